@@ -1,0 +1,36 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+
+
+def emit(text: object, document: Mapping[str, Any], as_json: bool) -> None:
+    print(json.dumps(document, allow_nan=False) if as_json else _printable(text))
+
+
+def note(message: object) -> None:
+    print(_printable(message), file=sys.stderr)
+
+
+def _printable(text: object) -> str:
+    """Users' labels must not carry escape codes to the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """A callback that takes the fraction done. It draws only on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    hidden = not sys.stderr.isatty()
+    with Progress(console=Console(stderr=True), transient=True, disable=hidden) as bar:
+        task = bar.add_task(title, total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)

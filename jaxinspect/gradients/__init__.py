@@ -1,0 +1,1 @@
+"""The three gradient estimators behind one signature; tails and the lemmas."""

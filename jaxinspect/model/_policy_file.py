@@ -1,0 +1,52 @@
+"""Policy files: one JSON object with a format number, the times and three rows."""
+
+import json
+from typing import Any
+
+from jaxinspect.model import _checks as checks
+from jaxinspect.model._errors import InputError, prefixed
+from jaxinspect.model._policy import RULES, Policy
+from jaxinspect.model._text import PathLike, read_text, write_atomically
+
+FORMAT = 1
+_SAMPLE = '{"format": 1, "times": [0, 40], "stop": null, "repair": [2, 4], "escalate": [3, 6]}'
+
+
+def load_policy(path: PathLike) -> Policy:
+    """Read and check a policy file."""
+    text = read_text(path, checks.MAX_FILE_BYTES)
+    with prefixed(f"{path}: "):
+        try:
+            values = json.loads(text, object_pairs_hook=_without_repeats)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid JSON: {error}. A policy looks like {_SAMPLE}") from None
+        if not isinstance(values, dict):
+            raise InputError(f"must hold one JSON object, such as {_SAMPLE}")
+        return policy_from_document(values)
+
+
+def save_policy(policy: Policy, path: PathLike) -> None:
+    """Write a policy file, atomically. `load_policy` gives back exactly the same numbers."""
+    if not isinstance(policy, Policy):
+        raise InputError("save_policy takes a jaxinspect.Policy first and the path second.")
+    entries = [f'  "{key}": {json.dumps(value)}' for key, value in policy_document(policy).items()]
+    write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def policy_document(policy: Policy) -> dict[str, Any]:
+    return {"format": FORMAT, **policy.replace().to_dict()}
+
+
+def policy_from_document(values: dict[str, Any]) -> Policy:
+    checks.file_format(values.get("format", FORMAT), FORMAT)
+    checks.keys(values, ("times", *RULES), ("format",))
+    return Policy(**{key: value for key, value in values.items() if key != "format"})
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in values:
+            raise ValueError(f"the key '{key}' is given twice")
+        values[key] = value
+    return values

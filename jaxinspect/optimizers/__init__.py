@@ -1,0 +1,1 @@
+"""Optax transformations that know nothing of components."""

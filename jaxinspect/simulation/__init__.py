@@ -1,0 +1,1 @@
+"""One life, event by event: the only copy of the rules."""

@@ -1,0 +1,1 @@
+"""Questions asked of a model: evaluate, optimize, fleet, intervals, sensitivity, decide."""
