@@ -34,7 +34,7 @@ def number(name: str, value: Any) -> float:
         )
     if value != value:
         raise InputError(f"{name} must be a finite number, but is NaN. Fill in its value.")
-    if abs(value) > MAX_MAGNITUDE:
+    if value < -MAX_MAGNITUDE or not value <= MAX_MAGNITUDE:
         raise InputError(
             f"{name} must be a finite number no larger than {MAX_MAGNITUDE:g}, but is "
             f"{shown(value)}. Give a smaller value, or use larger units."

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
+
 from jaxinspect.model import _checks as checks
 from jaxinspect.model._display import Displayed, Summary
 from jaxinspect.model._errors import InputError, prefixed, shown, suggestion
@@ -175,8 +177,13 @@ def expected_events(model: Model) -> float:
     return model.horizon * (model.shocks.rate + 1 / model.schedule.interval)
 
 
-def planned_inspections(model: Model, anchor: float = 0.0) -> int:
+def planned_inspections(model: Model, anchor: float = 0.0) -> Any:
     """How many regular inspections follow `anchor`. None falls at the horizon."""
+    if checks.is_traced(model):
+        # A traced model may be float32, which cannot resolve the usual tolerance.
+        ratio = (model.horizon - anchor) / jnp.asarray(model.schedule.interval)
+        tolerance = max(checks.TIME_TOLERANCE, 4 * float(jnp.finfo(ratio.dtype).eps))
+        return jnp.maximum(jnp.ceil(ratio * (1 - tolerance)) - 1, 0)
     span = model.horizon * (1 - checks.TIME_TOLERANCE) - anchor
     return max(math.ceil(span / model.schedule.interval) - 1, 0)
 
