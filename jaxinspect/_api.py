@@ -1,5 +1,8 @@
 """Every public name of the top-level package."""
 
+from jaxinspect.fitting._growth import GrowthFit, fit_growth
+from jaxinspect.fitting._shocks import ShockFit, fit_shocks
+from jaxinspect.fitting._signals import SignalFit, fit_signals
 from jaxinspect.model._component import (
     Costs,
     Defects,
@@ -20,15 +23,21 @@ __all__ = [
     "Costs",
     "Defects",
     "Device",
+    "GrowthFit",
     "Hazard",
     "InputError",
     "Inspection",
     "Model",
     "Policy",
     "Schedule",
+    "ShockFit",
     "Shocks",
+    "SignalFit",
     "Units",
     "example",
+    "fit_growth",
+    "fit_shocks",
+    "fit_signals",
     "load_model",
     "load_policy",
     "save_policy",

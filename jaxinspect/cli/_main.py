@@ -6,6 +6,7 @@ import warnings
 
 import typer
 
+from jaxinspect.cli._fit import fit_app
 from jaxinspect.cli._output import note
 from jaxinspect.model._errors import InputError
 
@@ -15,6 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(fit_app, name="fit")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,0 +1,210 @@
+"""`jaxinspect fit`: a model's parameters from tables."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxinspect.cli._output import AsJson, emit, note
+from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Sheet, Where
+from jaxinspect.model._errors import InputError, shown
+
+fit_app = typer.Typer(help="Fit a model's parameters to your tables.", no_args_is_help=True)
+
+
+def _column(flag: str, meaning: str) -> Any:
+    panel = "Columns, where their names leave doubt"
+    return typer.Option(flag, metavar="COLUMN", help=meaning, rich_help_panel=panel)
+
+
+def _option(flag: str, metavar: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=meaning)
+
+
+TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")]
+Into = Annotated[
+    Path | None, _option("--into", "MODEL", "Write the fit into this model file; comments stay.")
+]
+Plot = Annotated[
+    Path | None, _option("--plot", "FILE", "Draw the fit beside the data, as .png, .svg or .pdf.")
+]
+Size = Annotated[str | None, _column("--size", "The sizes.")]
+Time = Annotated[str | None, _column("--time", "The times or dates.")]
+Unit = Annotated[str | None, _column("--unit", "The names of the units, such as engines.")]
+TimeUnit = Annotated[
+    str | None, _option("--time-unit", "UNIT", "What the table's times count, such as hours.")
+]
+Per = Annotated[str | None, _option("--per", "UNIT", "The rate's unit of time, such as year.")]
+
+
+@fit_app.command()
+def signals(
+    table: TablePath,
+    size: Size = None,
+    signal: Annotated[
+        list[str] | None, _column("--signal", "The signals. Repeat it for repeated readings.")
+    ] = None,
+    crack: Annotated[str | None, _column("--crack", "The names that tell cracks apart.")] = None,
+    floor: Annotated[float | None, _option("--floor", "X", "The weakest signal recorded.")] = None,
+    ceiling: Annotated[float | None, _option("--ceiling", "X", "The saturated signal.")] = None,
+    threshold: Annotated[
+        float | None, _option("--threshold", "X", "The weakest detection. Default: the floor.")
+    ] = None,
+    response: Annotated[
+        str, _option("--response", "log|linear", "Only a log fit can go into a model.")
+    ] = "log",
+    into: Into = None,
+    device: Annotated[
+        str | None, _option("--device", "small|large", "The device that --into replaces.")
+    ] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    where: Where = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """A device's intercept, slope, noise and a90/95, from a calibration sheet."""
+    from jaxinspect.fitting._signals import fit_signals
+
+    if (into is None) != (device is None):
+        raise InputError("--into and --device go together, as in --into model.toml --device small.")
+    fit = fit_signals(
+        table,
+        size=size,
+        signal=signal,
+        crack=crack,
+        floor=floor,
+        ceiling=ceiling,
+        threshold=threshold,
+        response=response,
+        where=_conditions(where),
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    _finish(fit, plot, into, as_json, device=device)
+
+
+@fit_app.command()
+def shocks(
+    table: TablePath,
+    time: Time = None,
+    unit: Unit = None,
+    event: Annotated[
+        str | None, _column("--event", "What each row is: start, end or a shock.")
+    ] = None,
+    count: Annotated[str | None, _column("--count", "The number of events in each row.")] = None,
+    start: Annotated[str | None, _option("--start", "TIME", "When the watch began.")] = None,
+    end: Annotated[str | None, _option("--end", "TIME", "When the watch ended.")] = None,
+    end_label: Annotated[
+        str | None, _option("--end-label", "TEXT", "The event that ends a unit's watch.")
+    ] = None,
+    time_unit: TimeUnit = None,
+    per: Per = None,
+    into: Into = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    where: Where = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    dates: Dates = None,
+    encoding: Encoding = None,
+) -> None:
+    """The rate of shocks, from a log of event times or dates."""
+    from jaxinspect.fitting._shocks import fit_shocks
+
+    fit = fit_shocks(
+        table,
+        time=time,
+        unit=unit,
+        event=event,
+        count=count,
+        start=start,
+        end=end,
+        end_label=end_label,
+        time_unit=time_unit,
+        per=per,
+        where=_conditions(where),
+        sheet=sheet,
+        decimal=decimal,
+        dates=dates,
+        encoding=encoding,
+    )
+    _finish(fit, plot, into, as_json)
+
+
+@fit_app.command()
+def growth(
+    table: TablePath,
+    defect: Annotated[str | None, _column("--defect", "The names of the defects.")] = None,
+    size: Size = None,
+    shocks: Annotated[str | None, _column("--shocks", "The counts of shocks.")] = None,
+    time: Time = None,
+    unit: Unit = None,
+    counts: Annotated[
+        str | None,
+        _option("--counts", "total|since", "Running totals, or shocks since the last sizing."),
+    ] = None,
+    rate: Annotated[
+        float | None, _option("--rate", "X", "The rate of shocks, where they were not counted.")
+    ] = None,
+    time_unit: TimeUnit = None,
+    per: Per = None,
+    into: Into = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    where: Where = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    dates: Dates = None,
+    encoding: Encoding = None,
+) -> None:
+    """The mean growth at a shock, from repeated sizings of the same defects."""
+    from jaxinspect.fitting._growth import fit_growth
+
+    fit = fit_growth(
+        table,
+        defect=defect,
+        size=size,
+        shocks=shocks,
+        counts=counts,
+        time=time,
+        rate=rate,
+        unit=unit,
+        time_unit=time_unit,
+        per=per,
+        where=_conditions(where),
+        sheet=sheet,
+        decimal=decimal,
+        dates=dates,
+        encoding=encoding,
+    )
+    _finish(fit, plot, into, as_json)
+
+
+def _conditions(where: list[str] | None) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for text in where or ():
+        column, equals, value = text.partition("=")
+        if not equals or column in conditions:
+            raise InputError(
+                f"--where takes COLUMN=VALUE, once for each column, but got {shown(text)}."
+            )
+        conditions[column] = value
+    return conditions
+
+
+def _finish(fit: Any, plot: Path | None, into: Path | None, as_json: bool, **target: Any) -> None:
+    """The model is edited last, so that a command that fails leaves it as it was."""
+    document = fit.to_dict()
+    if plot is not None:
+        from jaxinspect.report._fit_plots import save_fit_plot
+
+        save_fit_plot(fit, plot)
+        note(f"Wrote {plot}.")
+    if into is not None:
+        document["written"] = fit.write(into, **target)
+        values = ", ".join(f"{name} = {value:g}" for name, value in document["written"].items())
+        note(f"Wrote into {into}: {values}.")
+    emit(fit, document, as_json)

@@ -1,0 +1,288 @@
+"""The mean growth at a shock, from repeated sizings of the same defects.
+
+A shock adds ln(1 + δ) to ln size. Its mean is estimated as total growth in ln size over total
+shocks, which unbiased errors of sizing leave unbiased, and is then turned into the mean of δ.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxinspect.fitting import _times
+from jaxinspect.fitting._columns import SIZE, TIME, Columns, combined
+from jaxinspect.fitting._result import (
+    LEVEL,
+    counted,
+    document,
+    left_out_lines,
+    p_text,
+    span,
+    warn,
+    write_values,
+)
+from jaxinspect.fitting._sizings import DEFECT, SHOCKS, UNIT, Sizings, read_sizings
+from jaxinspect.fitting._table import TableLike
+from jaxinspect.model import _checks as checks
+from jaxinspect.model._component import Model, check_model
+from jaxinspect.model._display import Z_95, Displayed, Summary, figure
+from jaxinspect.model._errors import InputError, prefixed
+from jaxinspect.model._text import PathLike
+
+_FEWEST_GROUPS = 3
+_LARGEST_LOG_STEP = 50.0
+
+
+@dataclass(frozen=True)
+class GrowthFit(Displayed):
+    """The mean growth at one shock, as a fraction of the size, with its 95% ``interval``.
+
+    ``shocks`` sums over the defects, and is the expected number when ``rate`` is given. ``trend``
+    is a t statistic, positive when growth per shock speeds up; it is None when too few defects
+    were sized three times.
+    """
+
+    mean_growth: float
+    interval: tuple[float, float]
+    defects: int
+    sizings: int
+    shocks: float
+    rate: float | None
+    trend: float | None
+    trend_p_value: float | None
+    rows_left_out: int
+    warnings: tuple[str, ...]
+    _data: Sizings = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``jaxinspect fit growth --json`` prints."""
+        return document(self)
+
+    def apply(self, model: Model) -> Model:
+        """A copy of the model with this mean growth."""
+        return check_model(model).replace({"shocks.mean_growth": self.mean_growth})
+
+    def write(self, path: PathLike) -> dict[str, float]:
+        """Put the growth into a model file, keeping its comments. Returns the value written."""
+        return write_values(path, lambda _: {"shocks.mean_growth": self.mean_growth})
+
+    def _summary(self) -> Summary:
+        source = "counted" if self.rate is None else f"expected at a rate of {self.rate:g}"
+        lines = [
+            f"{counted(self.sizings, 'sizing')} of {counted(self.defects, 'defect')}, with "
+            f"{figure(self.shocks, 4)} shocks in all ({source}).",
+            *left_out_lines(self.rows_left_out),
+        ]
+        rows = [("mean growth", figure(self.mean_growth, 4), span(self.interval))]
+        notes = ["Too few repeated sizings to test whether growth per shock is steady."]
+        if self.trend_p_value is not None:
+            verdict = "rejects" if self.trend_p_value < LEVEL else "does not reject"
+            notes = [f"A trend test {verdict} steady growth ({p_text(self.trend_p_value)})."]
+            if self.trend_p_value < LEVEL:
+                early, late = _halves(_steps(self._data))
+                notes.append(
+                    f"A shock adds {figure(early)} to ln size in the first half of a record and "
+                    f"{figure(late)} in the second; the fit has "
+                    f"{figure(mean_log_step(self.mean_growth))} throughout."
+                )
+        if self.rate is not None:
+            notes.append("The growth holds for this rate only, which the interval takes as exact.")
+        return Summary("Growth at a shock", lines, ("", "estimate", "95% interval"), rows, notes)
+
+
+def fit_growth(
+    table: TableLike,
+    *,
+    defect: str | None = None,
+    size: str | None = None,
+    shocks: str | None = None,
+    counts: str | None = None,
+    time: str | None = None,
+    rate: float | None = None,
+    unit: str | None = None,
+    time_unit: str | None = None,
+    per: str | None = None,
+    where: Mapping[str, object] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
+) -> GrowthFit:
+    """Fit the mean growth at a shock to a table with one row for each sizing of a defect.
+
+    `table` is a CSV, TSV or xlsx file, or a dictionary of columns. It has either a `shocks`
+    column, whose `counts` are a running "total" or those "since" the last sizing, or a `time`
+    column, with the `rate` of shocks in the table's unit of time or `per` another. Defects of one
+    `unit` share their shocks.
+
+    >>> sizings = {"defect": [*"aabbcc"], "shocks": [0, 4] * 3, "size": [1, 2, 2, 5, 1, 1.8]}
+    >>> round(fit_growth(sizings).mean_growth, 3)
+    0.216
+    """
+    if rate is not None:
+        rate = checks.positive("--rate", rate)
+        if shocks is not None or counts is not None:
+            raise InputError(
+                "give either --rate or a column of --shocks and its --counts, not both."
+            )
+    if counts is not None:
+        checks.choice("--counts", counts, ("total", "since"))
+    wanted = _times.time_unit("--per", per)
+    options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    names = (defect, size, shocks, time, unit)
+    columns = Columns(table, (DEFECT, SIZE, SHOCKS, TIME, UNIT), names, where, **options)
+    data = read_sizings(columns, names, counts, rate, dates, time_unit, wanted)
+    steps = _steps(data)
+    with prefixed(f"{columns.table.name}: "):
+        mean, lower, upper = map(_mean_growth, _log_step(steps, rate is not None))
+    trend, p_value = _trend(steps, rate is not None)
+    cautions = []
+    if trend is not None and p_value is not None and p_value < LEVEL:
+        cautions.append(
+            f"{columns.table.name}: the model does not fit: growth "
+            f"{'accelerates' if trend > 0 else 'slows'} ({p_text(p_value)}), but the model grows a "
+            f"defect by the same fraction at every shock. It "
+            f"{'understates' if trend > 0 else 'overstates'} late growth. See the fit beside the "
+            "data with --plot."
+        )
+    return GrowthFit(
+        mean_growth=mean,
+        interval=(lower, upper),
+        defects=int(data.defect.max()) + 1,
+        sizings=len(data.defect),
+        shocks=float(steps.shocks.sum()),
+        rate=rate,
+        trend=trend,
+        trend_p_value=p_value,
+        rows_left_out=columns.table.rows_left_out,
+        warnings=warn(cautions),
+        _data=data,
+    )
+
+
+def mean_log_step(mean_growth: float) -> float:
+    """E ln(1 + δ) = e^(1/g)·E₁(1/g), for δ exponential of mean g."""
+    from scipy import special
+
+    if mean_growth < 0.002:
+        return sum((-1) ** k * math.factorial(k) * mean_growth ** (k + 1) for k in range(7))
+    return float(math.exp(1 / mean_growth) * special.exp1(1 / mean_growth))
+
+
+def _mean_growth(log_step: float) -> float:
+    from scipy import optimize
+
+    if log_step < 1e-15:
+        return max(log_step, 0.0)
+    if log_step > _LARGEST_LOG_STEP:
+        raise InputError(
+            "the growth at one shock has no useful bound. Check the sizes and the shocks or "
+            "--rate, or add defects."
+        )
+    bracket = (log_step / 2, 2 * math.expm1(log_step) + log_step)
+    return optimize.brentq(lambda g: mean_log_step(g) / log_step - 1, *bracket, xtol=1e-300)
+
+
+class _Steps(NamedTuple):
+    """From a sizing to the next: `shocks` more, after `start`, add `growth` to ln size."""
+
+    defect: np.ndarray
+    unit: np.ndarray
+    start: np.ndarray
+    shocks: np.ndarray
+    growth: np.ndarray
+
+    def lateness(self) -> np.ndarray:
+        """The middle of each step, from the middle of its defect's record."""
+        middle = self.start + self.shocks / 2
+        centre = np.bincount(self.defect, middle * self.shocks) / np.bincount(
+            self.defect, self.shocks
+        )
+        return middle - centre[self.defect]
+
+
+def _steps(data: Sizings) -> _Steps:
+    same = np.diff(data.defect) == 0
+    columns = (
+        data.defect[1:],
+        data.unit[1:],
+        data.shocks[:-1],
+        *np.diff([data.shocks, data.log_size]),
+    )
+    return _Steps(*(column[same] for column in columns))
+
+
+def _halves(steps: _Steps) -> tuple[float, float]:
+    late = np.clip(0.5 + steps.lateness() / steps.shocks, 0, 1)
+    early, later = (float(part @ steps.growth / (part @ steps.shocks)) for part in (1 - late, late))
+    return early, later
+
+
+def _log_step(steps: _Steps, poisson: bool) -> tuple[float, float, float]:
+    """The mean of ln(1 + δ), and its interval from the scatter between defects."""
+    from scipy import special
+
+    groups = (
+        steps.defect if steps.defect.max() + 1 >= _FEWEST_GROUPS else np.arange(len(steps.defect))
+    )
+    if groups.max() + 1 < _FEWEST_GROUPS:
+        raise InputError(
+            f"has too few rows: {counted(len(groups), 'step')} from one sizing of a defect to its "
+            f"next, where an interval needs {_FEWEST_GROUPS} at least. Add sizings."
+        )
+    total = steps.shocks.sum()
+    if total < 1e-100 or (mean := float(steps.growth.sum() / total)) <= 0:
+        raise InputError(
+            "the defects do not grow: on the whole, later sizes are no larger than earlier ones. "
+            "Check the columns, and give a defect a new name after a repair."
+        )
+    share = np.bincount(groups, steps.shocks) / total
+    residual = np.bincount(groups, steps.growth) / steps.growth.sum() - share
+    # Bell and McCaffrey's correction for few and unequal groups, with its degrees of freedom.
+    rest = np.maximum(1 - share, 1e-12)
+    variance = np.sum(residual**2 / rest)
+    cross = share**2 / rest
+    freedom = 1 / (np.sum(share**2) + max(cross.sum() ** 2 - np.sum(cross**2), 0))
+    # Sums of growth are skewed. Their cube roots are nearly normal (Wilson and Hilferty).
+    scatter = special.stdtrit(max(freedom, 1), 0.975) * math.sqrt(variance) / 3
+    shared = Z_95 * math.sqrt(_shared_variance(steps)) / 3 if poisson else 0.0
+    if shared >= 1:
+        raise InputError(
+            "so few shocks are expected between the sizings that the growth has no upper bound. "
+            "Check --rate and its unit of time, or give counts of shocks."
+        )
+    # The luck of the shocks multiplies the estimate, so the bounds divide by it.
+    down, up = (math.hypot(scatter, shared / (1 + sign * shared)) for sign in (1, -1))
+    return mean, mean * max(1 - down, 0) ** 3, mean * (1 + up) ** 3
+
+
+def _shared_variance(steps: _Steps) -> float:
+    """The relative variance that scatter cannot show: defects of a unit meet the same shocks."""
+    unit = np.tile(steps.unit, 2)
+    edges = np.concatenate([steps.start, steps.start + steps.shocks])
+    order = np.lexsort((edges, unit))
+    watched = np.cumsum(np.repeat([1.0, -1.0], len(steps.unit))[order])[:-1]
+    total = steps.shocks.sum()
+    return float(np.sum(watched * (watched - 1) * np.diff(edges[order]) / total) / total)
+
+
+def _trend(steps: _Steps, poisson: bool) -> tuple[float | None, float | None]:
+    """A t test of whether, within each defect's record, later shocks add more to ln size."""
+    from scipy import special
+
+    usable = np.bincount(steps.defect)[steps.defect] > 1
+    lateness = steps.lateness() / steps.shocks.sum()
+    pace = np.bincount(steps.defect, steps.growth) / np.bincount(steps.defect, steps.shocks)
+    score = (lateness * (steps.growth - pace[steps.defect] * steps.shocks))[usable]
+    owner = (steps.unit if poisson else steps.defect)[usable]
+    groups, fewest = combined(owner), _FEWEST_GROUPS
+    if groups.max(initial=0) + 1 < fewest:
+        groups, fewest = combined(owner, steps.start[usable]), 2 * _FEWEST_GROUPS
+    sums = np.bincount(groups, score)
+    rounding = 1e-9 * np.abs(lateness * steps.growth).mean()
+    if len(sums) < fewest:
+        return None, None
+    trend = float(sums.mean() / max(sums.std(ddof=1) / math.sqrt(len(sums)), rounding, 1e-300))
+    return trend, float(2 * special.stdtr(len(sums) - 1, -abs(trend)))

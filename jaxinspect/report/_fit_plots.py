@@ -1,0 +1,188 @@
+"""Each fit beside its data."""
+
+import io
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxinspect.fitting._detection import log_size_detected
+from jaxinspect.fitting._growth import GrowthFit, mean_log_step
+from jaxinspect.fitting._shocks import ShockFit
+from jaxinspect.fitting._signals import SignalFit
+from jaxinspect.model._errors import InputError, shown
+from jaxinspect.model._text import PathLike, write_atomically
+from jaxinspect.report import _style as style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 5000
+_MOST_DEFECTS = 200
+_FORMATS = ("png", "svg", "pdf")
+
+
+def signal_fit(fit: SignalFit, ax: "Axes | None" = None, *, show: str = "signals") -> "Axes":
+    """The readings and their fit; or, with ``show="detection"``, the probability of detection."""
+    _check(fit, SignalFit, "fit_signals")
+    if show not in ("signals", "detection"):
+        raise InputError(f"show must be 'signals' or 'detection', but is {shown(show)}.")
+    if show == "detection" and fit.threshold is None:
+        raise InputError("a probability of detection needs a threshold. Give one to fit_signals.")
+    ax = style.axes_or_new(ax)
+    (_signals if show == "signals" else _detection)(fit, ax)
+    ax.set(xscale="log", xlabel=style.literal(fit._data.size_header))
+    _plain_log_ticks(ax.xaxis)
+    ax.legend(fontsize="small", loc="lower right")
+    return ax
+
+
+def _signals(fit: SignalFit, ax: "Axes") -> None:
+    data = fit._data
+    for side, marker, colour, label in (
+        (0, "o", style.BLUE, "reading"),
+        (-1, "v", style.ORANGE, "at or below the floor"),
+        (1, "^", style.PURPLE, "at or above the ceiling"),
+    ):
+        rows = np.flatnonzero(data.side == side)
+        if len(rows):
+            few = rows[_thinned(len(rows), _MOST_POINTS)]
+            label += f" ({len(few):,} of {len(rows):,})" * (len(few) < len(rows))
+            ax.plot(
+                data.size[few], data.signal[few], marker, c=colour, ms=4, alpha=0.7, label=label
+            )
+    sizes = np.geomspace(data.size.min(), data.size.max(), 50)
+    lines = fit.intercept + fit.slope * np.log(sizes) + 1.96 * fit.noise * np.c_[[-1, 0, 1]]
+    if fit.response == "log":
+        lines = np.exp(lines)
+    ax.plot(sizes, lines[1], color="black", label="fit")
+    ax.fill_between(sizes, *lines[::2], color=style.GREY, alpha=0.15, lw=0, label="95% of signals")
+    if fit.threshold is not None:
+        ax.axhline(fit.threshold, color=style.VERMILION, ls="--", lw=1, label="threshold")
+    ax.set(title="Signal against size", ylabel="signal")
+    if fit.response == "log":
+        ax.set_yscale("log")
+        _plain_log_ticks(ax.yaxis)
+
+
+def _detection(fit: SignalFit, ax: "Axes") -> None:
+    from scipy import special
+
+    assert fit.threshold is not None and fit.a90_95 is not None
+    level = math.log(fit.threshold) if fit.response == "log" else fit.threshold
+    z = np.linspace(-3, 3, 121)
+    best, bound = np.exp(np.clip(log_size_detected(fit._line, level, z), -600, 600))
+    ax.plot(best, special.ndtr(z), color=style.BLUE, label="fit")
+    ax.plot(bound, special.ndtr(z), color=style.VERMILION, ls="--", label="95% bound")
+    for name, size, probability, marker, colour in (
+        ("a50", fit.a50, 0.5, "s", style.BLUE),
+        ("a90", fit.a90, 0.9, "o", style.BLUE),
+        ("a90/95", fit.a90_95, 0.9, "D", style.VERMILION),
+    ):
+        ax.plot(np.array([size]), [probability], marker, c=colour, label=f"{name} = {size:#.4g}")
+    ax.set(title="Probability of detection", ylabel="probability", ylim=(0, 1.02))
+
+
+def shock_fit(fit: ShockFit, ax: "Axes | None" = None) -> "Axes":
+    """The running count of events, beside what a constant rate would give."""
+    _check(fit, ShockFit, "fit_shocks")
+    ax = style.axes_or_new(ax)
+    log = fit._log
+    edges = np.concatenate([log.start, log.end])
+    order = np.argsort(edges, kind="stable")
+    watched = np.cumsum(np.repeat([1, -1], len(log.start))[order])[:-1]
+    exposure = np.append(0, np.cumsum(watched * np.diff(edges[order])))
+    few = _thinned(len(edges), _MOST_POINTS)
+    grid, exposure = edges[order][few], exposure[few] * fit.exposure / exposure[-1]
+    order = np.argsort(log.time)
+    times = np.concatenate([grid[:1], log.time[order], grid[-1:]])
+    counts = np.cumsum(np.concatenate([[0], log.events[order], [0]]))
+    few = _thinned(len(times), _MOST_POINTS)
+    if log.times.dated:
+        epoch = np.datetime64("1899-12-30")
+        grid, times = (epoch + (86400 * days).astype("timedelta64[s]") for days in (grid, times))
+    ax.step(times[few], counts[few], where="post", color=style.BLUE, label="events")
+    ax.plot(grid, fit.rate * exposure, color="black", label="constant rate")
+    band = np.outer(fit.interval, exposure)
+    ax.fill_between(grid, *band, color=style.GREY, alpha=0.15, lw=0, label="its 95% interval")
+    ax.set(title="Shocks over time", xlabel=style.literal(log.header), ylabel="events so far")
+    ax.legend(fontsize="small", loc="upper left")
+    return ax
+
+
+def growth_fit(fit: GrowthFit, ax: "Axes | None" = None) -> "Axes":
+    """Each defect's growth since its first sizing. On these axes, the model is a straight line."""
+    from matplotlib.collections import LineCollection
+
+    _check(fit, GrowthFit, "fit_growth")
+    ax = style.axes_or_new(ax)
+    data = fit._data
+    bounds = np.searchsorted(data.defect, np.arange(fit.defects + 1))
+    paths = []
+    for defect in _thinned(fit.defects, _MOST_DEFECTS):
+        rows = bounds[defect] + _thinned(bounds[defect + 1] - bounds[defect], _MOST_POINTS)
+        shocks, log_size = data.shocks[rows], data.log_size[rows]
+        paths.append(np.c_[shocks - shocks[0], np.exp(log_size - log_size[0])])
+    label = "defects" + f" ({len(paths):,} of {fit.defects:,})" * (len(paths) < fit.defects)
+    ax.add_collection(LineCollection(paths, colors=style.BLUE, lw=0.8, alpha=0.5, label=label))
+    shocks = np.linspace(0, max(path[-1, 0] for path in paths), 50)
+    steps = [mean_log_step(growth) for growth in (fit.mean_growth, *fit.interval)]
+    line, *band = np.exp(np.minimum(np.outer(steps, shocks), 500))
+    ax.plot(shocks, line, color="black", label="fit")
+    ax.fill_between(shocks, *band, color=style.GREY, alpha=0.25, lw=0, label="its 95% interval")
+    ax.set(
+        title="Growth of each defect",
+        xlabel=f"{'shocks' if fit.rate is None else 'expected shocks'} since the first sizing",
+        ylabel="size / first size",
+        yscale="log",
+    )
+    _plain_log_ticks(ax.yaxis)
+    ax.legend(fontsize="small", loc="upper left")
+    return ax
+
+
+def save_fit_plot(fit: SignalFit | ShockFit | GrowthFit, path: PathLike) -> None:
+    """Write a fit's picture without pyplot, so that no display is needed."""
+    from matplotlib.figure import Figure
+
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _FORMATS:
+        raise InputError(f"{path}: --plot must end in .png, .svg or .pdf. Change the name.")
+    panels = 2 if isinstance(fit, SignalFit) and fit.threshold is not None else 1
+    width, height = style.FIGURE_SIZE
+    figure = Figure(figsize=(width * (1 + 0.7 * (panels - 1)), height), layout="constrained")
+    axes = [style.tidy(figure.add_subplot(1, panels, place + 1)) for place in range(panels)]
+    if isinstance(fit, SignalFit):
+        for ax, show in zip(axes, ("signals", "detection"), strict=False):
+            signal_fit(fit, ax, show=show)
+    elif isinstance(fit, ShockFit):
+        shock_fit(fit, axes[0])
+    else:
+        growth_fit(fit, axes[0])
+    picture = io.BytesIO()
+    figure.savefig(picture, format=kind, dpi=150)
+    write_atomically(path, picture.getvalue())
+
+
+def _check(fit: object, kind: type, maker: str) -> None:
+    if not isinstance(fit, kind):
+        raise InputError(f"this plot takes the result of {maker}, but got {shown(fit)}.")
+
+
+def _thinned(count: int, most: int) -> np.ndarray:
+    """Evenly spread indices, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _plain_log_ticks(axis: Any) -> None:
+    """Label a short logarithmic axis with 2, 5, 10 rather than with powers."""
+    from matplotlib import ticker
+
+    low, high = axis.get_data_interval()
+    if high < 8 * low:
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif high < 1000 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
