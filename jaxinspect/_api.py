@@ -18,11 +18,20 @@ from jaxinspect.model._errors import InputError
 from jaxinspect.model._model_file import example, load_model
 from jaxinspect.model._policy import Policy
 from jaxinspect.model._policy_file import load_policy, save_policy
+from jaxinspect.optimizers._averaging import average_iterates
+from jaxinspect.optimizers._box import project_box
+from jaxinspect.optimizers._sqg import adaptive_sqg, sqg
+from jaxinspect.studies._evaluate import Comparison, Evaluation, Figures, compare, evaluate
+from jaxinspect.studies._gradient import Gradient, gradient
 
 __all__ = [
+    "Comparison",
     "Costs",
     "Defects",
     "Device",
+    "Evaluation",
+    "Figures",
+    "Gradient",
     "GrowthFit",
     "Hazard",
     "InputError",
@@ -34,11 +43,18 @@ __all__ = [
     "Shocks",
     "SignalFit",
     "Units",
+    "adaptive_sqg",
+    "average_iterates",
+    "compare",
+    "evaluate",
     "example",
     "fit_growth",
     "fit_shocks",
     "fit_signals",
+    "gradient",
     "load_model",
     "load_policy",
+    "project_box",
     "save_policy",
+    "sqg",
 ]

@@ -5,6 +5,7 @@ cost to go. ∂P(a) is made of densities of the reading at the thresholds. One t
 drawn in proportion to its size, and Q(a) is simulated on the life's own random numbers.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,10 +17,11 @@ from jax import Array
 from jaxinspect.gradients._estimator import Aim, atom_density
 from jaxinspect.simulation import _life
 from jaxinspect.simulation._dynamics import Dynamics
-from jaxinspect.simulation._life import Finding, Life, total
+from jaxinspect.simulation._life import Finding, Life, Outcome, total
 from jaxinspect.simulation._random import HashedDraws
 from jaxinspect.simulation._rules import CONTINUE, ESCALATE, REPAIR, STOP
 from jaxinspect.simulation._thresholds import Thresholds, locate
+from jaxinspect.simulation._variates import quick_log
 
 
 class _Fork(NamedTuple):
@@ -33,11 +35,17 @@ class _Fork(NamedTuple):
 
 @dataclass(frozen=True)
 class Branch:
-    lanes: int = 512
+    lanes: int = 128
 
     def __call__(
         self, dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, aim: Aim
     ) -> Array:
+        return self.with_outcome(dynamics, thresholds, words, lanes, aim)[0]
+
+    def with_outcome(
+        self, dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, aim: Aim
+    ) -> tuple[Array, Outcome]:
+        """The gradient samples, and what the lives behind them came to."""
         draws = HashedDraws.of(words, lanes, len(dynamics.initial.present))
 
         def watch(carry: tuple[Life, _Fork, Array, Array]) -> tuple[Life, _Fork, Array, Array]:
@@ -62,7 +70,7 @@ class Branch:
         segment, fraction = locate(thresholds.times, fork.life.time)
         knot = jnp.arange(len(thresholds.times))[:, None]
         share = (knot == segment) * (1 - fraction) + (knot == segment + 1) * fraction
-        return by_rule[:, None] * share
+        return by_rule[:, None] * share, taken
 
 
 def _offer(
@@ -96,7 +104,7 @@ def _offer(
     return _Fork(life, finding.large, chosen(by_stop) / own, chosen(by_lower) / own), weight, point
 
 
-def _density_of(sizes: Array, finding: Finding, aim: Aim) -> jax.tree_util.Partial:
+def _density_of(sizes: Array, finding: Finding, aim: Aim) -> Callable[[Array], Array]:
     """An unbiased, bounded estimate of the reading's density, as a function of the threshold.
 
     Each defect in turn is taken to give the largest signal, and the others' signals are given.
@@ -104,14 +112,14 @@ def _density_of(sizes: Array, finding: Finding, aim: Aim) -> jax.tree_util.Parti
     parts = finding.parts
     largest = parts.max(axis=0)
     rival = jnp.where(parts == largest, jnp.where(parts < largest, parts, 0).max(axis=0), largest)
-    spread = jnp.maximum(finding.spread, aim.least_spread)
+    sharpness = 1 / jnp.maximum(finding.spread, aim.least_spread)
 
     def density(threshold: Array) -> Array:
         needed = threshold - (finding.reading - parts)
         possible = (sizes > 0) & (needed > jnp.maximum(rival, jnp.maximum(finding.smallest, 1e-20)))
-        score = jnp.log(jnp.where(possible, needed / sizes, 1)) / spread
+        score = quick_log(needed / sizes) * sharpness
         each = jnp.where(possible, jnp.exp(-(score**2) / 2) / needed, 0)
-        smooth = total(each) / (spread * np.float32(np.sqrt(2 * np.pi)))
+        smooth = total(each) * sharpness / np.float32(np.sqrt(2 * np.pi))
         return smooth + jnp.where(finding.reading == 0, atom_density(threshold, aim.softness), 0)
 
-    return jax.tree_util.Partial(density)
+    return density

@@ -123,3 +123,10 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
         repair_price=real(costs.repair / money),
         discount_rate=real(costs.discount_rate * time),
     )
+
+
+def flawless_profit(model: Model) -> float:
+    """What a component earns if it serves the whole horizon: avoidable cost minus cost."""
+    exponent = model.costs.discount_rate * model.horizon
+    share = -np.expm1(-exponent) / exponent if exponent > 0 else 1.0
+    return float(model.costs.profit * model.horizon * share)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_batching import custom_vmap
 
 from jaxinspect.simulation import _rules as rules
 from jaxinspect.simulation._dynamics import CEILING, LARGE, NONE, Dynamics
@@ -60,9 +61,17 @@ class Outcome(NamedTuple):
     repairs: Any
 
 
+@custom_vmap
 def total(values: Array) -> Array:
     """The sum over defect slots. XLA on CPU vectorises around a product, but not around a sum."""
-    return jnp.dot(jnp.ones(len(values), values.dtype), values, precision="highest")
+    ones = jnp.ones(values.shape[:-1], values.dtype)
+    return jnp.einsum("...s,...sl->...l", ones, values, precision="highest")
+
+
+@total.def_vmap
+def _total_in_each_batch(size: int, batched: Any, values: Array) -> tuple[Array, bool]:
+    # The default rule would transpose the values to share the ones.
+    return total(values), True
 
 
 def start(dynamics: Dynamics, draws: Draws, lanes: int) -> Life:
@@ -110,7 +119,18 @@ def step(
 
 
 def any_running(life: Life) -> Array:
-    return jnp.any(life.action != STOP)
+    return _any_in_batch(life.action != STOP)
+
+
+@custom_vmap
+def _any_in_batch(flags: Array) -> Array:
+    return jnp.any(flags)
+
+
+@_any_in_batch.def_vmap
+def _any_across_batches(size: int, batched: Any, flags: Array) -> tuple[Array, bool]:
+    # Steps leave stopped lives alone, so vmap need not mask the whole state batch by batch.
+    return _any_in_batch(flags), False
 
 
 def finish(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life) -> Outcome:

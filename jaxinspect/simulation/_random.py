@@ -7,12 +7,14 @@ docs/performance.md compares it with JAX's own generators.
 
 from typing import Any, NamedTuple, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-_GOLDEN = np.uint32(0x9E3779B9)
+from jaxinspect.simulation._variates import exponential, normal, uniform
+
+# Odd words from the fractions of the golden ratio and of √2: their multiples spread evenly.
+_GOLDEN, _SILVER = np.uint32(0x9E3779B9), np.uint32(0x6A09E667)
 _GAP, _GROWTH, _FRESH, _SMALL_NOISE, _LARGE_NOISE, _PICK = range(6)
 _PURPOSES = 8
 
@@ -55,31 +57,31 @@ class HashedDraws(NamedTuple):
         return cls(*_derive(words[0], words[1], jnp.arange(lanes, dtype=jnp.uint32)), slots)
 
     def gap(self, shocks: Array) -> Array:
-        return -jnp.log(_uniform(self._event(_GAP, shocks, 0)))
+        return exponential(_mix(self._event(_GAP, shocks)))
 
     def growth(self, shocks: Array) -> Array:
-        return -jnp.log(self._per_slot(self._event(_GROWTH, shocks, 0)))
+        return exponential(self._per_slot(self._event(_GROWTH, shocks)))
 
     def fresh(self, repairs: Array) -> tuple[Array, Array]:
-        event = self._event(_FRESH, repairs, 0)
-        return _uniform(event), -jnp.log(self._per_slot(event))
+        event = self._event(_FRESH, repairs)
+        return uniform(_mix(event)), exponential(self._per_slot(event))
 
     def noise(self, shocks: Array, visits: Array, large: Array) -> Array:
-        event = self._event(jnp.where(large, _LARGE_NOISE, _SMALL_NOISE), shocks, visits)
-        return np.float32(np.sqrt(2)) * jax.lax.erf_inv(2 * self._per_slot(event) - 1)
+        purpose = jnp.where(large, _LARGE_NOISE, _SMALL_NOISE)
+        return normal(self._per_slot(self._event(purpose, shocks, visits)))
 
     def pick(self, step: Array) -> Array:
         """A uniform that no rule of the model uses."""
-        return _uniform(self._event(_PICK, step, 0))
+        return uniform(_mix(self._event(_PICK, step)))
 
-    def _event(self, purpose: Any, major: Any, minor: Any) -> Array:
+    def _event(self, purpose: Any, major: Any, minor: Any = 0) -> Array:
         major = jnp.asarray(major * _PURPOSES + purpose, jnp.uint32)
         minor = jnp.asarray(minor, jnp.uint32)
-        return _mix(_mix(self.first + major * _GOLDEN) ^ (self.second + minor * _GOLDEN))
+        return _mix(self.first + major * _GOLDEN) ^ (self.second + minor * _SILVER)
 
     def _per_slot(self, event: Array) -> Array:
         slot = jnp.arange(1, self.slots + 1, dtype=jnp.uint32)[:, None]
-        return _uniform(_mix(event + slot * _GOLDEN))
+        return _mix(event + slot * _GOLDEN)
 
 
 def _derive(first: Array, second: Array, index: Array) -> tuple[Array, Array]:
@@ -93,9 +95,3 @@ def _mix(word: Array) -> Array:
     word = (word ^ (word >> 16)) * np.uint32(0x7FEB352D)
     word = (word ^ (word >> 15)) * np.uint32(0x846CA68B)
     return word ^ (word >> 16)
-
-
-def _uniform(word: Array) -> Array:
-    """Midpoints of 2²³ equal cells, so never 0 or 1."""
-    cell = (word >> 9).astype(jnp.int32).astype(jnp.float32)
-    return (cell + 0.5) * np.float32(2.0**-23)

@@ -1,0 +1,118 @@
+"""Running jobs in vmapped batches, over every device and process that JAX sees.
+
+A job's result depends on its own arguments alone: not on its neighbours in a batch, nor on how
+many devices share the work. A study is a generator that yields lists of jobs and is sent their
+results, so that the jobs of many studies can share batches.
+"""
+
+import os
+import pickle
+import queue
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, lru_cache
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+T = TypeVar("T")
+CPU_WIDTH = 4
+_ACCELERATOR_WIDTH = 64
+
+
+class Job(NamedTuple):
+    """``kernel(*arguments)``. Equal kernels with equal shapes share a compilation and a batch."""
+
+    kernel: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+Study = Generator[list[Job], list[Any], T]
+
+
+def complete(study: Study[T]) -> T:
+    return next(complete_all([study]))[1]
+
+
+def complete_all(studies: Iterable[Study[T]]) -> Iterator[tuple[int, T]]:
+    """Run studies side by side, a bounded number at a time. Gives each with its index as it ends."""
+    waiting = enumerate(studies)
+    most = 2 * width() * max(jax.device_count(), 2)
+    running: list[tuple[int, Study[T], Any]] = []
+    while running := running + [(i, s, None) for i, s in islice(waiting, most - len(running))]:
+        asking = []
+        for index, study, answer in running:
+            try:
+                asking.append((index, study, study.send(answer)))
+            except StopIteration as ended:
+                yield index, ended.value
+        results = iter(run([job for _, _, jobs in asking for job in jobs]))
+        running = [(i, study, list(islice(results, len(jobs)))) for i, study, jobs in asking]
+
+
+def width() -> int:
+    return CPU_WIDTH if jax.default_backend() == "cpu" else _ACCELERATOR_WIDTH
+
+
+def run(jobs: list[Job]) -> list[Any]:
+    """Each job's result, as NumPy arrays. Every process must pass the same jobs."""
+    flat = [jax.tree.flatten(job.arguments) for job in jobs]
+    alike = defaultdict(list)
+    for index, (job, (leaves, tree)) in enumerate(zip(jobs, flat, strict=True)):
+        alike[job.kernel, tree, tuple(leaf.shape for leaf in leaves)].append(index)
+    size = width()
+    batches = [group[i : i + size] for group in alike.values() for i in range(0, len(group), size)]
+    pool, idle = _workers()
+
+    def run_batch(batch: list[int]) -> list[tuple[int, Any]]:
+        padded = [flat[index][0] for index in batch + batch[:1] * (size - len(batch))]
+        arguments = flat[batch[0]][1].unflatten(map(np.array, zip(*padded, strict=True)))
+        device = idle.get()
+        try:
+            # The kernels are float32 and deal in NaN-free selects, whatever the user has set.
+            with jax.default_device(device), jax.enable_x64(False):
+                leaves, tree = jax.tree.flatten(batched(jobs[batch[0]].kernel)(*arguments))
+                leaves = [np.asarray(leaf) for leaf in leaves]
+        finally:
+            idle.put(device)
+        return [(i, tree.unflatten(leaf[row] for leaf in leaves)) for row, i in enumerate(batch)]
+
+    mine = batches[jax.process_index() :: jax.process_count()]
+    results = dict(_from_all_processes([r for done in pool.map(run_batch, mine) for r in done]))
+    return [results[index] for index in range(len(jobs))]
+
+
+@lru_cache(maxsize=64)
+def batched(kernel: Callable[..., Any]) -> Any:
+    wide_vectors = {"xla_cpu_prefer_vector_width": 512}
+    options = wide_vectors if jax.default_backend() == "cpu" else None
+    return jax.jit(jax.vmap(kernel), compiler_options=options)
+
+
+@cache
+def _workers() -> tuple[ThreadPoolExecutor, queue.SimpleQueue]:
+    """A thread for each device. A lone CPU device runs a call on each core at once."""
+    devices = jax.local_devices()
+    if len(devices) == 1 and devices[0].platform == "cpu":
+        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+        devices *= len(usable) if usable else os.cpu_count() or 1
+    idle: queue.SimpleQueue = queue.SimpleQueue()
+    for device in devices:
+        idle.put(device)
+    return ThreadPoolExecutor(len(devices)), idle
+
+
+def _from_all_processes(items: list[Any]) -> list[Any]:
+    if jax.process_count() == 1:
+        return items
+    from jax.experimental.multihost_utils import process_allgather
+
+    # The processes of one JAX job already trust each other with code.
+    payload = np.frombuffer(pickle.dumps(items), np.uint8)
+    longest = int(process_allgather(np.int32(len(payload))).max())
+    # Lengths that are powers of two keep the gather from compiling each time.
+    gathered = process_allgather(np.pad(payload, (0, 2 ** longest.bit_length() - len(payload))))
+    return [item for part in gathered for item in pickle.loads(part.tobytes())]
