@@ -11,7 +11,7 @@ from jaxinspect.fitting._table import Table, TableLike, read_table
 from jaxinspect.fitting._units import LENGTHS, TIMES, unit_in, unit_named
 from jaxinspect.model._errors import InputError, shown
 
-_LABEL_WORDS = ("id", "no", "nr", "num", "number", "name")
+LABEL_WORDS = ("id", "no", "nr", "num", "number", "name")
 
 
 class Role(NamedTuple):
@@ -38,14 +38,14 @@ class Role(NamedTuple):
 
 def _stem(parts: list[str]) -> str:
     """A name without its unit, or its "ID"."""
-    if len(parts) > 1 and (parts[-1] in _LABEL_WORDS or parts[-1] in TIMES or parts[-1] in LENGTHS):
+    if len(parts) > 1 and (parts[-1] in LABEL_WORDS or parts[-1] in TIMES or parts[-1] in LENGTHS):
         parts = parts[:-1]
     return "".join(parts)
 
 
 def _with_ids(names: str) -> str:
     """In capitals or small letters, "CrackID" is one word."""
-    return " ".join(name + end for name in names.split() for end in ("", *_LABEL_WORDS))
+    return " ".join(name + end for name in names.split() for end in ("", *LABEL_WORDS))
 
 
 SIZE = Role(
@@ -114,6 +114,12 @@ class Columns:
             f"{self.table.name}: {problem}. The columns are {listed}; name one with {flag}."
         )
 
+    def doubt(self, role: Role, rivals: Sequence[int] = ()) -> InputError:
+        if not rivals:
+            return self.unclear(f"cannot tell which column holds {role.meaning}", role.flag)
+        names = " and ".join(shown(self.table.headers[column]) for column in rivals[:6])
+        return self.unclear(f"{names} could each hold {role.meaning}", role.flag)
+
     def _named(self, name: str, flag: str) -> int:
         headers = list(enumerate(self.table.headers))
         found = [column for column, header in headers if header == name]
@@ -148,14 +154,13 @@ class Columns:
             return column if shared else self.take(column, role.flag)
         found = role.matches(self.free())
         if len(found) > 1:
-            rivals = " and ".join(shown(self.table.headers[column]) for column in found[:6])
-            raise self.unclear(f"{rivals} could each hold {role.meaning}", role.flag)
+            raise self.doubt(role, found)
         return self.take(found[0], role.flag) if found else None
 
     def required(self, role: Role, name: str | None) -> int:
         column = self.optional(role, name)
         if column is None:
-            raise self.unclear(f"cannot tell which column holds {role.meaning}", role.flag)
+            raise self.doubt(role)
         return column
 
     def drop_incomplete(self, columns: Iterable[int | None]) -> None:

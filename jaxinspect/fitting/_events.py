@@ -1,5 +1,6 @@
 """An event log as events, and the window in which each unit was watched."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ COUNT = Role(
 _ID = Role("--unit", "the units' names", ("id name",))
 
 _SHOCK, _START, _END = range(3)
-_STARTS = "start begin startofobservation installed commissioned"
-_ENDS = "end endofobservation censored censor suspended retired 0 false no"
+_STARTS = "start begin installed commissioned"
+_ENDS = "end censored censor suspended retired 0 false no"
 _KINDS = dict.fromkeys(_STARTS.split(), _START) | dict.fromkeys(_ENDS.split(), _END)
 
 
@@ -53,6 +54,10 @@ def read_log(
         columns.optional(role, name)
         for role, name in zip((UNIT, EVENT, COUNT), names[1:], strict=True)
     )
+    if unit_column is None:
+        # An ID that repeats names units; one that does not numbers the events.
+        ids = _ID.matches(columns.free())
+        unit_column = next((c for c in ids if len(set(table.columns[c])) < len(table)), None)
     columns.drop_incomplete([time_column, unit_column])
     kind, cautions = _kinds(columns, event_column, end_label)
     if unit_column is None and np.sum(kind == _END) > 1:
@@ -99,6 +104,8 @@ def read_log(
         with prefixed(f"{table.name}: "):
             if count.sum() < 2:
                 raise InputError(f"has too few events to tell the watch's {word}. Give --{word}.")
+            if count_column is not None:
+                raise InputError(f"counts of events do not tell the watch's {word}. Give --{word}.")
 
     if np.isinf(starts).any() and times.calendar:
         need_one_unit(starts, "start")
@@ -140,7 +147,6 @@ def _kinds(
         if end_label is not None:
             raise columns.unclear("--end-label needs a column for the kinds of row", "--event")
         return np.full(len(table), _SHOCK), []
-    columns.drop_incomplete([column])
     cells = table.columns[column]
     labels = {cell: key(as_text(cell).removesuffix(".0")) for cell in dict.fromkeys(cells)}
     if end_label is not None:
@@ -154,7 +160,8 @@ def _kinds(
     elif key(table.headers[column]) == "censored":
         known = dict.fromkeys(("1", "true", "yes"), _END)
     else:
-        known = _KINDS
+        phrases = {label: re.sub(r"^(start|end)of.+", r"\1", label) for label in labels.values()}
+        known = {label: _KINDS[word] for label, word in phrases.items() if word in _KINDS}
     shocks = {label: as_text(cell) for cell, label in labels.items() if label not in known}
     cautions = []
     if len(shocks) > 1:

@@ -66,7 +66,7 @@ def columns_grid(columns: Any) -> Grid:
         values = [list(islice(column, MAX_ROWS + 1)) for _, column in columns.items()]
         rows = enumerate(zip(*values, strict=True), 1)
         cells = [(number, tuple(map(as_cell, row))) for number, row in rows]
-    except (AttributeError, TypeError, ValueError):
+    except (AttributeError, OverflowError, TypeError, ValueError):
         raise InputError(
             "table must be the path of a CSV, TSV or xlsx file, or a dictionary of columns of "
             f"one length ({MAX_ROWS:,} at most), but is {shown(columns)}."

@@ -69,10 +69,9 @@ class GrowthFit(Displayed):
         return write_values(path, lambda _: {"shocks.mean_growth": self.mean_growth})
 
     def _summary(self) -> Summary:
-        source = "counted" if self.rate is None else f"expected at a rate of {self.rate:g}"
         lines = [
             f"{counted(self.sizings, 'sizing')} of {counted(self.defects, 'defect')}, with "
-            f"{figure(self.shocks, 4)} shocks in all ({source}).",
+            f"{figure(self.shocks, 4)} shocks in all ({self._data.source}).",
             *left_out_lines(self.rows_left_out),
         ]
         rows = [("mean growth", figure(self.mean_growth, 4), span(self.interval))]
@@ -119,7 +118,7 @@ def fit_growth(
 
     >>> sizings = {"defect": [*"aabbcc"], "shocks": [0, 4] * 3, "size": [1, 2, 2, 5, 1, 1.8]}
     >>> round(fit_growth(sizings).mean_growth, 3)
-    0.216
+    0.217
     """
     if rate is not None:
         rate = checks.positive("--rate", rate)

@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.fitting._cells import Cell, is_missing, words
-from jaxinspect.fitting._columns import DEFECTS, SIZE, SPECIMENS, Columns, Role, combined
+from jaxinspect.fitting._cells import Cell, is_missing, key, words
+from jaxinspect.fitting._columns import (
+    DEFECTS,
+    LABEL_WORDS,
+    SIZE,
+    SPECIMENS,
+    Columns,
+    Role,
+    combined,
+)
 from jaxinspect.fitting._units import LENGTHS
 from jaxinspect.model._errors import InputError, shown
 
-SIGNAL = Role("--signal", "the signals", ("signal ahat â amplitude response reading test",), True)
+SIGNAL = Role("--signal", "the signals", ("signal ahat â amplitude response", "reading"), True)
 CRACK = Role("--crack", "the cracks' names", (DEFECTS, SPECIMENS, "id name"))
 _BOUND = re.compile(r"(?:([<≤＜])|[>≥＞])=?\s*(.+)")
 
@@ -57,6 +65,11 @@ def read_readings(
             remedy = "Give the level of the noise as --floor, or use --response linear."
             columns.refuse(values[-1] <= 0, column, "a signal above 0", remedy)
     cracks, cautions = _cracks(columns, crack_column, sizes, crack is not None)
+    if positive and re.search(r"(?<![a-z])db\b", table.headers[chosen[0]].lower()):
+        cautions.append(
+            f"{table.name}: decibels are already a logarithm. Convert them to amplitudes, "
+            "10^(dB/20), or use --response linear."
+        )
     present = ~np.isnan(values)
     if blanks := present.size - present.sum():
         cautions.append(
@@ -83,10 +96,14 @@ def _signal_columns(columns: Columns) -> list[int]:
         column: " ".join(name[:-1] if name[1:] and re.fullmatch(r"\d+|.", name[-1]) else name)
         for column, name in names.items()
     }
-    found = SIGNAL.matches(stems)
-    if len({stems[column] for column in found}) == 1:
-        return [columns.take(column, SIGNAL.flag) for column in found]
-    return [columns.required(SIGNAL, None)]
+    # "Reading no." and a bare "Test" number the rows; "Test A" holds readings.
+    stems = {c: stem for c, stem in stems.items() if not set(names[c]) & set(LABEL_WORDS)}
+    strong = SIGNAL._replace(tiers=SIGNAL.tiers[:1])
+    found = strong.matches(stems) or SIGNAL.matches(stems)
+    found = found or [c for c, stem in stems.items() if stem == "test" and len(names[c]) > 1]
+    if len({stems[column] for column in found}) != 1:
+        raise columns.doubt(SIGNAL, found)
+    return [columns.take(column, SIGNAL.flag) for column in found]
 
 
 def _signals(columns: Columns, column: int) -> tuple[np.ndarray, np.ndarray]:
@@ -114,6 +131,7 @@ def _cracks(
     repeats = np.bincount(by_size)
     if column is not None:
         cracks = combined(columns.groups(column), sizes)
+        named = named or key(table.headers[column]) in DEFECTS.split()
         if named or repeats.min() == 1 or cracks.max() + 1 < len(sizes):
             return cracks, []
         return cracks, [

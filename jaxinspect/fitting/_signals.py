@@ -145,7 +145,7 @@ def fit_signals(
 
     >>> sheet = {"size": [1, 2, 3, 4, 6, 8], "signal": ["<10", 17, 31, 36, 66, 75]}
     >>> round(fit_signals(sheet, threshold=20).a50, 2)
-    2.19
+    2.2
     """
     logarithmic = checks.choice("--response", response, ("log", "linear")) == "log"
     check = checks.positive if logarithmic else checks.number

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.fitting._cells import words
+from jaxinspect.fitting._cells import is_missing, words
 from jaxinspect.fitting._columns import (
     DEFECTS,
     SIZE,
@@ -21,18 +21,18 @@ from jaxinspect.model._errors import InputError, prefixed, shown
 DEFECT = Role("--defect", "the defects' names", (DEFECTS, SPECIMENS, "id name"))
 UNIT = Role("--unit", "the units' names", (UNITS, SPECIMENS))
 SHOCKS = Role("--shocks", "the counts of shocks", ("shocks shock transients", "count events"), True)
-_SINCE = {"since", "between", "new", "added", "delta"}
-_TOTAL = {"total", "cumulative", "cum", "start", "installation"}
+_SINCE = {"last", "previous", "between", "added", "delta"}
+_TOTAL = {"total", "cumulative", "cum"}
 
 
 class Sizings(NamedTuple):
-    """In order of defect, then of `shocks`: the number so far, counted or expected."""
+    """In order of defect, then of `shocks`: the number so far, from the `source` described."""
 
     defect: np.ndarray
     unit: np.ndarray
     shocks: np.ndarray
     log_size: np.ndarray
-    size_header: str
+    source: str
 
 
 def read_sizings(
@@ -50,7 +50,7 @@ def read_sizings(
     defect_column = columns.optional(DEFECT, names[0])
     unit_column = columns.optional(UNIT, names[4])
     if defect_column is None and unit_column is None:
-        raise columns.unclear(f"cannot tell which column holds {DEFECT.meaning}", DEFECT.flag)
+        raise columns.doubt(DEFECT)
     if rate is None:
         count_column = columns.optional(SHOCKS, names[2])
         if count_column is None:
@@ -73,12 +73,18 @@ def read_sizings(
             if times.dated and not per:
                 raise InputError("has dates, so say what --rate is per, as in --per year.")
             shocks = (times.values - times.values.min()) * rate * conversion(times.unit, per)
+        source = f"expected at {rate:g} per {per or times.unit or 'unit of the times'}"
     else:
         order = np.argsort(defect, kind="stable")
-        if since and time_column is not None:
-            order = np.lexsort((read_times(columns, time_column, dates, None).values, defect))
         settled = counts is not None or bool(_TOTAL & set(words(table.headers[count_column])))
+        if time_column is not None and (since or not settled):
+            blank = np.array([is_missing(cell) for cell in table.columns[time_column]])
+            if since:
+                columns.refuse(blank, time_column, "a time", "It puts the counts in order.")
+            if not blank.any():
+                order = np.lexsort((read_times(columns, time_column, dates, None).values, defect))
         shocks = _counted(columns, count_column, defect, order, since, settled)
+        source = "counted since each last sizing" if since else "counted as running totals"
     sizes = columns.sizes(size_column)
     # Sizings of a defect with no shock between them measure one size: take their mean.
     sized = ~np.isnan(sizes)
@@ -101,7 +107,7 @@ def read_sizings(
     rows = first[kept]
     owner = combined(defect[rows])
     units = owner if unit_column is None else combined(unit[rows])
-    return Sizings(owner, units, shocks[rows], log_size[kept], table.headers[size_column])
+    return Sizings(owner, units, shocks[rows], log_size[kept], source)
 
 
 def _since_last(header: str, counts: str | None) -> bool:

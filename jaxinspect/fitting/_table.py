@@ -28,6 +28,7 @@ TableLike = PathLike | Mapping[str, Any]
 _MARKS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 # Most cells: digits that no thousands mark could explain.
 _SIMPLE = re.compile(r"-?(\d+|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))", re.ASCII)
+_POINTED = re.compile(r"-?\d+\.\d+", re.ASCII)
 
 
 class Table:
@@ -97,7 +98,9 @@ class Table:
                 f"expected a number, but found the date {cell}. Format the cell as a number, and "
                 "type it again."
             )
-        elif self._mark != "comma" and _SIMPLE.fullmatch(cell):
+        elif (self._mark != "comma" and _SIMPLE.fullmatch(cell)) or (
+            self._marks.get(column, self._mark) == "point" and _POINTED.fullmatch(cell)
+        ):
             value = float(cell)
         elif is_missing(cell):
             return None

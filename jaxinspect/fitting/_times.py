@@ -30,12 +30,14 @@ class Times(NamedTuple):
         """A time from a flag, on the same scale as the column."""
         cell = as_cell(value)
         with prefixed(f"{flag}: "):
-            number = cell if isinstance(cell, float) else readings(str(cell)).get("point")
+            text = as_text(cell)
+            number = None if "," in text else readings(text).get("point")
             if number is not None and (not self.dated or _SERIALS[0] < number < _SERIALS[1]):
                 return checks.number("the time", number)
             if not self.dated:
                 raise InputError(
-                    f"must be a number, as the table's times are, but is {shown(value)}."
+                    f"must be a number, as the table's times are, but is {shown(value)}. Write one "
+                    "such as 1500.5."
                 )
             return _dates.choose_day(cell, _dates.date_readings(cell), self.orders)
 
