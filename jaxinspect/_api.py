@@ -3,6 +3,7 @@
 from jaxinspect.fitting._growth import GrowthFit, fit_growth
 from jaxinspect.fitting._shocks import ShockFit, fit_shocks
 from jaxinspect.fitting._signals import SignalFit, fit_signals
+from jaxinspect.gradients._formulas import sample_scenarios, smoothed_cost
 from jaxinspect.model._component import (
     Costs,
     Defects,
@@ -21,10 +22,14 @@ from jaxinspect.model._policy_file import load_policy, save_policy
 from jaxinspect.optimizers._averaging import average_iterates
 from jaxinspect.optimizers._box import project_box
 from jaxinspect.optimizers._sqg import adaptive_sqg, sqg
+from jaxinspect.studies._cap import CapError
 from jaxinspect.studies._evaluate import Comparison, Evaluation, Figures, compare, evaluate
 from jaxinspect.studies._gradient import Gradient, gradient
+from jaxinspect.studies._optimize import optimize
+from jaxinspect.studies._plan import Plan
 
 __all__ = [
+    "CapError",
     "Comparison",
     "Costs",
     "Defects",
@@ -37,6 +42,7 @@ __all__ = [
     "InputError",
     "Inspection",
     "Model",
+    "Plan",
     "Policy",
     "Schedule",
     "ShockFit",
@@ -54,7 +60,10 @@ __all__ = [
     "gradient",
     "load_model",
     "load_policy",
+    "optimize",
     "project_box",
+    "sample_scenarios",
     "save_policy",
+    "smoothed_cost",
     "sqg",
 ]

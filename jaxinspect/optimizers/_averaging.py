@@ -11,7 +11,7 @@ from jaxinspect.model._errors import InputError
 
 
 class AverageState(NamedTuple):
-    count: Array
+    steps: Array
     average: Any
 
 
@@ -38,13 +38,13 @@ def average_iterates(start: Any = 0) -> optax.GradientTransformation:
             raise InputError(
                 "averaging needs the parameters. Call update(gradient, state, params)."
             )
-        count = optax.safe_increment(state.count)
-        terms = jnp.maximum(count - start, 1)
+        steps = optax.safe_increment(state.steps)
+        terms = jnp.maximum(steps - start, 1)
 
         def include(mean: Array, point: Array) -> Array:
             return jnp.where(terms == 1, point, mean + (point - mean) / terms).astype(mean.dtype)
 
         iterate = optax.apply_updates(params, updates)
-        return updates, AverageState(count, jax.tree.map(include, state.average, iterate))
+        return updates, AverageState(steps, jax.tree.map(include, state.average, iterate))
 
     return optax.GradientTransformation(init, update)

@@ -45,7 +45,8 @@ def project_box(lower: Any = None, upper: Any = None) -> optax.GradientTransform
 
 def _like(params: Any, bound: Any, missing: float) -> Any:
     bound = missing if bound is None else bound
-    if jax.tree.structure(bound) == jax.tree.structure(params):
+    shapes: list[Any] = [jax.tree.structure(tree) for tree in (bound, params)]
+    if shapes[0] == shapes[1]:
         return bound
     whole = bound if is_traced(bound) else np.asarray(bound)
     return jax.tree.map(lambda _: whole, params)

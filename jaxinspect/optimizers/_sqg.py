@@ -31,7 +31,7 @@ def sqg(
 
 
 class AdaptiveSqgState(NamedTuple):
-    count: Array
+    steps: Array
     step_size: Array  # ρ
     scaling: Any  # the diagonal of H
     typical_progress: Array  # z
@@ -114,7 +114,7 @@ def adaptive_sqg(
     def update(gradient: Any, state: AdaptiveSqgState, params: Any = None) -> tuple[Any, Any]:
         # The parameters tell how far x really moved, whatever follows in a chain.
         moved = state.last_updates if params is None else optax.tree.sub(params, state.last_params)
-        state = optax.tree.where(state.count > 0, adapt(gradient, moved, state), state)
+        state = optax.tree.where(state.steps > 0, adapt(gradient, moved, state), state)
         updates = jax.tree.map(
             lambda share, slope: (-state.step_size * share * slope).astype(share.dtype),
             state.scaling,
@@ -122,7 +122,7 @@ def adaptive_sqg(
         )
         updates, _ = box.update(updates, optax.EmptyState(), params)
         return updates, state._replace(
-            count=optax.safe_increment(state.count),
+            steps=optax.safe_increment(state.steps),
             last_params=state.last_params if params is None else params,
             last_updates=updates,
         )

@@ -38,7 +38,7 @@ def complete(study: Study[T]) -> T:
 
 
 def complete_all(studies: Iterable[Study[T]]) -> Iterator[tuple[int, T]]:
-    """Run studies side by side, a bounded number at a time. Gives each with its index as it ends."""
+    """Run studies side by side, a few at a time. Gives each result with its index as it ends."""
     waiting = enumerate(studies)
     most = 2 * width() * max(jax.device_count(), 2)
     running: list[tuple[int, Study[T], Any]] = []
@@ -69,16 +69,19 @@ def run(jobs: list[Job]) -> list[Any]:
 
     def run_batch(batch: list[int]) -> list[tuple[int, Any]]:
         padded = [flat[index][0] for index in batch + batch[:1] * (size - len(batch))]
-        arguments = flat[batch[0]][1].unflatten(map(np.array, zip(*padded, strict=True)))
+        arguments = jax.tree.unflatten(flat[batch[0]][1], map(np.array, zip(*padded, strict=True)))
         device = idle.get()
         try:
-            # The kernels are float32 and deal in NaN-free selects, whatever the user has set.
+            # The kernels are float32, whatever the user has set.
             with jax.default_device(device), jax.enable_x64(False):
                 leaves, tree = jax.tree.flatten(batched(jobs[batch[0]].kernel)(*arguments))
                 leaves = [np.asarray(leaf) for leaf in leaves]
         finally:
             idle.put(device)
-        return [(i, tree.unflatten(leaf[row] for leaf in leaves)) for row, i in enumerate(batch)]
+        return [
+            (i, jax.tree.unflatten(tree, [leaf[row] for leaf in leaves]))
+            for row, i in enumerate(batch)
+        ]
 
     mine = batches[jax.process_index() :: jax.process_count()]
     results = dict(_from_all_processes([r for done in pool.map(run_batch, mine) for r in done]))

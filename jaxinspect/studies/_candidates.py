@@ -1,0 +1,111 @@
+"""Policies worth trying: starts from the model's economics, and jumps that no gradient makes.
+
+A candidate is an array of scaled thresholds, of shape (3, knots).
+"""
+
+import numpy as np
+
+from jaxinspect.simulation._dynamics import CEILING, Dynamics
+
+# While searching, a row this high stands for "never".
+OFF = CEILING
+# Sizes below this fraction of the mean initial size are as good as 0.
+_LEAST_UNIT = 0.3
+
+
+def units_of(candidate: np.ndarray) -> np.ndarray:
+    """For each rule, the size below which its steps are absolute and not relative."""
+    return np.maximum(0.1 * np.median(np.abs(candidate), axis=1, keepdims=True), _LEAST_UNIT)
+
+
+def guess(dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
+    """Stop near where failures eat the profit; repair near where that pays before the horizon."""
+    base, ageing, per_size = dynamics.failure.astype(float) + np.array([0, 0, 1e-20])
+    stop = float(dynamics.profit) / per_size
+    margin = stop - (base + ageing) / per_size
+    repair = max(float(dynamics.repair_price) / per_size, _LEAST_UNIT)
+    ends = np.array(
+        [[2 * stop, max(margin, -stop) / 2], [repair, 6 * repair], [repair, 8 * repair]]
+    )
+    return _line(np.clip(ends, -OFF, OFF), times)
+
+
+def starts(centre: np.ndarray, count: int, random: np.random.Generator) -> list[np.ndarray]:
+    """The guess, then ever wider scatter around it, with a mutant in every fourth place."""
+    times = np.linspace(0, 1, centre.shape[1])
+    found = [centre]
+    for index in range(1, count):
+        spread = 0.5 + index / 30
+        logs = spread * (random.normal(size=(3, 1)) + random.normal(size=(3, 2)) / 2)
+        found.append(centre * np.exp(_line(logs, times)))
+        if index % 4 == 0:
+            found[-1] = mutant(found[-1], centre, 0.1, random)
+    return found
+
+
+def mutant(
+    parent: np.ndarray, centre: np.ndarray, interval: float, random: np.random.Generator
+) -> np.ndarray:
+    """Change one rule, or two, by enough to leave a plateau or to pass through zero."""
+    child = parent.copy()
+    for rule in random.choice(3, random.choice([1, 1, 2]), replace=False):
+        row = parent[rule] if parent[rule].min() < OFF / 1e3 else centre[rule]
+        child[rule] = _mutated(row, centre[rule], min(interval, 0.25), random)
+    return child
+
+
+def plainer(candidate: np.ndarray) -> list[np.ndarray]:
+    """The candidate with one rule made never or always, for each rule that could be."""
+    found = []
+    for rule, row in enumerate(candidate):
+        for level in [OFF, -1.0] if row.min() < 0 else [OFF]:
+            if (row != level).any():
+                found.append(candidate.copy())
+                found[-1][rule] = level
+    return found
+
+
+def _mutated(
+    row: np.ndarray, centre: np.ndarray, interval: float, random: np.random.Generator
+) -> np.ndarray:
+    times = np.linspace(0, 1, len(row))
+    height = max(row.max(), _LEAST_UNIT)
+    crosses = row.min() < 0 < row.max()
+    move = random.choice(8, p=[0.1, 0.15, 0.1, 0.05, 0.05, 0.15, 0.3, 0.1])
+    if move == 0:
+        return row * np.exp(random.normal())
+    if move == 1:
+        return row * np.exp(1.5 * random.normal() * _bump(times, random))
+    if move == 2:
+        return centre * np.exp(_line(random.normal(size=(1, 2)), times)[0] - random.exponential())
+    if move == 3:
+        return np.full_like(row, OFF)
+    if move == 4 or len(row) == 1:
+        return np.full_like(row, random.choice([-1, 1]) * _LEAST_UNIT)
+    if len(row) > 2 and move < 7:
+        sign = random.choice([-1, 1])
+        return row + _bump(times, random) * (sign * height * random.exponential(0.3) - row)
+    if move == 7:
+        return np.where(row < 0, height * random.exponential(0.1), row / 3)
+    # A line through zero: on one side of that time the rule acts whatever the reading.
+    rising = row[-1] > row[0] if move == 6 else random.random() < 0.5
+    crossing = random.random()
+    if move == 6 and crosses:
+        crossing = row[0] / (row[0] - row[-1]) + interval * random.choice([-2, -1, -1, 1, 1, 2])
+    elif move == 6:
+        crossing = interval * random.uniform(0.5, 3.5)
+        crossing = crossing if rising else 1 - crossing
+    distance = times - crossing if rising else crossing - times
+    height = random.choice([height, max(centre.max(), _LEAST_UNIT)]) * np.exp(random.normal() / 2)
+    return distance * height / max(distance.max(), interval / 2)
+
+
+def _bump(times: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """1 at a few neighbouring knots, else 0."""
+    first = random.integers(len(times))
+    index = np.arange(len(times))
+    return 1.0 * ((first <= index) & (index <= first + random.integers(max(len(times) // 3, 1))))
+
+
+def _line(ends: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return ends @ np.array([1 - times, times]) if len(times) > 1 else ends.mean(1, keepdims=True)

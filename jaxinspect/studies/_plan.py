@@ -1,0 +1,153 @@
+"""What `optimize` returns."""
+
+import dataclasses
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from jaxinspect.model._component import Model
+from jaxinspect.model._display import Displayed, Summary, figure, interval, with_unit
+from jaxinspect.model._policy import Policy, never_act
+from jaxinspect.model._policy_file import policy_document
+from jaxinspect.model._sentences import sentences
+from jaxinspect.studies._batches import complete
+from jaxinspect.studies._cap import CapError, upper_bound
+from jaxinspect.studies._evaluate import Comparison, Evaluation, compare, evaluation_of, score
+from jaxinspect.studies._request import Request
+from jaxinspect.studies._search import GAIN, SETTLED
+
+_HISTORY_LIVES = 20_000
+
+
+class Stage(NamedTuple):
+    """The best policy after so many gradient samples, and its cost above the final policy's."""
+
+    samples: int
+    policy: Policy
+    cost: float
+    excess: float
+    excess_stderr: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Displayed):
+    """The best `policy` found, and its `evaluation` on lives that the search never saw.
+
+    `converged` says that other starts stopped gaining and that a last, longer descent gained
+    under 0.1% of the avoidable cost. `samples` counts the gradient samples behind the policy.
+    `history` and `baselines` take more simulation, so each is worked out when first used.
+    """
+
+    model: Model = field(repr=False)
+    policy: Policy
+    evaluation: Evaluation
+    converged: bool
+    samples: int
+    _request: Request = field(repr=False)
+    _trail: tuple[tuple[int, Policy], ...] = field(repr=False)
+    _uncapped: Policy | None = field(repr=False)
+
+    @cached_property
+    def history(self) -> tuple[Stage, ...]:
+        """The search's progress, with every stage scored on the same fresh lives."""
+        lives = min(self.evaluation.lives, _HISTORY_LIVES)
+        cases = [(self.model, policy) for _, policy in self._trail]
+        tallies = complete(score(cases, lives, self._request.seed))
+        changes = [evaluation_of(self.model, tally - tallies[-1]) for tally in tallies]
+        final = self.evaluation.mean.cost
+        return tuple(
+            Stage(samples, policy, final + change.mean.cost, change.mean.cost, change.stderr.cost)
+            for (samples, policy), change in zip(self._trail, changes, strict=True)
+        )
+
+    @cached_property
+    def baselines(self) -> dict[str, Comparison]:
+        """Other policies (first) against this one (second), on the same lives.
+
+        "never" never acts; "constant" has the best constant thresholds, under the same cap; and
+        "uncapped", present when the cap binds, is the best policy without it.
+        """
+        from jaxinspect.studies._optimize import planning
+
+        others = {"never": never_act(self.model)}
+        if self._request.free_knots() > 1:
+            constant = dataclasses.replace(
+                self._request, knots=1, method="branch", start=None, bounds=None, optimizer=None
+            )
+            if self._request.method != "branch":
+                constant = dataclasses.replace(constant, samples=None)
+            with suppress(CapError):
+                others["constant"] = complete(planning(constant)).policy
+        if self._uncapped is not None:
+            others["uncapped"] = self._uncapped
+        lives, seed = self.evaluation.lives, self._request.seed
+        return {
+            name: compare(self.model, other, self.policy, lives=lives, seed=seed)
+            for name, other in others.items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``jaxinspect optimize --json`` prints."""
+        return {
+            "policy": policy_document(self.policy),
+            **self.evaluation.to_dict(),
+            "converged": self.converged,
+            "samples": self.samples,
+            "seed": int(self._request.seed),
+            "max_failure_probability": self._request.cap,
+            "failure_probability_upper": upper_bound(self.evaluation),
+            "savings": {
+                name: {"mean": each.difference.mean.cost, "stderr": each.difference.stderr.cost}
+                for name, each in self.baselines.items()
+            },
+        }
+
+    def _summary(self) -> Summary:
+        figures = self.evaluation._summary()
+        lines = sentences(self.model, self.policy)
+        if len(self.policy.times) > 5:
+            lines += ["", *(row[2:] for row in str(self.policy).splitlines()[1:])]
+        notes = [*risk_statement(self), *savings(self), convergence_statement(self)]
+        title = f"Plan for {self.model.name}" if self.model.name else "Plan"
+        return Summary(title, [*lines, "", f"{figures.title}:"], rows=figures.rows, notes=notes)
+
+
+def savings(plan: Plan) -> list[str]:
+    names = {"never": "never acting", "constant": "the best constant thresholds"}
+    return [
+        f"Saving over {names[name]}: {_money(plan, comparison, 1)}."
+        for name, comparison in plan.baselines.items()
+        if name in names
+    ]
+
+
+def risk_statement(plan: Plan) -> list[str]:
+    if plan._request.cap is None:
+        return []
+    met = (
+        f"The cap of {figure(plan._request.cap, 6)} is met: the failure probability's upper 95% "
+        f"bound is {figure(upper_bound(plan.evaluation), 5)}."
+    )
+    if "uncapped" not in plan.baselines:
+        return [met, "The cap costs nothing: the cheapest policy meets it."]
+    uncapped = plan.baselines["uncapped"]
+    risk = figure(uncapped.first.mean.failure_probability)
+    return [met, f"The cap costs {_money(plan, uncapped, -1)}; without it the risk is {risk}."]
+
+
+def convergence_statement(plan: Plan) -> str:
+    if plan.converged:
+        return (
+            f"Converged after {plan.samples:,} samples: other starts gained under {GAIN:.2%} of "
+            f"the avoidable cost, and a last descent under {SETTLED:.1%}."
+        )
+    return (
+        f"Not converged: {plan.samples:,} samples did not show that the search had settled. The "
+        "figures hold for this policy, but more samples may find a cheaper one."
+    )
+
+
+def _money(plan: Plan, comparison: Comparison, sign: int) -> str:
+    change = comparison.difference
+    return with_unit(interval(sign * change.mean.cost, change.stderr.cost), plan.model.units.money)

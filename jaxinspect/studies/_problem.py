@@ -1,0 +1,124 @@
+"""What a search is asked, in the kernels' units, and the two things that it can do about it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxinspect.model._component import Model
+from jaxinspect.model._policy import Policy
+from jaxinspect.simulation._dynamics import dynamics_of, scales_of
+from jaxinspect.simulation._life import Outcome
+from jaxinspect.simulation._random import stream
+from jaxinspect.simulation._thresholds import Thresholds
+from jaxinspect.studies._batches import Job, Study
+from jaxinspect.studies._candidates import OFF, units_of
+from jaxinspect.studies._descent import Course, Descent, stiffness
+from jaxinspect.studies._sampling import Lives, Purpose, Tally, sample
+
+COST, RISK = map(Outcome._fields.index, ("cost", "failure_probability"))
+# Longer descents take larger samples, not more steps.
+_MOST_STEPS = 120
+
+
+@dataclass
+class Problem:
+    """A candidate may have one or two knots where the policy has more: a constant or a line."""
+
+    model: Model
+    times: np.ndarray
+    bounds: tuple[np.ndarray, np.ndarray] | None
+    descent: Descent
+    seed: int
+    cap: float | None = None
+    typical_cost: float = 1.0
+    price: float = 0.3
+    samples: int = field(default=0, init=False)
+    _streams: int = field(default=0, init=False)
+
+    def __post_init__(self) -> None:
+        self.dynamics, self.size = dynamics_of(self.model), scales_of(self.model).size
+
+    def basis(self, knots: int) -> np.ndarray:
+        fractions = self.times / self.times[-1]
+        if knots == len(fractions):
+            return np.eye(knots)
+        return np.array([1 - fractions, fractions] if knots == 2 else [np.ones_like(fractions)])
+
+    def allowed(self, candidate: np.ndarray) -> np.ndarray:
+        if self.bounds is not None:
+            candidate = np.clip(candidate, *(bound / self.size for bound in self.bounds))
+        return np.clip(candidate, -OFF, OFF)
+
+    def policy(self, candidate: np.ndarray) -> Policy:
+        """In the user's units, to the digits that a plan can use."""
+        scaled = candidate @ self.basis(candidate.shape[1])
+        rows = np.vectorize(lambda value: float(f"{value:.5g}"))(scaled * self.size)
+        if self.bounds is not None:
+            rows = np.clip(rows, *self.bounds)
+        never = scaled.min(axis=1) > OFF / 1e3
+        kept = [
+            None if off else row.clip(-1e39, 1e39) for off, row in zip(never, rows, strict=True)
+        ]
+        return Policy(self.times, *kept)
+
+    def simulate(self, candidates: list[np.ndarray], lives: int) -> Study[list[Tally]]:
+        """Run the candidates on the same new lives."""
+        fractions = np.float32(self.times / self.times[-1])
+        variants = [
+            (self.dynamics, Thresholds(fractions, np.float32(c @ self.basis(c.shape[1]))))
+            for c in candidates
+        ]
+        return sample(Lives(), variants, self._stream(Purpose.RACE), lives)
+
+    def merit(self, tally: Tally) -> Tally:
+        """The cost or, under a cap, the augmented Lagrangian, linearised at the tally's risk."""
+        if self.cap is None:
+            return tally[COST]
+        excess = (tally[RISK] * (1 / self.cap)).shifted(-1)
+        curvature = stiffness(self.price)
+        charged = max(self.price + curvature * excess.mean, 0)
+        penalty = (charged**2 - self.price**2) / (2 * curvature)
+        linear = (excess * charged).shifted(penalty - charged * excess.mean)
+        return tally[COST] + linear * self.typical_cost
+
+    def descend(
+        self, candidates: list[np.ndarray], blocks: int, rate: float, softness: float
+    ) -> Study[tuple[list[np.ndarray], list[float]]]:
+        """Where `blocks` of gradient samples take each candidate, and its price of risk there."""
+        each = -(-blocks // _MOST_STEPS)
+        steps, knots = blocks // each, candidates[0].shape[1]
+        self.samples += len(candidates) * steps * each * self.descent.estimator.lanes
+        spare = len(self.times) - knots
+        basis = np.float32(np.pad(self.basis(knots), ((0, spare), (0, 0))))
+
+        def job(candidate: np.ndarray) -> Job:
+            unit = units_of(candidate)
+            box = [self.allowed(np.full_like(candidate, edge)) for edge in (-OFF, OFF)]
+            points = np.zeros((3, 3, len(self.times)), np.float32)
+            points[..., :knots] = np.arcsinh(np.array([candidate, *box]) / unit)
+            numbers: Any = np.float32(
+                [rate, softness, self.typical_cost, self.cap or 1, self.price]
+            )
+            course = Course(
+                np.float32(self.times / self.times[-1]),
+                *points,
+                np.float32(unit),
+                basis,
+                self._stream(Purpose.DESCENT),
+                np.int32(steps),
+                np.int32(each),
+                *numbers,
+            )
+            return Job(self.descent, (self.dynamics, course))
+
+        arrivals = yield [job(candidate) for candidate in candidates]
+        ends = [
+            self.allowed(units_of(candidate) * np.sinh(arrival.point[:, :knots].astype(float)))
+            for candidate, arrival in zip(candidates, arrivals, strict=True)
+        ]
+        return ends, [float(arrival.price) for arrival in arrivals]
+
+    def _stream(self, purpose: Purpose) -> np.ndarray:
+        self._streams += 1
+        return stream(self.seed, purpose, self._streams)

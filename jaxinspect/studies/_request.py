@@ -1,0 +1,131 @@
+"""The options of a search, checked, with defaults that suit the model's size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import optax
+
+from jaxinspect.gradients._methods import estimator_for
+from jaxinspect.model import _checks as checks
+from jaxinspect.model._component import Model, check_model, expected_events
+from jaxinspect.model._errors import InputError, prefixed, shown
+from jaxinspect.model._policy import Policy, check_policy, rows_of
+from jaxinspect.simulation._dynamics import slots_of
+from jaxinspect.studies._descent import Descent
+from jaxinspect.studies._evaluate import LIVES
+from jaxinspect.studies._problem import Problem
+from jaxinspect.studies._sampling import MAX_SAMPLES, sample_count
+from jaxinspect.studies._search import CHAINS
+
+# The default budget, in blocks for each chain. Beyond this much work in a life it shrinks.
+_BLOCKS, _ORDINARY_WORK = 3000, 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `optimize`. Building one raises InputError before any work is done."""
+
+    model: Model
+    knots: int | None = None
+    samples: int | None = None
+    lives: int | None = None
+    seed: int = 0
+    max_failure_probability: float | None = None
+    method: str = "branch"
+    start: Policy | None = None
+    bounds: Any = None
+    optimizer: optax.GradientTransformation | None = None
+
+    def __post_init__(self) -> None:
+        check_model(self.model)
+        if self.start is not None:
+            with prefixed("start: "):
+                check_policy(self.model, self.start)
+        if self.optimizer is not None and not hasattr(self.optimizer, "update"):
+            raise InputError(
+                "optimizer must be an optax transformation, such as optax.adam(0.05), but is "
+                f"{shown(self.optimizer)}."
+            )
+        self.problem(self.cap)
+        self.budget()
+        self.scoring_lives()
+
+    @property
+    def cap(self) -> float | None:
+        if self.max_failure_probability is None:
+            return None
+        cap = checks.number("max_failure_probability", self.max_failure_probability)
+        if not 1e-30 <= cap <= 1:
+            raise InputError(
+                f"max_failure_probability must be above 0 and at most 1, but is {cap:g}. "
+                "Write 1.4% as 0.014."
+            )
+        if self.method != "branch":
+            raise InputError("a cap on the failure probability needs the method 'branch'.")
+        return cap
+
+    def times(self) -> np.ndarray:
+        if self.knots is None and self.start is not None:
+            return np.array(self.start.times)
+        return np.linspace(0, self.model.horizon, max(self.free_knots(), 2))
+
+    def free_knots(self) -> int:
+        if self.knots is None:
+            return 2 if self.start is None else len(self.start.times)
+        return checks.whole_number("knots", self.knots, 1, checks.MAX_KNOTS)
+
+    def shapes(self) -> list[int]:
+        """Lines come first, where nothing forbids it: their basins are far fewer."""
+        knots = self.free_knots()
+        return [2, knots] if knots > 2 and self.start is None and self.bounds is None else [knots]
+
+    def starts(self, size: float) -> list[np.ndarray]:
+        if self.start is None:
+            return []
+        times = self.times()[: self.free_knots()]
+        rows = [
+            np.full(len(times), np.inf) if row is None else np.interp(times, self.start.times, row)
+            for row in rows_of(self.start)
+        ]
+        return [np.array(rows) / size]
+
+    def problem(self, cap: float | None) -> Problem:
+        descent = Descent(estimator_for(self.model, self.method), self.optimizer, cap is not None)
+        seed = checks.seed_number(self.seed)
+        return Problem(self.model, self.times(), self._box(), descent, seed, cap)
+
+    def budget(self) -> int:
+        block = CHAINS * estimator_for(self.model, self.method).lanes
+        if self.samples is not None:
+            return checks.whole_number("samples", self.samples, block, MAX_SAMPLES)
+        return block * max(int(_BLOCKS * self._affordable()), 24)
+
+    def scoring_lives(self) -> int:
+        if self.lives is not None:
+            return sample_count("lives", self.lives)
+        # Under a cap, the width of the risk's interval is paid for in cost.
+        usual = LIVES if self.cap is None else 4 * LIVES
+        return int(max(round(usual * min(4 * self._affordable(), 1), -3), 2000))
+
+    def _affordable(self) -> float:
+        work = expected_events(self.model) * (slots_of(self.model) + 4)
+        return min(_ORDINARY_WORK / work, 1)
+
+    def _box(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if self.bounds is None:
+            return None
+        shape = (3, self.free_knots())
+        try:
+            lower, upper = (
+                np.broadcast_to(np.asarray(edge if bound is None else bound, float), shape)
+                for bound, edge in zip(self.bounds, (-np.inf, np.inf), strict=True)
+            )
+        except (TypeError, ValueError):
+            raise InputError(
+                f"bounds must be (lower, upper), each None, a size or an array of shape {shape} "
+                f"with rows stop, repair and escalate, but is {shown(self.bounds)}."
+            ) from None
+        if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+            raise InputError("bounds: lower must not exceed upper, and neither may be NaN.")
+        return lower, upper

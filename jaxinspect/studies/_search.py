@@ -1,0 +1,186 @@
+"""The search: rounds of descents from many starts, raced on common lives, then a polish.
+
+Descents find the bottom of a basin. Mutants of the best policy so far find other basins, which
+plateaus and thresholds near zero keep apart.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxinspect.simulation._random import stream
+from jaxinspect.studies import _candidates as candidates
+from jaxinspect.studies._batches import Study
+from jaxinspect.studies._problem import COST, Problem
+from jaxinspect.studies._sampling import Progress, Purpose, Tally
+
+CHAINS = 8
+# Fractions of the avoidable cost: what counts as a gain, as settled, and as nothing.
+GAIN, SETTLED, _NOTHING = 5e-4, 1e-3, 5e-5
+# Blocks of samples in an exploring descent, when the budget allows.
+_FULL_EFFORT = 96
+_LEAST_EFFORT = 12
+_LIVES_A_BLOCK = 128
+
+
+@dataclass
+class Search:
+    """`budget` counts gradient samples. After `run`, `best` is the candidate found."""
+
+    problem: Problem
+    budget: int
+    progress: Progress | None = None
+    best: np.ndarray = field(init=False)
+    converged: bool = field(default=False, init=False)
+    trail: list[tuple[int, np.ndarray]] = field(default_factory=list, init=False)
+
+    def run(self, shapes: list[int], given: list[np.ndarray]) -> Study[None]:
+        """Search with each number of knots in turn, from the given starts or else our own."""
+        self._random = np.random.default_rng(stream(self.problem.seed, Purpose.STARTS))
+        whole = self._left()
+        self._effort = max(min(whole // 2, _FULL_EFFORT), whole // 40)
+        population = yield from self._first_population(shapes[0], given)
+        self._adopt(population[0])
+        if self._effort >= _LEAST_EFFORT:
+            yield from self._round(population)
+        explored = False
+        for knots in shapes:
+            self.best = self.best if knots == shapes[0] else self.best @ self.problem.basis(2)
+            reserve = whole // 4 if knots == shapes[-1] else whole // 2
+            explored = yield from self._explore(max(reserve, self._effort))
+        settled = yield from self._polish()
+        self.converged = explored and settled
+        if self._effort >= _FULL_EFFORT // 2:
+            yield from self._simplify()
+
+    def _left(self) -> int:
+        """How many more blocks of samples each chain may have."""
+        lanes = self.problem.descent.estimator.lanes
+        return (self.budget - self.problem.samples) // (CHAINS * lanes)
+
+    def _guess(self, knots: int) -> np.ndarray:
+        return candidates.guess(self.problem.dynamics, np.linspace(0, 1, knots))
+
+    def _adopt(self, candidate: np.ndarray) -> None:
+        self.best = candidate
+        self.trail.append((self.problem.samples, candidate))
+        if self.progress:
+            # Most searches stop by themselves, well inside the budget.
+            used = self.problem.samples / self.budget
+            self.progress(used ** (0.5 if self._effort >= _FULL_EFFORT else 1))
+
+    def _first_population(self, knots: int, given: list[np.ndarray]) -> Study[list[np.ndarray]]:
+        count = CHAINS * min(max(self._effort // 16, 1), 6)
+        pool = given or candidates.starts(self._guess(knots), count, self._random)
+        pool = [self.problem.allowed(candidate) for candidate in pool]
+        tallies = yield from self.problem.simulate(pool, self._screening_lives())
+        self.problem.typical_cost = max(min(tally[COST].mean for tally in tallies), 1e-20)
+        order = np.argsort([self.problem.merit(tally).mean for tally in tallies], kind="stable")
+        return [pool[order[place % len(pool)]] for place in range(CHAINS)]
+
+    def _screening_lives(self) -> int:
+        return _LIVES_A_BLOCK * max(self._effort // 8, 1)
+
+    def _explore(self, reserve: int) -> Study[bool]:
+        """Try mutants until they stop gaining. False if the budget ran out first."""
+        idle = 0
+        while idle < self._patience():
+            if self._effort < _LEAST_EFFORT or self._left() - self._effort < reserve:
+                return False
+            population = yield from self._promising_mutants()
+            gained = yield from self._round(population)
+            idle = 0 if gained else idle + 1
+        return True
+
+    def _patience(self) -> int:
+        """A threshold through zero makes a basin of each inspection, so that takes longer."""
+        return 3 if ((self.best.min(1) < 0) & (self.best.max(1) > 0)).any() else 2
+
+    def _promising_mutants(self) -> Study[list[np.ndarray]]:
+        centre, interval = self._guess(self.best.shape[1]), float(self.problem.dynamics.interval)
+        pool = [
+            self.problem.allowed(candidates.mutant(self.best, centre, interval, self._random))
+            for _ in range(6 * CHAINS - 1)
+        ]
+        tallies = yield from self.problem.simulate([self.best, *pool], self._screening_lives())
+        own, *others = map(self.problem.merit, tallies)
+        # A mutant that acts very differently has more to gain from a descent; a twin has nothing.
+        changes = [other - own for other in others]
+        hope = [c.mean - 3 * c.stderr if c.stderr or c.mean else np.inf for c in changes]
+        return [self.best, *(pool[index] for index in np.argsort(hope)[: CHAINS - 1])]
+
+    def _round(self, population: list[np.ndarray]) -> Study[bool]:
+        """Descend from each and keep the best. True if that is a clear gain."""
+        rate = 0.3 * self._haste(self._effort)
+        ends, prices = yield from self.problem.descend(population, self._effort, rate, 0.6)
+        winner, gain = yield from self._race([self.best, *ends])
+        if winner > 0:
+            self.problem.price = prices[winner - 1]
+        self._adopt([self.best, *ends][winner])
+        return gain.mean - gain.stderr > GAIN * self.problem.typical_cost
+
+    def _haste(self, blocks: int) -> float:
+        """Short descents need longer steps."""
+        return float(np.clip(np.sqrt(48 / blocks), 1, 1.7))
+
+    def _race(self, runners: list[np.ndarray]) -> Study[tuple[int, Tally]]:
+        """The best by successive halving, and its gain on the first, which runs to the end."""
+        alive = list(range(len(runners)))
+        tallies: dict[int, Tally] = {}
+        heats = [(1 / 3, 4), (1, 2), (3, 1)] if self._effort >= _FULL_EFFORT // 2 else [(1 / 4, 1)]
+        for length, places in heats:
+            lives = _LIVES_A_BLOCK * max(int(length * self._effort), 1)
+            fresh = yield from self.problem.simulate([runners[i] for i in alive], lives)
+            for index, tally in zip(alive, fresh, strict=True):
+                tallies[index] = tallies[index].joined(tally) if index in tallies else tally
+            merits = {index: self.problem.merit(tallies[index]) for index in alive}
+            ranked = sorted(alive, key=lambda index: merits[index].mean)
+            alive = [0, *[index for index in ranked if index][: max(places - 1, 1)]]
+        self.problem.typical_cost = max(tallies[ranked[0]][COST].mean, 1e-20)
+        return ranked[0], merits[0] - merits[ranked[0]]
+
+    def _polish(self) -> Study[bool]:
+        """Average parallel descents, ever longer, until the cost no longer moves."""
+        blocks = 2 * max(self._effort, _LEAST_EFFORT)
+        while self._left() > 0:
+            blocks = min(blocks, self._left())
+            rate = (0.12 if self._effort >= _FULL_EFFORT else 0.25) * self._haste(blocks)
+            ends, prices = yield from self.problem.descend([self.best] * CHAINS, blocks, rate, 0.15)
+            self.problem.price = float(np.mean(prices))
+            unit = candidates.units_of(self.best)
+            mean = unit * np.sinh(np.mean(np.arcsinh(np.array(ends) / unit), axis=0))
+            if self._effort < _FULL_EFFORT // 2:
+                # So few lives could not tell the two apart.
+                self._adopt(mean)
+                continue
+            tallies = yield from self.problem.simulate(
+                [self.best, mean], 2 * _LIVES_A_BLOCK * blocks
+            )
+            gain = self.problem.merit(tallies[0]) - self.problem.merit(tallies[1])
+            self._adopt(mean if gain.mean > -gain.stderr else self.best)
+            if gain.mean + 2 * gain.stderr <= SETTLED * self.problem.typical_cost:
+                return True
+            blocks *= 2
+        return False
+
+    def _simplify(self) -> Study[None]:
+        """Make a rule never or always where that loses nothing, so that the plan says so."""
+        for _ in range(3):
+            pool = [self.problem.allowed(each) for each in candidates.plainer(self.best)]
+            pool = [each for each in pool if (each != self.best).any()]
+            for lives in (self._screening_lives(), 4 * _LIVES_A_BLOCK * self._effort):
+                if not pool:
+                    return
+                tallies = yield from self.problem.simulate([self.best, *pool], lives)
+                own, *others = map(self.problem.merit, tallies)
+                losses = [other - own for other in others]
+                slack = _NOTHING * self.problem.typical_cost
+                sign = -2 if lives == self._screening_lives() else 1
+                pool = [
+                    each
+                    for each, loss in zip(pool, losses, strict=True)
+                    if loss.mean + sign * loss.stderr <= slack
+                ]
+            if not pool:
+                return
+            self.best = pool[0]
