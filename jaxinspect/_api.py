@@ -23,28 +23,36 @@ from jaxinspect.optimizers._averaging import average_iterates
 from jaxinspect.optimizers._box import project_box
 from jaxinspect.optimizers._sqg import adaptive_sqg, sqg
 from jaxinspect.studies._cap import CapError
+from jaxinspect.studies._decide import Decision, decide
 from jaxinspect.studies._evaluate import Comparison, Evaluation, Figures, compare, evaluate
+from jaxinspect.studies._fleet import Fleet, fleet
 from jaxinspect.studies._gradient import Gradient, gradient
+from jaxinspect.studies._intervals import IntervalStudy, intervals
 from jaxinspect.studies._optimize import optimize
 from jaxinspect.studies._plan import Plan
+from jaxinspect.studies._sensitivity import Sensitivity, sensitivity
 
 __all__ = [
     "CapError",
     "Comparison",
     "Costs",
+    "Decision",
     "Defects",
     "Device",
     "Evaluation",
     "Figures",
+    "Fleet",
     "Gradient",
     "GrowthFit",
     "Hazard",
     "InputError",
     "Inspection",
+    "IntervalStudy",
     "Model",
     "Plan",
     "Policy",
     "Schedule",
+    "Sensitivity",
     "ShockFit",
     "Shocks",
     "SignalFit",
@@ -52,18 +60,22 @@ __all__ = [
     "adaptive_sqg",
     "average_iterates",
     "compare",
+    "decide",
     "evaluate",
     "example",
     "fit_growth",
     "fit_shocks",
     "fit_signals",
+    "fleet",
     "gradient",
+    "intervals",
     "load_model",
     "load_policy",
     "optimize",
     "project_box",
     "sample_scenarios",
     "save_policy",
+    "sensitivity",
     "smoothed_cost",
     "sqg",
 ]

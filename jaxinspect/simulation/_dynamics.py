@@ -76,13 +76,17 @@ def slots_of(model: Model) -> int:
     return max(len(model.defects.count), len(model.repair.count), 2) - 1
 
 
+def indicated_size(device: Device, signal: Any) -> Any:
+    """The size whose median signal this is."""
+    xp = jnp if is_traced((device, signal)) else np
+    level = xp.log(xp.where(signal == 0, 1.0, signal))
+    exponent = xp.minimum((level - device.intercept) / device.slope, 200.0)
+    return xp.where(signal == 0, 0.0, xp.exp(exponent))[()]
+
+
 def smallest_size(device: Device) -> Any:
     """The indicated size of a signal at the detection threshold."""
-    xp = jnp if is_traced(device) else np
-    seen_always = device.threshold == 0
-    level = xp.log(xp.where(seen_always, 1.0, device.threshold))
-    exponent = xp.minimum((level - device.intercept) / device.slope, 200.0)
-    return xp.where(seen_always, 0.0, xp.exp(exponent))[()]
+    return indicated_size(device, device.threshold)
 
 
 def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:

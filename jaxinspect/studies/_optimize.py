@@ -98,6 +98,14 @@ def planning(request: Request, progress: Progress | None = None) -> Study[Plan]:
     return _plan(request, search, found, evaluation, uncapped)
 
 
+def attempt(request: Request) -> Study[Plan | CapError]:
+    """For searches side by side, where a cap that one cannot meet must not end the others."""
+    try:
+        return (yield from planning(request))
+    except CapError as error:
+        return error
+
+
 def _scored(request: Request, policy: Policy) -> Study[Evaluation]:
     (tally,) = yield from score([(request.model, policy)], request.scoring_lives(), request.seed)
     return evaluation_of(request.model, tally)
@@ -121,6 +129,7 @@ def _plan(
         _request=request,
         _trail=tuple((samples, problem.policy(candidate)) for samples, candidate in trail),
         _uncapped=uncapped,
+        _planning=planning,
     )
 
 

@@ -1,6 +1,7 @@
 """What `optimize` returns."""
 
 import dataclasses
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,7 @@ from jaxinspect.model._display import Displayed, Summary, figure, interval, with
 from jaxinspect.model._policy import Policy, never_act
 from jaxinspect.model._policy_file import policy_document
 from jaxinspect.model._sentences import sentences
-from jaxinspect.studies._batches import complete
+from jaxinspect.studies._batches import Study, complete
 from jaxinspect.studies._cap import CapError, upper_bound
 from jaxinspect.studies._evaluate import Comparison, Evaluation, compare, evaluation_of, score
 from jaxinspect.studies._request import Request
@@ -47,6 +48,7 @@ class Plan(Displayed):
     _request: Request = field(repr=False)
     _trail: tuple[tuple[int, Policy], ...] = field(repr=False)
     _uncapped: Policy | None = field(repr=False)
+    _planning: Callable[[Request], Study["Plan"]] = field(repr=False)
 
     @cached_property
     def history(self) -> tuple[Stage, ...]:
@@ -68,8 +70,6 @@ class Plan(Displayed):
         "never" never acts; "constant" has the best constant thresholds, under the same cap; and
         "uncapped", present when the cap binds, is the best policy without it.
         """
-        from jaxinspect.studies._optimize import planning
-
         others = {"never": never_act(self.model)}
         if self._request.free_knots() > 1:
             constant = dataclasses.replace(
@@ -78,7 +78,7 @@ class Plan(Displayed):
             if self._request.method != "branch":
                 constant = dataclasses.replace(constant, samples=None)
             with suppress(CapError):
-                others["constant"] = complete(planning(constant)).policy
+                others["constant"] = complete(self._planning(constant)).policy
         if self._uncapped is not None:
             others["uncapped"] = self._uncapped
         lives, seed = self.evaluation.lives, self._request.seed

@@ -1,0 +1,154 @@
+"""The best policy for every component of a table, in shared batches, resumably."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jaxinspect.fitting._table import TableLike
+from jaxinspect.model._component import Model, dotted
+from jaxinspect.model._display import Displayed, Summary, interval
+from jaxinspect.model._errors import InputError
+from jaxinspect.model._text import PathLike
+from jaxinspect.studies._batches import complete_all
+from jaxinspect.studies._cap import CapError
+from jaxinspect.studies._fleet_folder import FleetFolder, FleetRow, fingerprint
+from jaxinspect.studies._fleet_table import FleetTable
+from jaxinspect.studies._optimize import attempt
+from jaxinspect.studies._plan import Plan
+from jaxinspect.studies._request import Request
+from jaxinspect.studies._sampling import Progress
+
+_ROWS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Fleet(Displayed):
+    """`rows` ranked by risk, as in the `summary` file; `reused` of them came from an earlier run."""
+
+    rows: tuple[FleetRow, ...]
+    summary: Path
+    reused: int
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [dict(vars(row)) for row in self.rows]
+        return {"components": rows, "summary": str(self.summary), "reused": self.reused}
+
+    def _summary(self) -> Summary:
+        def shown(mean: float | None, stderr: float | None) -> str:
+            return "" if mean is None or stderr is None else interval(mean, stderr)
+
+        rows = [
+            (
+                " ".join(row.name.split())[:40],
+                shown(row.failure_probability, row.failure_probability_stderr),
+                shown(row.cost, row.cost_stderr),
+                row.status,
+                row.policy_file,
+            )
+            for row in self.rows[:_ROWS_SHOWN]
+        ]
+        planned = sum(bool(row.policy_file) for row in self.rows)
+        notes = [f"All rows are in {self.summary}."]
+        if self.reused:
+            notes.append(f"{self.reused:,} were already done, from the same inputs.")
+        return Summary(
+            f"Policies for {planned:,} of {len(self.rows):,} components, the riskiest first",
+            header=("name", "failure probability", "cost", "status", "policy"),
+            rows=rows,
+            notes=notes,
+        )
+
+
+def fleet(
+    model: Model,
+    table: TableLike,
+    out: PathLike,
+    *,
+    knots: int | None = None,
+    samples: int | None = None,
+    lives: int | None = None,
+    seed: int = 0,
+    max_failure_probability: float | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> Fleet:
+    """Optimise each row of a table, and write the policies and ``summary.csv`` into `out`.
+
+    `table` is a file or a dictionary of columns: ``name``, and keys such as ``shocks.rate``. Each
+    component gets the policy that `optimize` gives it with the same options. A bad row is warned
+    of and the others run. Called again, it redoes only what is missing or has changed.
+    """
+    options = (knots, samples, lives, seed, max_failure_probability)
+    Request(model, *options)
+    components = FleetTable(model, table, sheet=sheet, decimal=decimal, encoding=encoding)
+    folder = FleetFolder(out)
+    numbers = [None if option is None else f"{option:.20g}" for option in options]
+
+    def inputs(index: int) -> str:
+        return fingerprint([dotted(components.model(index).to_dict()), numbers])
+
+    rows = []
+    for index, name in enumerate(components.names):
+        number = components.table.row_numbers[index]
+        try:
+            expected = inputs(index)
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=2)
+            rows.append(FleetRow(name, number, "bad row", problem=str(error)))
+        else:
+            rows.append(folder.load(name, number, expected) or FleetRow(name, number, "waiting"))
+    waiting = [index for index, row in enumerate(rows) if row.status == "waiting"]
+    reused = sum(row.failure_probability is not None for row in rows)
+    _warn_of_changes(folder, components.names, waiting)
+    folder.write_summary(_ranked(rows))
+    studies = (attempt(Request(components.model(index), *options)) for index in waiting)
+    for done, (place, result) in enumerate(complete_all(studies), 1):
+        index = waiting[place]
+        rows[index] = _finished(rows[index], result, folder)
+        folder.store(
+            rows[index], result.policy if isinstance(result, Plan) else None, inputs(index)
+        )
+        if progress:
+            progress(done / len(waiting))
+    folder.write_summary(_ranked(rows))
+    return Fleet(tuple(_ranked(rows)), folder.summary, reused)
+
+
+def _finished(row: FleetRow, result: Plan | CapError, folder: FleetFolder) -> FleetRow:
+    mean, stderr = result.evaluation.mean, result.evaluation.stderr
+    if isinstance(result, Plan):
+        status, problem = "ok" if result.converged else "not converged", ""
+    else:
+        status, problem = "cap not met", str(result)
+    return FleetRow(
+        name=row.name,
+        row=row.row,
+        status=status,
+        failure_probability=mean.failure_probability,
+        failure_probability_stderr=stderr.failure_probability,
+        cost=mean.cost,
+        cost_stderr=stderr.cost,
+        avoidable_cost=mean.avoidable_cost,
+        life=mean.life,
+        repairs=mean.repairs,
+        policy_file="" if problem else folder.policy_file(row.name),
+        problem=problem,
+    )
+
+
+def _ranked(rows: list[FleetRow]) -> list[FleetRow]:
+    return sorted(
+        rows, key=lambda r: (r.failure_probability is None, -(r.failure_probability or 0))
+    )
+
+
+def _warn_of_changes(folder: FleetFolder, names: list[str], waiting: list[int]) -> None:
+    if changed := sum(folder.has(names[index]) for index in waiting):
+        message = f"the inputs of {changed:,} of its components have changed; those are done again"
+        warnings.warn(f"{folder.path}: {message}.", stacklevel=3)
+    if strays := folder.strays(names):
+        message = f"{strays:,} of its components are not in this table; their files are kept"
+        warnings.warn(f"{folder.path}: {message}.", stacklevel=3)

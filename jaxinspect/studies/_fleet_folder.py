@@ -1,0 +1,132 @@
+"""A fleet's folder: a policy and a record for each component, and the summary table.
+
+A record is written last, so it marks a component as done. Files are named by a hash of the name.
+"""
+
+import csv
+import hashlib
+import io
+import json
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxinspect.model import _checks as checks
+from jaxinspect.model._errors import InputError, prefixed
+from jaxinspect.model._policy import Policy
+from jaxinspect.model._policy_file import policy_document, policy_from_document, save_policy
+from jaxinspect.model._text import PathLike, write_atomically
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class FleetRow:
+    """One line of the summary. `row` is as in the table, and `policy_file` is within the folder.
+
+    `status` is "ok", "not converged", "cap not met" (the figures are the safest policy's),
+    "bad row" (see `problem`) or, in an unfinished run, "waiting".
+    """
+
+    name: str
+    row: int
+    status: str
+    failure_probability: float | None = None
+    failure_probability_stderr: float | None = None
+    cost: float | None = None
+    cost_stderr: float | None = None
+    avoidable_cost: float | None = None
+    life: float | None = None
+    repairs: float | None = None
+    policy_file: str = ""
+    problem: str = ""
+
+
+def fingerprint(inputs: Any) -> str:
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+class FleetFolder:
+    """Of several processes, all read the folder and only the first writes to it."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self.summary = self.path / "summary.csv"
+        self._writes = jax.process_index() == 0
+        if self.summary.exists() and not (self.path / "records").is_dir():
+            raise InputError(f"{self.summary}: was not written by a fleet. Use another folder.")
+        try:
+            for part in ("policies", "records"):
+                (self.path / part).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot be used as a folder ({error.strerror}). Give another."
+            ) from None
+
+    def policy_file(self, name: str) -> str:
+        return f"policies/{self._record(name).name}"
+
+    def has(self, name: str) -> bool:
+        return self._record(name).exists()
+
+    def strays(self, names: list[str]) -> int:
+        """How many records belong to none of these components."""
+        known = {self._record(name) for name in names}
+        return sum(path not in known for path in (self.path / "records").glob("*.json"))
+
+    def load(self, name: str, number: int, inputs: str) -> FleetRow | None:
+        """The stored result for these inputs, or None if there is none or it is damaged."""
+        path = self._record(name)
+        try:
+            record = json.loads(path.read_bytes())
+            version, policy = int(record["format"]), record["policy"]
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        with prefixed(f"{path}: "):
+            checks.file_format(version, FORMAT)
+        try:
+            row = FleetRow(**record["summary"] | {"row": number})
+            policy = policy and policy_from_document(policy)
+        except (ValueError, KeyError, TypeError):
+            return None
+        if record.get("inputs") != inputs:
+            return None
+        if policy and self._writes and not (self.path / self.policy_file(name)).exists():
+            save_policy(policy, self.path / self.policy_file(name))
+        return row
+
+    def store(self, row: FleetRow, policy: Policy | None, inputs: str) -> None:
+        if not self._writes:
+            return
+        # The old record goes first, so that a kill cannot leave it beside a new policy.
+        self._record(row.name).unlink(missing_ok=True)
+        target = self.path / self.policy_file(row.name)
+        if policy is None:
+            target.unlink(missing_ok=True)
+        else:
+            save_policy(policy, target)
+        document = policy and policy_document(policy)
+        record = {"format": FORMAT, "inputs": inputs, "summary": asdict(row), "policy": document}
+        write_atomically(self._record(row.name), json.dumps(record, allow_nan=False))
+
+    def write_summary(self, rows: list[FleetRow]) -> None:
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(field.name for field in fields(FleetRow))
+        writer.writerows(map(_cell, vars(row).values()) for row in rows)
+        if self._writes:
+            # Without the byte-order mark, Excel takes the names for a legacy code page.
+            write_atomically(self.summary, text.getvalue().encode("utf-8-sig"))
+
+    def _record(self, name: str) -> Path:
+        return self.path / "records" / f"{fingerprint(name)[:16]}.json"
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
+    formula = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
+    return f"'{value}" if formula else value

@@ -1,0 +1,97 @@
+"""A fleet's table: a name in each row, and cells that override the model's keys."""
+
+import difflib
+import re
+import warnings
+from typing import Any
+
+from jaxinspect.fitting._cells import key as plain
+from jaxinspect.fitting._table import Table, TableLike, read_table
+from jaxinspect.model._component import Model, dotted
+from jaxinspect.model._errors import InputError, prefixed, shown, suggestion
+
+MAX_COMPONENTS = 100_000
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class FleetTable:
+    """Reading refuses a bad header. A bad row raises InputError only when its model is asked for."""
+
+    def __init__(self, model: Model, source: TableLike, **reading: Any) -> None:
+        self._model = model
+        self._defaults = dotted(model.to_dict())
+        self.table = table = read_table(source, expected=list(self._defaults), **reading)
+        if len(table) > MAX_COMPONENTS:
+            raise InputError(
+                f"{table.name}: has {len(table):,} components, but the limit is "
+                f"{MAX_COMPONENTS:,}. Split the table."
+            )
+        with prefixed(f"{table.name}: "):
+            self._columns = _columns(table, list(self._defaults))
+        self.names = [table.text(index, self._columns["name"]) for index in range(len(table))]
+        self._first = {name: index for index, name in reversed(list(enumerate(self.names)))}
+
+    def model(self, index: int) -> Model:
+        """The row's component. An empty cell keeps the model's value."""
+        table, name = self.table, self.names[index]
+        if not name:
+            raise table.error(index, self._columns["name"], "is empty. Name the component.")
+        if self._first[name] != index:
+            problem = f"{shown(name)} is also in row {table.row_numbers[self._first[name]]}."
+            raise table.error(index, self._columns["name"], f"{problem} Give each its own name.")
+        changes = {
+            key: self._value(index, column, self._defaults[key])
+            for key, column in self._columns.items()
+            # "none" is a choice of inspection, not a missing value.
+            if not table.is_missing(index, column)
+            or (key == "schedule.after_shock" and table.text(index, column).lower() == "none")
+        }
+        changes |= {key: changes[key].lower() for key in _CHOICES if key in changes}
+        with prefixed(f"{table.name}: row {table.row_numbers[index]}: "):
+            return self._model.replace(changes | {"name": name})
+
+    def _value(self, index: int, column: int, default: Any) -> Any:
+        text = self.table.text(index, column)
+        if isinstance(default, bool):
+            return _FLAGS.get(text.lower(), text)
+        if isinstance(default, tuple):
+            text = text.strip("[]() ")
+            parts = re.split(r",?\s+|;\s*" if re.search(r"[\s;]", text) else ",", text)
+            with prefixed(f"{self.table.place(index, column)}: "):
+                return [self.table.parse(part, column) for part in parts]
+        return text if isinstance(default, str) else self.table.number(index, column)
+
+
+_CHOICES = ("schedule.regular", "schedule.after_shock")
+
+
+def _columns(table: Table, keys: list[str]) -> dict[str, int]:
+    by_spelling = {plain(key): key for key in keys}
+    last_words = {plain(key.rpartition(".")[2]) for key in keys}
+    found: dict[str, int] = {}
+    unused = []
+    for column, header in enumerate(table.headers):
+        key = by_spelling.get(plain(header))
+        if key in found:
+            raise InputError(f"has two columns for {key}. Remove one.")
+        if key is not None:
+            found[key] = column
+        elif (
+            re.search(r"[a-z]\.[a-z]", header, re.IGNORECASE)
+            or plain(header) in last_words
+            or difflib.get_close_matches(plain(header), by_spelling, cutoff=0.75)
+        ):
+            raise InputError(
+                f"the column {shown(header)} is not a key of the model. {suggestion(header, keys)}"
+            )
+        else:
+            unused.append(header)
+    if "name" not in found:
+        raise InputError(
+            f"has no column 'name'; its columns are {', '.join(map(shown, table.headers))}. Add "
+            "one, with a name for each component."
+        )
+    if unused:
+        listed = ", ".join(map(shown, unused))
+        warnings.warn(f"{table.name}: not keys of the model, so unused: {listed}.", stacklevel=2)
+    return found

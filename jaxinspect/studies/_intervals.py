@@ -1,0 +1,145 @@
+"""The best thresholds for each candidate inspection interval, compared on the same lives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from jaxinspect.model import _checks as checks
+from jaxinspect.model._component import Model, check_model
+from jaxinspect.model._display import Z_95, Displayed, Summary, figure, interval, with_unit
+from jaxinspect.model._errors import InputError, prefixed
+from jaxinspect.model._policy import Policy
+from jaxinspect.model._policy_file import policy_document
+from jaxinspect.studies._batches import complete, complete_all
+from jaxinspect.studies._cap import CapError
+from jaxinspect.studies._evaluate import Evaluation, evaluation_of, score, shown_figure
+from jaxinspect.studies._optimize import attempt
+from jaxinspect.studies._plan import Plan
+from jaxinspect.studies._request import Request
+from jaxinspect.studies._sampling import Progress
+
+MAX_CANDIDATES = 100
+_DEFAULT_FACTORS = (1 / 3, 1 / 2, 3 / 4, 1, 3 / 2, 2, 3)
+
+
+@dataclass(frozen=True)
+class IntervalRow:
+    """`excess` is the cost above the best interval's, paired; `tied` if its interval holds 0.
+
+    Where the cap cannot be met, `feasible` is false and `policy` is the safest one.
+    """
+
+    interval: float
+    policy: Policy
+    evaluation: Evaluation
+    feasible: bool
+    converged: bool
+    excess: float
+    excess_stderr: float
+    tied: bool
+
+
+@dataclass(frozen=True)
+class IntervalStudy(Displayed):
+    """`rows` from the shortest interval to the longest, and the `best` of them."""
+
+    model: Model = field(repr=False)
+    rows: tuple[IntervalRow, ...]
+    best: IntervalRow
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            {key: value for key, value in vars(row).items() if key != "evaluation"}
+            | {"policy": policy_document(row.policy), **row.evaluation.to_dict()}
+            for row in self.rows
+        ]
+        return {"best": self.best.interval, "intervals": rows}
+
+    def _summary(self) -> Summary:
+        def verdict(row: IntervalRow) -> str:
+            if not row.feasible:
+                return "cannot meet the cap"
+            word = "best" if row is self.best else "tied with the best" if row.tied else ""
+            return word if row.converged else f"{word} (not converged)".strip()
+
+        rows = [
+            (
+                figure(row.interval, 5),
+                shown_figure(row.evaluation, "cost"),
+                interval(row.excess, row.excess_stderr),
+                shown_figure(row.evaluation, "failure_probability"),
+                verdict(row),
+            )
+            for row in self.rows
+        ]
+        best = with_unit(figure(self.best.interval, 5), self.model.units.time)
+        at_edge = len(self.rows) > 1 and self.best in (self.rows[0], self.rows[-1])
+        return Summary(
+            f"The cheapest of these inspection intervals is {best}",
+            [f"Each has its own best thresholds; {self.best.evaluation.lives:,} lives, ± 95%."],
+            ("interval", "cost", "above the best", "failure probability", ""),
+            rows,
+            ["It is at the edge of the candidates: try some beyond it."] if at_edge else [],
+        )
+
+
+def intervals(
+    model: Model,
+    candidates: Sequence[float] | None = None,
+    *,
+    knots: int | None = None,
+    samples: int | None = None,
+    lives: int | None = None,
+    seed: int = 0,
+    max_failure_probability: float | None = None,
+    progress: Progress | None = None,
+) -> IntervalStudy:
+    """Optimise the thresholds for each interval; by default, from a third to three times the model's.
+
+    The options are those of `optimize`. Raises `CapError` if no interval can meet the cap.
+    """
+    models = _models(check_model(model), candidates)
+    cap = max_failure_probability
+    lives = Request(models[0], knots, samples, lives, seed, cap).scoring_lives()
+    requests = [Request(each, knots, samples, lives, seed, cap) for each in models]
+    found: dict[int, Plan | CapError] = {}
+    for index, result in complete_all(map(attempt, requests)):
+        found[index] = result
+        if progress:
+            progress(len(found) / len(models))
+    results = [found[index] for index in range(len(models))]
+    errors = [result for result in results if isinstance(result, CapError)]
+    if len(errors) == len(results):
+        raise min(errors, key=lambda error: error.evaluation.mean.failure_probability)
+    cases = [(each, result.policy) for each, result in zip(models, results, strict=True)]
+    tallies = complete(score(cases, lives, seed))
+    feasible = [index for index, result in found.items() if isinstance(result, Plan)]
+    best = min(sorted(feasible), key=lambda index: results[index].evaluation.mean.cost)
+    rows = []
+    for each, result, tally in zip(models, results, tallies, strict=True):
+        change = evaluation_of(model, tally - tallies[best])
+        row = IntervalRow(
+            interval=each.schedule.interval,
+            policy=result.policy,
+            evaluation=result.evaluation,
+            feasible=isinstance(result, Plan),
+            converged=isinstance(result, Plan) and result.converged,
+            excess=change.mean.cost,
+            excess_stderr=change.stderr.cost,
+            tied=isinstance(result, Plan) and change.mean.cost <= Z_95 * change.stderr.cost,
+        )
+        rows.append(row)
+    return IntervalStudy(model, tuple(rows), rows[best])
+
+
+def _models(model: Model, candidates: Sequence[float] | None) -> list[Model]:
+    if candidates is None:
+        candidates = [model.schedule.interval * factor for factor in _DEFAULT_FACTORS]
+    values = sorted(set(checks.number_list("candidates", candidates)))
+    if not 1 <= len(values) <= MAX_CANDIDATES:
+        raise InputError(f"give from 1 to {MAX_CANDIDATES} candidate intervals, not {len(values)}.")
+    models = []
+    for value in values:
+        with prefixed(f"candidate interval {value:g}: "):
+            models.append(model.replace({"schedule.interval": value}))
+    return models

@@ -1,0 +1,110 @@
+"""Lives recorded event by event, for pictures."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxinspect.model._checks import seed_number, whole_number
+from jaxinspect.model._component import Model, expected_events
+from jaxinspect.model._policy import Policy
+from jaxinspect.simulation import _life
+from jaxinspect.simulation import _rules as rules
+from jaxinspect.simulation._dynamics import Dynamics, scales_of
+from jaxinspect.simulation._random import HashedDraws, stream
+from jaxinspect.simulation._thresholds import Thresholds
+from jaxinspect.studies._evaluate import kernel_arguments
+from jaxinspect.studies._sampling import Purpose
+
+_LANES, _STEPS_A_CALL = 128, 32
+_MOST_EVENTS_HELD = 2_000_000
+
+
+class Traces(NamedTuple):
+    """Arrays of shape (events, lives), in the user's units. After its end, a life repeats it."""
+
+    time: np.ndarray
+    size: np.ndarray  # the true total, as inspected
+    exposure: np.ndarray
+    reading: np.ndarray
+    inspected: np.ndarray
+    large: np.ndarray
+    action: np.ndarray
+
+
+class Curves(NamedTuple):
+    """Arrays of shape (times, lives). A retired life has a hazard of 0."""
+
+    times: np.ndarray
+    in_service: np.ndarray
+    hazard: np.ndarray
+    failure_probability: np.ndarray
+
+
+def traces(model: Model, policy: Policy, lives: int, seed: int) -> Traces:
+    """Up to `lives` lives: fewer where so many would not fit in memory."""
+    arguments, seed = kernel_arguments(model, policy), seed_number(seed)
+    room = max(int(_MOST_EVENTS_HELD / (expected_events(model) + _STEPS_A_CALL)), 2)
+    lives = min(whole_number("lives", lives, 1, 100_000), room)
+    blocks = []
+    with jax.enable_x64(False):
+        for first in range(0, lives, _LANES):
+            words, life, pieces = stream(seed, Purpose.PICTURE, first), None, []
+            while life is None or (np.asarray(life.action) != rules.STOP).any():
+                life, piece = _record(*arguments, words, life or _born(arguments[0], words))
+                pieces.append([np.asarray(part)[:, : lives - first].copy() for part in piece])
+            blocks.append(Traces(*map(np.concatenate, zip(*pieces, strict=True))))
+    longest = max(len(block.time) for block in blocks)
+    whole = Traces._make(
+        np.hstack([np.pad(part, ((0, longest - len(part)), (0, 0)), "edge") for part in parts])
+        for parts in zip(*blocks, strict=True)
+    )
+    time, size, _ = map(np.float64, scales_of(model))
+    over = np.vstack([np.zeros((1, lives), bool), whole.action[:-1] == rules.STOP])
+    return whole._replace(
+        time=whole.time * time,
+        size=whole.size * size,
+        exposure=whole.exposure * (time * size),
+        reading=whole.reading * size,
+        inspected=whole.inspected & ~over,
+    )
+
+
+def curves(model: Model, policy: Policy, lives: int, seed: int, points: int = 200) -> Curves:
+    """Each life's hazard, and its probability of a failure so far, on an even grid of times."""
+    recorded, scales = traces(model, policy, lives, seed), scales_of(model)
+    dynamics, _ = kernel_arguments(model, policy)
+    grid = np.linspace(0, 1, points + 1)
+    exposure = np.transpose(
+        [
+            np.interp(grid, np.r_[0, time] / scales.time, np.r_[0, exposed])
+            for time, exposed in zip(recorded.time.T, recorded.exposure.T, strict=True)
+        ]
+    ) / (scales.time * scales.size)
+    served = np.minimum(grid[:, None], recorded.time[-1] / scales.time)
+    spans = np.diff(served, axis=0)
+    in_service = spans > 1e-3 / points
+    size = np.diff(exposure, axis=0) / np.where(in_service, spans, 1)
+    hazard: Any = rules.hazard_rate(dynamics, served[1:] - spans / 2, size)
+    risk = np.asarray(rules.failure_probability(dynamics, served, exposure), float)[1:]
+    return Curves(grid[1:] * scales.time, in_service, in_service * hazard / scales.time, risk)
+
+
+def _draws(dynamics: Dynamics, words: Array) -> HashedDraws:
+    return HashedDraws.of(words, _LANES, len(dynamics.initial.present))
+
+
+@jax.jit
+def _born(dynamics: Dynamics, words: Array) -> _life.Life:
+    return _life.start(dynamics, _draws(dynamics, words), _LANES)
+
+
+@jax.jit
+def _record(dynamics: Dynamics, thresholds: Thresholds, words: Array, life: _life.Life) -> Any:
+    def step(life: _life.Life, _: None) -> Any:
+        life, found = _life.step(dynamics, thresholds, _draws(dynamics, words), life)
+        state = life.time, _life.total(life.sizes), life.exposure
+        return life, (*state, found.reading, found.inspected, found.large, life.action)
+
+    return jax.lax.scan(step, life, length=_STEPS_A_CALL)
