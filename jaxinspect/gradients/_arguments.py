@@ -1,0 +1,80 @@
+"""Checks of the arguments that the paper's functions share. Traced values pass unchecked."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinspect.model._checks import is_traced
+from jaxinspect.model._component import Device
+from jaxinspect.model._errors import InputError, shown
+
+
+def working_type() -> Any:
+    """float64 where JAX has it enabled, and otherwise float32."""
+    return jnp.result_type(float)
+
+
+def real_array(name: str, value: Any) -> Array:
+    try:
+        array = jnp.asarray(value, working_type())
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numeric, but is {shown(value)}.") from None
+    if not is_traced(array) and np.isnan(array).any():
+        raise InputError(f"{name} must be numeric, but holds NaN. Fill in its value.")
+    return array
+
+
+def scalar(name: str, value: Any) -> Array:
+    array = real_array(name, value)
+    if array.ndim:
+        raise InputError(
+            f"{name} must be one number, but has shape {array.shape}. Use jax.vmap for several."
+        )
+    return array
+
+
+def vector(name: str, values: Any) -> Array:
+    array = real_array(name, values)
+    if array.ndim != 1 or not array.size:
+        raise InputError(
+            f"{name} must list one number or more, but has shape {array.shape}. "
+            "Use jax.vmap for a batch."
+        )
+    return array
+
+
+def defect_sizes(sizes: Any, *, empty_slots: bool) -> Array:
+    array = vector("sizes", sizes)
+    if not is_traced(array):
+        values = np.asarray(array)
+        if not (np.isfinite(values) & (values >= 0 if empty_slots else values > 0)).all():
+            allowed = "positive, or 0 for no defect" if empty_slots else "positive"
+            raise InputError(f"sizes must be finite and {allowed}, but are {shown(sizes)}.")
+    return array
+
+
+def check_device(device: Any) -> Device:
+    if not isinstance(device, Device):
+        raise InputError(
+            f"device must be a jaxinspect.Device, but is {shown(device)}. "
+            "Give model.inspection.small or model.inspection.large."
+        )
+    return device
+
+
+def check_key(key: Any) -> Array:
+    if isinstance(key, jax.Array | np.ndarray):
+        typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
+        if key.shape == () if typed else (key.shape, key.dtype) == ((2,), np.uint32):
+            return jnp.asarray(key)
+    raise InputError(
+        f"key must be one JAX random key, but is {shown(key)}. Make one with jax.random.key(0)."
+    )
+
+
+def words_of(key: Any) -> Array:
+    """The simulator's stream for a JAX key."""
+    return jax.random.bits(check_key(key), (2,), jnp.uint32)
