@@ -1,6 +1,7 @@
 """The cheapest thresholds for inspecting, repairing and retiring a component with hidden defects.
 
-The public interface is what ``__all__`` lists. Modules that start with an underscore are private.
+The public interface is what ``__all__`` lists here, in ``paper`` and in ``plots``. All else is
+private.
 """
 
 from importlib import import_module as _import_module
@@ -15,6 +16,8 @@ __version__ = "0.1.0"
 
 def __getattr__(name: str) -> _Any:
     # Loading on first use keeps JAX out of `jaxinspect --help`.
+    if name in ("paper", "plots"):
+        return _import_module(f"jaxinspect.{name}")
     if name == "__all__" or not name.startswith("_"):
         api = _import_module("jaxinspect._api")
         if name == "__all__" or name in api.__all__:
@@ -23,4 +26,4 @@ def __getattr__(name: str) -> _Any:
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+    return [*__getattr__("__all__"), "paper", "plots", "__version__"]

@@ -22,6 +22,7 @@ from jaxinspect.model._policy_file import load_policy, save_policy
 from jaxinspect.optimizers._averaging import average_iterates
 from jaxinspect.optimizers._box import project_box
 from jaxinspect.optimizers._sqg import adaptive_sqg, sqg
+from jaxinspect.report._page import save_report
 from jaxinspect.studies._cap import CapError
 from jaxinspect.studies._decide import Decision, decide
 from jaxinspect.studies._evaluate import Comparison, Evaluation, Figures, compare, evaluate
@@ -75,6 +76,7 @@ __all__ = [
     "project_box",
     "sample_scenarios",
     "save_policy",
+    "save_report",
     "sensitivity",
     "smoothed_cost",
     "sqg",

@@ -3,9 +3,12 @@
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from jaxinspect import __version__
+from jaxinspect.cli._commands import commands
 from jaxinspect.cli._fit import fit_app
 from jaxinspect.cli._output import note
 from jaxinspect.model._errors import InputError
@@ -16,7 +19,23 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(commands)
 app.add_typer(fit_app, name="fit")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxinspect {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: list[str] | None = None) -> None:

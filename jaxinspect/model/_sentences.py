@@ -24,6 +24,16 @@ def sentences(model: Model, policy: Policy) -> list[str]:
     ]
 
 
+def schedule_sentence(model: Model) -> str:
+    schedule = model.schedule
+    every = with_unit(figure(schedule.interval, 6), model.units.time or "units of time")
+    sentence = f"Make a {schedule.regular} inspection every {every}"
+    if schedule.after_shock == "none":
+        return f"{sentence}."
+    restart = " A large inspection at a shock restarts the calendar." if schedule.shift else ""
+    return f"{sentence}, and a {schedule.after_shock} one after each shock.{restart}"
+
+
 def _rule(rule: str, times: np.ndarray, row: np.ndarray | None, units: Units) -> str:
     verb = _VERBS[rule]
     if row is None:

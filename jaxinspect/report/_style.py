@@ -37,3 +37,7 @@ def tidy(ax: "Axes") -> "Axes":
 def literal(text: str) -> str:
     """A user's label, safe from matplotlib's reading of dollar signs as mathematics."""
     return text.replace("$", r"\$")
+
+
+def axis_label(quantity: str, unit: str) -> str:
+    return f"{quantity} ({literal(unit)})" if unit else quantity

@@ -62,7 +62,7 @@ def run(jobs: list[Job]) -> list[Any]:
     flat = [jax.tree.flatten(job.arguments) for job in jobs]
     alike = defaultdict(list)
     for index, (job, (leaves, tree)) in enumerate(zip(jobs, flat, strict=True)):
-        alike[job.kernel, tree, tuple(leaf.shape for leaf in leaves)].append(index)
+        alike[job.kernel, tree, tuple(getattr(leaf, "shape", ()) for leaf in leaves)].append(index)
     size = width()
     batches = [group[i : i + size] for group in alike.values() for i in range(0, len(group), size)]
     pool, idle = _workers()

@@ -48,10 +48,16 @@ def mutant(
 ) -> np.ndarray:
     """Change one rule, or two, by enough to leave a plateau or to pass through zero."""
     child = parent.copy()
-    for rule in random.choice(3, random.choice([1, 1, 2]), replace=False):
+    odds = 1 + crossings(parent)
+    for rule in random.choice(3, random.choice([1, 1, 1, 2]), replace=False, p=odds / odds.sum()):
         row = parent[rule] if parent[rule].min() < OFF / 1e3 else centre[rule]
         child[rule] = _mutated(row, centre[rule], min(interval, 0.25), random)
     return child
+
+
+def crossings(candidate: np.ndarray) -> np.ndarray:
+    """Which thresholds pass through zero."""
+    return (candidate.min(axis=-1) < 0) & (candidate.max(axis=-1) > 0)
 
 
 def plainer(candidate: np.ndarray) -> list[np.ndarray]:
@@ -70,33 +76,41 @@ def _mutated(
 ) -> np.ndarray:
     times = np.linspace(0, 1, len(row))
     height = max(row.max(), _LEAST_UNIT)
-    crosses = row.min() < 0 < row.max()
-    move = random.choice(8, p=[0.1, 0.15, 0.1, 0.05, 0.05, 0.15, 0.3, 0.1])
-    if move == 0:
-        return row * np.exp(random.normal())
-    if move == 1:
-        return row * np.exp(1.5 * random.normal() * _bump(times, random))
-    if move == 2:
-        return centre * np.exp(_line(random.normal(size=(1, 2)), times)[0] - random.exponential())
-    if move == 3:
-        return np.full_like(row, OFF)
-    if move == 4 or len(row) == 1:
-        return np.full_like(row, random.choice([-1, 1]) * _LEAST_UNIT)
-    if len(row) > 2 and move < 7:
-        sign = random.choice([-1, 1])
-        return row + _bump(times, random) * (sign * height * random.exponential(0.3) - row)
-    if move == 7:
-        return np.where(row < 0, height * random.exponential(0.1), row / 3)
+    odds = {"scale": 2, "bend": 3, "restart": 2, "never": 1, "flatten": 1, "lift": 2}
+    if len(row) > 1:
+        odds |= {"cross": 8, "recross": 20 * crossings(row), "patch": 12 * (len(row) > 2)}
+    weights = np.array(list(odds.values()))
+    match random.choice(list(odds), p=weights / weights.sum()):
+        case "scale":
+            return row * np.exp(random.normal())
+        case "bend":
+            return row * np.exp(1.5 * random.normal() * _bump(times, random))
+        case "restart":
+            logs = random.normal(size=(1, 2)) - random.exponential()
+            return centre * np.exp(_line(logs, times)[0])
+        case "never":
+            return np.full_like(row, OFF)
+        case "flatten":
+            return np.full_like(row, random.choice([-1, 1]) * _LEAST_UNIT)
+        case "lift":
+            return np.where(row < 0, height * random.exponential(0.1), row / 3)
+        case "patch":
+            level = random.choice([-1, 1]) * height * random.exponential(0.3)
+            return np.where(_bump(times, random), level, row)
+        case "cross":
+            rising = (row[-1] > row[0]) != (random.random() < 0.2)
+            near = interval * random.uniform(0.5, 3.5)
+            crossing = random.choice([random.random(), near if rising else 1 - near])
+        case _:
+            rising = row[-1] > row[0]
+            order = slice(None, None, 1 if rising else -1)
+            crossing = np.interp(0, np.maximum.accumulate(row[order]), times[order])
+            crossing += interval * random.choice([-2, -1, -1, 0, 1, 1, 2])
     # A line through zero: on one side of that time the rule acts whatever the reading.
-    rising = row[-1] > row[0] if move == 6 else random.random() < 0.5
-    crossing = random.random()
-    if move == 6 and crosses:
-        crossing = row[0] / (row[0] - row[-1]) + interval * random.choice([-2, -1, -1, 1, 1, 2])
-    elif move == 6:
-        crossing = interval * random.uniform(0.5, 3.5)
-        crossing = crossing if rising else 1 - crossing
     distance = times - crossing if rising else crossing - times
-    height = random.choice([height, max(centre.max(), _LEAST_UNIT)]) * np.exp(random.normal() / 2)
+    height = random.choice([height, 2 * max(centre.max(), _LEAST_UNIT)]) * np.exp(
+        random.normal() / 2
+    )
     return distance * height / max(distance.max(), interval / 2)
 
 

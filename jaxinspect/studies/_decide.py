@@ -12,7 +12,7 @@ from jaxinspect.model import _checks as checks
 from jaxinspect.model._component import DEVICES, Model, Units, check_model, planned_inspections
 from jaxinspect.model._display import Displayed, Summary, figure, with_unit
 from jaxinspect.model._errors import InputError
-from jaxinspect.model._policy import RULES, Policy, check_policy
+from jaxinspect.model._policy import Policy, check_policy
 from jaxinspect.simulation._dynamics import indicated_size
 from jaxinspect.simulation._rules import ACTIONS, action_for
 
@@ -94,7 +94,7 @@ def decide(
     seen = np.array([signal for signal in given if signal >= device.threshold and signal > 0])
     reading = float(np.sum(indicated_size(device, seen)))
     limits = {rule: math.inf if v is None else v for rule, v in policy.at(time).items()}
-    action = ACTIONS[int(action_for(reading, large, *(limits[rule] for rule in RULES), xp=np))]
+    action = ACTIONS[int(action_for(reading, large, xp=np, **limits))]
     nearest = min(("stop", "repair") if large else ("escalate",), key=limits.__getitem__)
     rule = nearest if action == "continue" else action
     due, remark = _next_due(model, time, inspection, calendar_start)

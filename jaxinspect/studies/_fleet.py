@@ -24,7 +24,7 @@ _ROWS_SHOWN = 20
 
 @dataclass(frozen=True)
 class Fleet(Displayed):
-    """`rows` ranked by risk, as in the `summary` file; `reused` of them came from an earlier run."""
+    """`rows` ranked by risk, as in the `summary` file; `reused` came from an earlier run."""
 
     rows: tuple[FleetRow, ...]
     summary: Path

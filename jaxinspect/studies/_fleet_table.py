@@ -15,7 +15,7 @@ _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 
 
 class FleetTable:
-    """Reading refuses a bad header. A bad row raises InputError only when its model is asked for."""
+    """Reading refuses a bad header. A bad row raises only when its model is asked for."""
 
     def __init__(self, model: Model, source: TableLike, **reading: Any) -> None:
         self._model = model

@@ -94,7 +94,7 @@ def intervals(
     max_failure_probability: float | None = None,
     progress: Progress | None = None,
 ) -> IntervalStudy:
-    """Optimise the thresholds for each interval; by default, from a third to three times the model's.
+    """Optimise the thresholds for each interval: by default, a third to three times the model's.
 
     The options are those of `optimize`. Raises `CapError` if no interval can meet the cap.
     """

@@ -19,6 +19,7 @@ from jaxinspect.studies._request import Request
 from jaxinspect.studies._search import GAIN, SETTLED
 
 _HISTORY_LIVES = 20_000
+SAVINGS = {"never": "never acting", "constant": "the best constant thresholds"}
 
 
 class Stage(NamedTuple):
@@ -114,12 +115,13 @@ class Plan(Displayed):
 
 
 def savings(plan: Plan) -> list[str]:
-    names = {"never": "never acting", "constant": "the best constant thresholds"}
     return [
-        f"Saving over {names[name]}: {_money(plan, comparison, 1)}."
-        for name, comparison in plan.baselines.items()
-        if name in names
+        saving_over(SAVINGS[key], plan.baselines[key]) for key in SAVINGS if key in plan.baselines
     ]
+
+
+def saving_over(name: str, comparison: Comparison) -> str:
+    return f"Saving over {name}: {_money(comparison, 1)}."
 
 
 def risk_statement(plan: Plan) -> list[str]:
@@ -133,7 +135,7 @@ def risk_statement(plan: Plan) -> list[str]:
         return [met, "The cap costs nothing: the cheapest policy meets it."]
     uncapped = plan.baselines["uncapped"]
     risk = figure(uncapped.first.mean.failure_probability)
-    return [met, f"The cap costs {_money(plan, uncapped, -1)}; without it the risk is {risk}."]
+    return [met, f"The cap costs {_money(uncapped, -1)}; without it the risk is {risk}."]
 
 
 def convergence_statement(plan: Plan) -> str:
@@ -148,6 +150,6 @@ def convergence_statement(plan: Plan) -> str:
     )
 
 
-def _money(plan: Plan, comparison: Comparison, sign: int) -> str:
+def _money(comparison: Comparison, sign: int) -> str:
     change = comparison.difference
-    return with_unit(interval(sign * change.mean.cost, change.stderr.cost), plan.model.units.money)
+    return with_unit(interval(sign * change.mean.cost, change.stderr.cost), change._units.money)

@@ -1,7 +1,6 @@
 """What a search is asked, in the kernels' units, and the two things that it can do about it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -90,25 +89,30 @@ class Problem:
         steps, knots = blocks // each, candidates[0].shape[1]
         self.samples += len(candidates) * steps * each * self.descent.estimator.lanes
         spare = len(self.times) - knots
-        basis = np.float32(np.pad(self.basis(knots), ((0, spare), (0, 0))))
+        basis = np.pad(self.basis(knots), ((0, spare), (0, 0)))
 
         def job(candidate: np.ndarray) -> Job:
             unit = units_of(candidate)
             box = [self.allowed(np.full_like(candidate, edge)) for edge in (-OFF, OFF)]
-            points = np.zeros((3, 3, len(self.times)), np.float32)
-            points[..., :knots] = np.arcsinh(np.array([candidate, *box]) / unit)
-            numbers: Any = np.float32(
-                [rate, softness, self.typical_cost, self.cap or 1, self.price]
+            point, lower, upper = (
+                np.pad(np.arcsinh(values / unit), ((0, 0), (0, spare)))
+                for values in (candidate, *box)
             )
             course = Course(
-                np.float32(self.times / self.times[-1]),
-                *points,
-                np.float32(unit),
-                basis,
-                self._stream(Purpose.DESCENT),
-                np.int32(steps),
-                np.int32(each),
-                *numbers,
+                times=self.times / self.times[-1],
+                point=point,
+                lower=lower,
+                upper=upper,
+                unit=unit,
+                basis=basis,
+                words=self._stream(Purpose.DESCENT),
+                steps=steps,
+                blocks=each,
+                rate=rate,
+                softness=softness,
+                cost=self.typical_cost,
+                cap=self.cap or 1.0,
+                price=self.price,
             )
             return Job(self.descent, (self.dynamics, course))
 

@@ -94,13 +94,13 @@ class Search:
 
     def _patience(self) -> int:
         """A threshold through zero makes a basin of each inspection, so that takes longer."""
-        return 3 if ((self.best.min(1) < 0) & (self.best.max(1) > 0)).any() else 2
+        return 3 if candidates.crossings(self.best).any() else 2
 
     def _promising_mutants(self) -> Study[list[np.ndarray]]:
         centre, interval = self._guess(self.best.shape[1]), float(self.problem.dynamics.interval)
         pool = [
             self.problem.allowed(candidates.mutant(self.best, centre, interval, self._random))
-            for _ in range(6 * CHAINS - 1)
+            for _ in range(4 * CHAINS * self._patience() - 1)
         ]
         tallies = yield from self.problem.simulate([self.best, *pool], self._screening_lives())
         own, *others = map(self.problem.merit, tallies)

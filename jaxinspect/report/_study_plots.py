@@ -1,0 +1,120 @@
+"""Pictures of results: convergence, the cost split, the interval curve and the sensitivities."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxinspect.model._display import Z_95, figure
+from jaxinspect.model._errors import InputError, shown
+from jaxinspect.report import _style as style
+from jaxinspect.report._style import axis_label
+from jaxinspect.studies._evaluate import Evaluation
+from jaxinspect.studies._intervals import IntervalStudy
+from jaxinspect.studies._plan import Plan
+from jaxinspect.studies._sensitivity import Sensitivity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def convergence(plan: Plan, ax: "Axes | None" = None) -> "Axes":
+    """The cost of the best policy so far, above the final one's, with paired 95% intervals."""
+    _require(plan, Plan, "optimize")
+    ax = style.axes_or_new(ax)
+    percent = 100 / (plan.evaluation.mean.avoidable_cost or 1)
+    samples, excess, stderr = np.transpose(
+        [(s.samples, s.excess, s.excess_stderr) for s in plan.history]
+    )
+    ax.errorbar(
+        samples, excess * percent, Z_95 * stderr * percent, fmt="o-", color=style.BLUE, capsize=3
+    )
+    ax.axhline(0, color=style.GREY, lw=0.8)
+    ax.set_yscale("symlog", linthresh=0.1)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}%")
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value / 1000:g}k")
+    ax.set(xlabel="gradient samples", ylabel="above the final policy (% of avoidable cost)")
+    return ax
+
+
+def costs(evaluation: Evaluation, ax: "Axes | None" = None) -> "Axes":
+    """The avoidable cost, split into failures, repairs, inspections and profit lost by retiring."""
+    _require(evaluation, Evaluation, "evaluate")
+    ax = style.axes_or_new(ax)
+    mean, stderr = evaluation.mean, evaluation.stderr
+    lost = mean.avoidable_cost - mean.failure_cost - mean.repair_cost - mean.inspection_cost
+    # Less than this is the rounding of the other three.
+    lost = lost if lost > 1e-6 * mean.avoidable_cost else 0.0
+    parts = {
+        "failures": (mean.failure_cost, stderr.failure_cost),
+        "repairs": (mean.repair_cost, stderr.repair_cost),
+        "inspections": (mean.inspection_cost, stderr.inspection_cost),
+        "lost profit": (lost, stderr.profit),
+    }
+    values, errors = np.transpose(list(parts.values()))
+    bars = ax.barh(list(parts), values, xerr=Z_95 * errors, color=style.BLUE, height=0.6)
+    ax.bar_label(bars, [figure(value) for value in values], padding=4)
+    ax.set(xlabel=axis_label("expected cost over the life", evaluation._units.money))
+    ax.margins(x=0.15)
+    ax.yaxis.set_inverted(True)
+    return ax
+
+
+def intervals(study: IntervalStudy, ax: "Axes | None" = None) -> "Axes":
+    """The cost at each inspection interval, with the 95% interval of its excess over the best."""
+    _require(study, IntervalStudy, "intervals")
+    ax = style.axes_or_new(ax)
+    feasible = [row for row in study.rows if row.feasible]
+    ax.errorbar(
+        [row.interval for row in feasible],
+        [row.evaluation.mean.cost for row in feasible],
+        [Z_95 * row.excess_stderr for row in feasible],
+        color=style.BLUE,
+        capsize=3,
+    )
+    groups = [
+        ("best", [study.best], "*", style.VERMILION, 14),
+        (
+            "tied with the best",
+            [r for r in feasible if r.tied and r is not study.best],
+            "D",
+            style.ORANGE,
+            7,
+        ),
+        ("dearer", [row for row in feasible if not row.tied], "o", style.BLUE, 6),
+    ]
+    for label, rows, marker, colour, size in groups:
+        if rows:
+            points = [row.interval for row in rows], [row.evaluation.mean.cost for row in rows]
+            ax.plot(*points, marker, color=colour, ms=size, label=label, zorder=3)
+    for index, row in enumerate(row for row in study.rows if not row.feasible):
+        ax.axvline(row.interval, color=style.GREY, ls=":", label=None if index else "cap not met")
+    ax.set(xlabel=axis_label("inspection interval", study.model.units.time))
+    ax.set(ylabel=axis_label("expected cost", study.model.units.money))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def sensitivities(study: Sensitivity, ax: "Axes | None" = None, *, top: int = 12) -> "Axes":
+    """The `top` elasticities of cost and of failure probability, with 95% intervals."""
+    _require(study, Sensitivity, "sensitivity")
+    ax = style.axes_or_new(ax)
+    rows = sorted(study.rows, key=lambda r: -max(abs(r.cost), abs(r.failure_probability)))[:top]
+    places = np.arange(len(rows))
+    for shift, name, label, colour in (
+        (-0.2, "cost", "avoidable cost", style.BLUE),
+        (0.2, "failure_probability", "failure probability", style.ORANGE),
+    ):
+        values = [getattr(row, name) for row in rows]
+        errors = [Z_95 * getattr(row, f"{name}_stderr") for row in rows]
+        ax.barh(places + shift, values, 0.4, xerr=errors, color=colour, label=label)
+    ax.set_yticks(places, [row.key for row in rows], fontsize="small")
+    ax.yaxis.set_inverted(True)
+    ax.axvline(0, color=style.GREY, lw=0.8)
+    ax.set(xlabel="percent change for 1% more of the input")
+    ax.legend(fontsize="small", loc="lower right")
+    return ax
+
+
+def _require(result: Any, kind: type, maker: str) -> None:
+    if not isinstance(result, kind):
+        raise InputError(f"this plot takes the result of jaxinspect.{maker}, not {shown(result)}.")
