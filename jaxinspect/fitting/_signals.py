@@ -90,7 +90,7 @@ class SignalFit(Displayed):
     def _summary(self) -> Summary:
         left = "ln signal" if self.response == "log" else "signal"
         lines = [
-            f"{left} = intercept + slope · ln size + normal noise",
+            f"{left} = intercept + slope * ln size + normal noise",
             f"Sizes from {self._data.size_header}; signals from "
             f"{', '.join(self._data.signal_headers)}.",
             f"{counted(self.readings, 'reading')} of {counted(self.cracks, 'crack')}: "

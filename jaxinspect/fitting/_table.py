@@ -145,8 +145,15 @@ class Table:
         if marks:
             return marks.pop() if len(marks) == 1 else None
         # Points that group thousands come with semicolons, or beside smaller whole numbers.
-        doubtful = self._separator == ";" or any("," in t or t.isdigit() for t in texts)
-        return None if doubtful else "point"
+        mixed = len(texts) < len(self) or any("," in t or t.isdigit() for t in texts)
+        if mixed or self._separator == ";":
+            return None
+        warnings.warn(
+            f"{self.name}: the points in column {shown(self.headers[column])} are read as decimal "
+            "points. If they group thousands, give --decimal comma.",
+            stacklevel=2,
+        )
+        return "point"
 
     def leave_out(self, row_numbers: Collection[int], reason: str) -> None:
         """Count and report rows that will not be used."""

@@ -96,7 +96,8 @@ def _western(stray: re.Match[str]) -> str:
 def read_text(path: PathLike, limit: int) -> str:
     data = read_bytes(path, limit)
     encoding = detect_encoding(data)
-    if not encoding.startswith(("utf", "cp1252")):
+    western = encoding == "cp1252" and not re.search(rb"[\x80-\xff]{3}", data)
+    if not encoding.startswith("utf") and not western:
         warnings.warn(
             f"{path}: is not Unicode, and was read as {encoding}. If names look wrong, save it "
             "as UTF-8.",

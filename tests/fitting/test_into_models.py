@@ -47,6 +47,8 @@ def test_a_guessed_code_page_is_reported(save):
     text = TEXT.replace("€", "").replace(ji.example().name, "Сварной шов насоса")
     with pytest.warns(UserWarning, match="read as cp1251"):
         assert ji.load_model(save(text.encode("cp1251"))).name == "Сварной шов насоса"
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        ji.load_model(save(TEXT.replace("Nozzle weld", "맣뗬롓").encode("cp949")))
 
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)

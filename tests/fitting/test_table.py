@@ -213,3 +213,12 @@ def test_columns_in_memory():
     for wrong in ({"x": [1], "y": [1, 2]}, {"x": 1}, [1, 2], None):
         with pytest.raises(InputError, match="dictionary of columns"):
             read_table(wrong)
+
+
+def test_points_that_may_group_thousands_never_pass_in_silence(save, tmp_path):
+    workbook(tmp_path / "t.xlsx", Data=[["x"], ["1.098"], [950]])
+    for path in (tmp_path / "t.xlsx", save("x\ty\n1.098\t1\n950\t2\n")):
+        with pytest.raises(InputError, match="--decimal"):
+            read_table(path).number(0, 0)
+    with pytest.warns(UserWarning, match="read as decimal points"):
+        assert read_table(save("x\ty\n1.098\t1\n2.500\t2\n")).number(0, 0) == 1.098
