@@ -79,7 +79,7 @@ def optimize(
 
     check_outputs([out, report], [model, compare])
     component = _model(model)
-    current, first = (path and _policy(path, component) for path in (compare, start))
+    current, first = (_policy(path, component) if path else None for path in (compare, start))
     with _reporting_cap(as_json), progress_bar("Searching") as progress:
         plan = ji.optimize(
             component,

@@ -59,6 +59,8 @@ class Table:
         self.rows_left_out = 0
         # By header, from a row of units below it.
         self.units: dict[str, str] = {}
+        # Rows whose cells cannot be matched to the columns, by number, with what is wrong.
+        self.too_wide: dict[int, str] = {}
         self._separator, self._mark = separator, mark
         self._marks: dict[int, str | None] = {}
 
@@ -177,6 +179,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     expected: Collection[str] | Callable[[str], bool] = (),
+    keep_wide_rows: bool = False,
 ) -> Table:
     """Read a CSV, TSV or xlsx file, or a dictionary of columns. It has one row of data at least.
 
@@ -206,9 +209,13 @@ def read_table(
         if dropped := set().union(*others.values()):
             rows = [row for row in rows if row[0] not in dropped]
         _check_count(rows)
-        if grid.separator:
-            _check_widths(header, rows)
+        too_wide = _too_wide(header, rows) if grid.separator else {}
+        if too_wide and not keep_wide_rows:
+            raise InputError(next(iter(too_wide.values())))
+    if too_wide:
+        rows = [(number, cells[: len(headers)]) for number, cells in rows]
     table = Table(grid.name, headers, rows, grid.separator, mark)
+    table.too_wide = too_wide
     table.units = {h: as_text(u) for h, u in zip(headers, units, strict=False)}
     others["of units"] = [number] if has_units else []
     shape = [is_value(cell) for cell in rows[0][1]]
@@ -229,12 +236,12 @@ def _check_count(rows: Sequence[Row]) -> None:
         raise _grid.too_many_rows()
 
 
-def _check_widths(header: Row, rows: Sequence[Row]) -> None:
+def _too_wide(header: Row, rows: Sequence[Row]) -> dict[int, str]:
     width = len(header[1])
-    for number, cells in rows:
-        if len(cells) > width and any(cells[width:]):
-            raise InputError(
-                f"row {number} has {len(cells)} cells, but the header in row {header[0]} has "
-                f"{width}. Name every column, and put quotes around a cell that holds the "
-                "separator, such as a decimal comma."
-            )
+    return {
+        number: f"row {number} has {len(cells)} cells, but the header in row {header[0]} has "
+        f"{width}. Name every column, and put quotes around a cell that holds the separator, such "
+        "as a decimal comma."
+        for number, cells in rows
+        if len(cells) > width and any(cells[width:])
+    }

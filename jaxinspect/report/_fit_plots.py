@@ -1,8 +1,7 @@
 """Each fit beside its data."""
 
-import io
 import math
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,15 +11,15 @@ from jaxinspect.fitting._growth import GrowthFit, mean_log_step
 from jaxinspect.fitting._shocks import ShockFit
 from jaxinspect.fitting._signals import SignalFit
 from jaxinspect.model._errors import InputError, shown
-from jaxinspect.model._text import PathLike, write_atomically
+from jaxinspect.model._text import PathLike
 from jaxinspect.report import _style as style
+from jaxinspect.report._figure import save_picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_POINTS = 5000
 _MOST_DEFECTS = 200
-_FORMATS = ("png", "svg", "pdf")
 
 
 def signal_fit(fit: SignalFit, ax: "Axes | None" = None, *, show: str = "signals") -> "Axes":
@@ -143,26 +142,13 @@ def growth_fit(fit: GrowthFit, ax: "Axes | None" = None) -> "Axes":
 
 
 def save_fit_plot(fit: SignalFit | ShockFit | GrowthFit, path: PathLike) -> None:
-    """Write a fit's picture without pyplot, so that no display is needed."""
-    from matplotlib.figure import Figure
-
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in _FORMATS:
-        raise InputError(f"{path}: --plot must end in .png, .svg or .pdf. Change the name.")
-    panels = 2 if isinstance(fit, SignalFit) and fit.threshold is not None else 1
-    width, height = style.FIGURE_SIZE
-    figure = Figure(figsize=(width * (1 + 0.7 * (panels - 1)), height), layout="constrained")
-    axes = [style.tidy(figure.add_subplot(1, panels, place + 1)) for place in range(panels)]
     if isinstance(fit, SignalFit):
-        for ax, show in zip(axes, ("signals", "detection"), strict=False):
-            signal_fit(fit, ax, show=show)
+        shows = ["signals"] if fit.threshold is None else ["signals", "detection"]
+        save_picture(path, *(partial(signal_fit, fit, show=show) for show in shows))
     elif isinstance(fit, ShockFit):
-        shock_fit(fit, axes[0])
+        save_picture(path, partial(shock_fit, fit))
     else:
-        growth_fit(fit, axes[0])
-    picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=150)
-    write_atomically(path, picture.getvalue())
+        save_picture(path, partial(growth_fit, fit))
 
 
 def _check(fit: object, kind: type, maker: str) -> None:

@@ -20,7 +20,9 @@ class FleetTable:
     def __init__(self, model: Model, source: TableLike, **reading: Any) -> None:
         self._model = model
         self._defaults = dotted(model.to_dict())
-        self.table = table = read_table(source, expected=list(self._defaults), **reading)
+        self.table = table = read_table(
+            source, expected=list(self._defaults), keep_wide_rows=True, **reading
+        )
         if len(table) > MAX_COMPONENTS:
             raise InputError(
                 f"{table.name}: has {len(table):,} components, but the limit is "
@@ -34,6 +36,8 @@ class FleetTable:
     def model(self, index: int) -> Model:
         """The row's component. An empty cell keeps the model's value."""
         table, name = self.table, self.names[index]
+        if problem := table.too_wide.get(table.row_numbers[index]):
+            raise InputError(f"{table.name}: {problem}")
         if not name:
             raise table.error(index, self._columns["name"], "is empty. Name the component.")
         if self._first[name] != index:
