@@ -21,7 +21,9 @@ class Summary(NamedTuple):
         table = [self.header, *self.rows] if self.header else self.rows
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         aligned = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        blocks = [[f"  {line}" for line in block] for block in (self.lines, aligned, self.notes)]
+        blocks = [
+            [f"  {line}".rstrip() for line in block] for block in (self.lines, aligned, self.notes)
+        ]
         return "\n".join([self.title, "\n\n".join("\n".join(block) for block in blocks if block)])
 
     def html(self) -> str:

@@ -4,7 +4,9 @@ XLA's own logarithm and inverse error function guard against cases that cannot a
 would take most of the simulator's time. The polynomials are least-squares fits at Chebyshev nodes.
 """
 
-from functools import reduce
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -48,6 +50,9 @@ def quick_log(x: Array) -> Array:
     return power.astype(jnp.float32) * np.float32(np.log(2)) + rest * _polynomial(_LOGARITHM, rest)
 
 
-def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
-    *lower, highest = coefficients
-    return reduce(lambda value, term: value * x + term, reversed(lower), jnp.full_like(x, highest))
+def _polynomial(coefficients: Sequence[Any], x: Array) -> Array:
+    """By Estrin's scheme, whose short chains keep the processor busier than Horner's long one."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    pairs = zip_longest(coefficients[::2], coefficients[1::2])
+    return _polynomial([low if high is None else low + high * x for low, high in pairs], x * x)

@@ -28,6 +28,7 @@ class Stage(NamedTuple):
     samples: int
     policy: Policy
     cost: float
+    failure_probability: float
     excess: float
     excess_stderr: float
 
@@ -58,9 +59,16 @@ class Plan(Displayed):
         cases = [(self.model, policy) for _, policy in self._trail]
         tallies = complete(score(cases, lives, self._request.seed))
         changes = [evaluation_of(self.model, tally - tallies[-1]) for tally in tallies]
-        final = self.evaluation.mean.cost
+        final = self.evaluation.mean
         return tuple(
-            Stage(samples, policy, final + change.mean.cost, change.mean.cost, change.stderr.cost)
+            Stage(
+                samples=samples,
+                policy=policy,
+                cost=final.cost + change.mean.cost,
+                failure_probability=final.failure_probability + change.mean.failure_probability,
+                excess=change.mean.cost,
+                excess_stderr=change.stderr.cost,
+            )
             for (samples, policy), change in zip(self._trail, changes, strict=True)
         )
 

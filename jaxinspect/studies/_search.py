@@ -19,7 +19,8 @@ CHAINS = 8
 GAIN, SETTLED, _NOTHING = 5e-4, 1e-3, 5e-5
 # Blocks of samples in an exploring descent, when the budget allows.
 _FULL_EFFORT = 96
-_LEAST_EFFORT = 12
+# Below this, the budget goes on the polish alone.
+_LEAST_EFFORT = 32
 _LIVES_A_BLOCK = 128
 
 
@@ -120,8 +121,8 @@ class Search:
         return gain.mean - gain.stderr > GAIN * self.problem.typical_cost
 
     def _haste(self, blocks: int) -> float:
-        """Short descents need longer steps."""
-        return float(np.clip(np.sqrt(48 / blocks), 1, 1.7))
+        """Short descents need longer steps; many knots, each seldom tested, need shorter ones."""
+        return 0.8 if self.best.shape[1] > 2 else float(np.clip(np.sqrt(48 / blocks), 1, 1.7))
 
     def _race(self, runners: list[np.ndarray]) -> Study[tuple[int, Tally]]:
         """The best by successive halving, and its gain on the first, which runs to the end."""
@@ -141,7 +142,7 @@ class Search:
 
     def _polish(self) -> Study[bool]:
         """Average parallel descents, ever longer, until the cost no longer moves."""
-        blocks = 2 * max(self._effort, _LEAST_EFFORT)
+        blocks = 2 * self._effort if self._effort >= _LEAST_EFFORT else self._left()
         while self._left() > 0:
             blocks = min(blocks, self._left())
             rate = (0.12 if self._effort >= _FULL_EFFORT else 0.25) * self._haste(blocks)
