@@ -80,8 +80,8 @@ def smoothed_cost(
     is (15). A scenario that overflowed its padding gives NaN.
 
     >>> import jax, jaxinspect as ji
-    >>> model = ji.example().replace(horizon=5)
-    >>> policy = ji.Policy([0, 5], repair=[2, 4], escalate=[3, 6])
+    >>> model = ji.example()
+    >>> policy = ji.Policy([0, 40], repair=[2, 4], escalate=[3, 6])
     >>> scenarios = ji.sample_scenarios(model, jax.random.key(0), 8)
     >>> jax.vmap(ji.smoothed_cost, in_axes=(None, None, 0))(model, policy, scenarios).shape
     (8,)

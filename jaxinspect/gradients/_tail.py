@@ -54,8 +54,8 @@ def atom_below(threshold: Array, softness: Any) -> Array:
 def nodes_for(model: Model) -> int:
     """A lattice whose step resolves the sharper device's reading when every slot is filled."""
     devices = (model.inspection.small, model.inspection.large)
-    wanted = 2.5 * slots_of(model) * max(device.slope / device.noise for device in devices)
-    return next((nodes for nodes in (32, 64, 128) if nodes >= wanted), 256)
+    wanted = 1.25 * slots_of(model) * max(device.slope / device.noise for device in devices)
+    return next((nodes for nodes in (32, 64) if nodes >= wanted), 128)
 
 
 def _normal_cdf(score: Array) -> Array:
