@@ -2,8 +2,10 @@ import json
 from pathlib import Path
 from types import SimpleNamespace
 
+import jax
 import pytest
 
+import jaxinspect as ji
 from jaxinspect.cli._main import main
 
 
@@ -32,3 +34,51 @@ def run(capsys):
         return SimpleNamespace(code=stopped.value.code, out=out, err=err)
 
     return command
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keeps the command's compiled kernels out of the user's own cache."""
+    folder = str(tmp_path_factory.mktemp("kernels"))
+    jax.config.update("jax_compilation_cache_dir", folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
+        patch.setenv("MPLBACKEND", "agg")
+        yield
+
+
+@pytest.fixture(scope="session")
+def case(shared, reference):
+    """The model, policy and entry of a reference case."""
+
+    def load(name, group="best"):
+        entry = reference[group][name]
+        rows = {key: value for key, value in entry["policy"].items() if key != "format"}
+        return ji.load_model(shared / "cases" / entry["model"]), ji.Policy(**rows), entry
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def weld():
+    return ji.example()
+
+
+@pytest.fixture(scope="session")
+def good():
+    """Within 0.01% of the best policy known for the example."""
+    return ji.Policy([0, 40], stop=[19.5, 0.9], repair=[0.3, 3.5], escalate=[0.5, 6.6])
+
+
+@pytest.fixture
+def compilations():
+    """A list that gains an entry at each compilation."""
+    seen = []
+
+    def listen(event, duration, **_):
+        if event.endswith("backend_compile_duration"):
+            seen.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)

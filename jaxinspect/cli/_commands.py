@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 # An option takes one value, so the rest of a list arrives as extra arguments.
-_TAKES_A_LIST = {"allow_extra_args": True}
+_TAKES_A_LIST = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
 @commands.command()

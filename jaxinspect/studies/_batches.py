@@ -98,7 +98,7 @@ def batched(kernel: Callable[..., Any]) -> Any:
 @cache
 def _workers() -> tuple[ThreadPoolExecutor, queue.SimpleQueue]:
     """A thread for each device. A lone CPU device runs a call on each core at once."""
-    devices = jax.local_devices()
+    devices = list(jax.local_devices())
     if len(devices) == 1 and devices[0].platform == "cpu":
         usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
         devices *= len(usable) if usable else os.cpu_count() or 1

@@ -68,7 +68,7 @@ class Problem:
             (self.dynamics, Thresholds(fractions, np.float32(c @ self.basis(c.shape[1]))))
             for c in candidates
         ]
-        return sample(Lives(), variants, self._stream(Purpose.RACE), lives)
+        return sample(Lives(), variants, self._stream(Purpose.RACE), lives, thrifty=True)
 
     def merit(self, tally: Tally) -> Tally:
         """The cost or, under a cap, the augmented Lagrangian, linearised at the tally's risk."""

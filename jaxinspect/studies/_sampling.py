@@ -104,12 +104,16 @@ def sample(
     words: np.ndarray,
     count: int,
     progress: Progress | None = None,
+    thrifty: bool = False,
 ) -> Study[list[Tally]]:
-    """Tally `count` samples for each variant of the arguments, on common random numbers."""
+    """Tally `count` samples for each variant of the arguments, on common random numbers.
+
+    `thrifty` makes fewer jobs, but then a tally's rounding depends on how many variants there are.
+    """
     lanes = sampler.lanes
     blocks = -(-count // lanes)
     # Whole batches for two cores at least, and equal work in each job.
-    unit = max(2 * width() // len(variants), 1)
+    unit = max(2 * width() // (len(variants) if thrifty else 1), 1)
     parts = min(unit * -(-blocks // (unit * _MOST_BLOCKS_A_JOB)), blocks)
     columns = min(parts, max(_GROUPS // lanes, 1))
     wave = unit * 4 * max(jax.device_count(), 2)

@@ -1,0 +1,121 @@
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import jaxinspect as ji
+from jaxinspect.model._model_file import example_text
+from jaxinspect.model._sentences import sentences
+
+quick = settings(max_examples=50, derandomize=True, deadline=None, database=None)
+sizes = st.floats(-1e6, 1e6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"shocks.rate": -1}, "shocks.rate must not be negative"),
+        ({"shocks.rat": 1}, "Did you mean 'shocks.rate'"),
+        ({"horizon": float("nan")}, "horizon must be a finite number"),
+        ({"costs.repair": float("inf")}, "costs.repair must be a finite number"),
+        ({"costs.repair": "900"}, "must be a number"),
+        ({"costs.repair": True}, "must be a number"),
+        ({"defects.count": [0.5, 0.4]}, "defects.count must sum to 1"),
+        ({"repair.count": [1.5, -0.5]}, r"repair.count\[1\] must not be negative"),
+        ({"defects.count": [0] * 129 + [1]}, "the limit is 128"),
+        ({"schedule.interval": 1e-4}, "the limit is 100,000"),
+        ({"schedule.regular": "larg"}, "Did you mean 'large'"),
+        ({"inspection.small.slope": 0}, "inspection.small.slope must be positive"),
+    ],
+)
+def test_bad_values_are_named(weld, changes, message):
+    with pytest.raises(ji.InputError, match=message):
+        weld.replace(changes)
+
+
+def test_parts_are_checked_and_frozen(weld):
+    with pytest.raises(ji.InputError, match="rate must not be negative"):
+        ji.Shocks(-1, 0.2)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        weld.horizon = 3
+
+
+def test_models_and_policies_are_pytrees(weld, good):
+    slopes = jax.grad(lambda m, p: m.shocks.rate * p.repair.sum(), (0, 1))(weld, good)
+    assert slopes[0].shocks.rate == pytest.approx(3.8)
+    assert slopes[1].repair.tolist() == [0.5, 0.5]
+    assert ji.Model.from_dict(weld.to_dict()) == weld
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("mean_growth", "mean_grwth", "shocks.mean_grwth is not a known key. Did you mean"),
+        ("mean_growth =", "# ", "shocks.mean_growth is missing"),
+        ("horizon =", "horizon", "not valid TOML"),
+        ("horizon =", "#" + "x" * 10**6 + "\nhorizon =", "limit of 1 MB"),
+    ],
+    ids=["misspelt", "missing", "syntax", "size"],
+)
+def test_bad_model_files(tmp_path, old, new, message):
+    path = tmp_path / "model.toml"
+    path.write_text(example_text().replace(old, new), encoding="utf-8")
+    with pytest.raises(ji.InputError, match=f"model.toml: .*{message}"):
+        ji.load_model(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format": 2}', "newer than this jaxinspect"),
+        ('{"times": [0, 40], "stop": null, "repair": null}', "escalate is missing"),
+        ('{"times": [0, 40], "stop": [NaN, 1], "repair": null, "escalate": null}', "NaN"),
+        ('{"times": [0, 40], "stop": [1], "repair": null, "escalate": null}', "each of the 2"),
+        ('{"times": [5, 40], "stop": null, "repair": null, "escalate": null}', "start at 0"),
+        ('{"stop": null, "stop": null}', "given twice"),
+        ("[1]", "one JSON object"),
+    ],
+)
+def test_bad_policy_files(tmp_path, text, message):
+    (tmp_path / "policy.json").write_text(text)
+    with pytest.raises(ji.InputError, match=f"policy.json: .*{message}"):
+        ji.load_policy(tmp_path / "policy.json")
+
+
+@quick
+@given(rows=st.lists(st.none() | st.lists(sizes, min_size=3, max_size=3), min_size=3, max_size=3))
+def test_a_policy_file_keeps_every_digit(tmp_path_factory, rows):
+    path, policy = tmp_path_factory.mktemp("p") / "p.json", ji.Policy([0, 1 / 3, 2], *rows)
+    ji.save_policy(policy, path)
+    assert ji.load_policy(path) == policy
+    assert [entry.name for entry in path.parent.iterdir()] == ["p.json"]
+
+
+@quick
+@given(x=st.lists(st.floats(-0.01, 0.01), min_size=6, max_size=6), time=st.floats(0, 40))
+def test_the_six_vector_sets_the_same_hazard_limits(weld, x, time):
+    policy = ji.Policy.from_paper(weld, x)
+    assert policy.to_paper(weld) == pytest.approx(x, abs=1e-12)
+    hazard = weld.hazard
+    limits = (
+        hazard.base + hazard.ageing * time + hazard.per_size * np.array([*policy.at(time).values()])
+    )
+    assert limits == pytest.approx(np.array(x[::2]) + np.array(x[1::2]) * time, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (None, "never repair"),
+        ([-1, -2], "always repair, whatever the reading"),
+        ([0, 0], "repair when anything is detected"),
+        ([0.3, 3.5], "exceeds 0.3 mm at the start, rising to 3.5 mm at 40 years"),
+        ([-1, 3], "always repair before 10 years"),
+        ([3, -1], "falling to 0 at 30 years; after that, always repair"),
+    ],
+)
+def test_rules_in_words(weld, row, words):
+    assert words in sentences(weld, ji.Policy([0, 40], repair=row))[2]
