@@ -60,15 +60,3 @@ def quick_compilation():
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", before)
-
-
-@pytest.fixture(scope="session")
-def case(shared, reference):
-    """The model, policy and figures of an entry in the reference file."""
-
-    def load(section, name):
-        entry = reference[section][name]
-        rows = {key: value for key, value in entry["policy"].items() if key != "format"}
-        return ji.load_model(shared / "cases" / entry["model"]), ji.Policy(**rows), entry
-
-    return load

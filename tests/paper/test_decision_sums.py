@@ -6,7 +6,7 @@ takes its probabilities from Z and Z₁ rather than from the lattice.
 
 import itertools
 import math
-from functools import cache
+from functools import cache, partial
 
 import jax
 import numpy as np
@@ -15,6 +15,8 @@ from scipy import integrate, stats
 
 import jaxinspect as ji
 from jaxinspect import paper
+from jaxinspect.gradients import _formulas
+from jaxinspect.gradients._estimator import Aim
 
 pytestmark = pytest.mark.usefixtures("float64", "quick_compilation")
 
@@ -127,6 +129,23 @@ def test_cost_is_the_sum_9_and_its_gradient_is_15(short, schedule, rate):
     expected = (costs * chances) @ scores
     assert abs(expected).max() > 10
     np.testing.assert_allclose(np.ravel(jax.tree.leaves(slope)), expected, atol=1e-3)
+
+
+def test_a_search_feels_the_atom_of_readings_at_zero(short, monkeypatch):
+    def value_and_slope(level):
+        policy = POLICY.replace(escalate=[level] * 3)
+        value, slope = jax.value_and_grad(ji.smoothed_cost, 1)(short, policy, SCENARIO, nodes=1024)
+        return float(value), float(slope.escalate.sum())
+
+    (low, plain_slope), (high, _) = value_and_slope(-0.1), value_and_slope(0.1)
+    assert plain_slope == 0 and abs(high - low) > 1
+
+    monkeypatch.setattr(_formulas, "Aim", partial(Aim, softness=np.float32(0.05)))
+    # The soft cost climbs the same jump, along the slope that it reports.
+    levels = np.linspace(-0.1, 0.1, 41)
+    values, slopes = np.transpose([value_and_slope(level) for level in levels])
+    assert values[[0, -1]] == pytest.approx([low, high])
+    assert np.trapezoid(slopes, levels) == pytest.approx(high - low, rel=0.01)
 
 
 @pytest.mark.parametrize("time", [0.5, 4, 9.5])

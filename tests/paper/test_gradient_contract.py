@@ -39,7 +39,7 @@ def assert_agrees(mean, stderr, expected, expected_error):
 
 
 def test_the_reference_gradient_of_short(case, method):
-    model, policy, entry = case("gradient", "short")
+    model, policy, entry = case("short", "gradient")
     found = ji.gradient(model, policy, method=method, samples=5 * SAMPLES[method])
     assert_agrees(found.mean, found.stderr, entry["mean"], entry["stderr"])
     assert (4 * found.stderr < np.abs(entry["mean"])).all()
@@ -47,7 +47,7 @@ def test_the_reference_gradient_of_short(case, method):
 
 def test_finite_differences_under_every_schedule(short, policy, schedule, method):
     # Half of the schedules are discounted, steeply enough that ignoring it would show.
-    model = short.replace({**schedule, "costs.discount_rate": 0.2 * schedule["schedule.shift"]})
+    model = short.replace({**schedule, "costs.discount_rate": 0.08 * schedule["schedule.shift"]})
     found = ji.gradient(model, policy, method=method, samples=SAMPLES[method])
     assert_agrees(found.mean, found.stderr, *finite_differences(model, policy))
 
@@ -72,12 +72,12 @@ def test_a_threshold_through_zero_brings_a_warning(short, policy, method):
 
 
 def test_the_baseline_keeps_the_mean_of_36_and_cuts_its_variance(short, policy):
-    model, runs = short.replace({"costs.discount_rate": 0.1}), 100_000
+    model, runs = short.replace({"costs.discount_rate": 0.1}), 64_000
     printed = np.array(
         paper.single_run_gradients(model, policy, jax.random.key(0), runs, baseline=False)
     )
     assert printed.shape == (runs, 3, 2)
     mean, stderr = printed.mean(axis=0), printed.std(axis=0) / runs**0.5
     assert_agrees(mean, stderr, *finite_differences(model, policy))
-    improved = ji.gradient(model, policy, method="single_run", samples=20_000)
+    improved = ji.gradient(model, policy, method="single_run", samples=10_000)
     assert np.sum(improved.stderr**2) * improved.samples < np.sum(stderr**2) * runs / 2

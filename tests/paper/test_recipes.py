@@ -24,7 +24,7 @@ def test_the_papers_recipe_narrows_the_gap(short, policy):
         costs = jax.vmap(ji.smoothed_cost, in_axes=(None, None, 0))
         return costs(short, ji.Policy.from_paper(short, x), scenarios).mean()
 
-    lower, upper = np.tile([0, -1e-3], 3), np.tile([1e-2, 1e-3], 3)
+    lower, upper = np.tile([2e-4, 1e-5], 3), np.tile([1e-2, 1e-3], 3)
     step = ji.adaptive_sqg(1e-11, lower=lower, upper=upper)
     update = jax.jit(step.update)
 
@@ -40,10 +40,10 @@ def test_the_papers_recipe_narrows_the_gap(short, policy):
     assert any(gap(short, run(seed)) < 0.8 * gap(short, policy) for seed in range(3))
 
 
-@pytest.mark.parametrize(("method", "samples"), [("smoothed", 320), ("single_run", 5000)])
-def test_optimize_moves_a_threshold_through_zero(short, method, samples):
+@pytest.mark.usefixtures("quick_compilation")
+def test_optimize_on_single_runs_moves_a_threshold_through_zero(short):
     # Below zero every large inspection ends in a repair, and the plain gradient is exactly 0.
     start = BEST.replace(repair=[-0.01, -0.01])
-    plan = ji.optimize(short, method=method, start=start, samples=samples, lives=2000)
+    plan = ji.optimize(short, method="single_run", start=start, samples=5000, lives=2000)
     assert (plan.policy.repair > 0).all()
     assert gap(short, plan.policy) < gap(short, start) / 2

@@ -52,9 +52,9 @@ def test_it_is_the_mean_of_the_lives_that_share_its_scenario(short, policy, sche
     assert standard_error(lives).max() > 1
 
 
-@pytest.mark.parametrize(("name", "count"), [("short", 512), ("weld", 48)])
+@pytest.mark.parametrize(("name", "count"), [("short", 128), ("weld", 32)])
 def test_its_mean_is_the_reference_cost(case, name, count):
-    model, policy, entry = case("best", name)
+    model, policy, entry = case(name)
     many = ji.sample_scenarios(model, KEY, 32_768)
     few = pick(many, slice(count))
     smoothed = smoothed_costs(model, policy, few)

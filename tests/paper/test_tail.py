@@ -8,6 +8,8 @@ from jaxinspect import paper
 from jaxinspect.gradients._estimator import atom_density
 from jaxinspect.gradients._tail import atom_below
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 # Twelve slots, some empty, with sizes over three decades.
 SIZES = np.array([0.9, 0, 2.4, 0.3, 0.01, 1.2, 0, 0.6, 5.0, 0.2, 1.7, 0.05])
 
