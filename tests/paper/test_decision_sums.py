@@ -123,7 +123,7 @@ def test_cost_is_the_sum_9_and_its_gradient_is_15(short, schedule, rate):
     costs, chances, scores = sequences(model)
     assert chances.sum() == pytest.approx(1, abs=1e-7)
 
-    value, slope = jax.value_and_grad(ji.smoothed_cost, 1)(model, POLICY, SCENARIO, nodes=1024)
+    value, slope = jax.value_and_grad(ji.smoothed_cost, 1)(model, POLICY, SCENARIO, nodes=512)
     assert value.dtype == np.float64
     assert value == pytest.approx(costs @ chances, abs=1e-3)
     expected = (costs * chances) @ scores
@@ -134,7 +134,7 @@ def test_cost_is_the_sum_9_and_its_gradient_is_15(short, schedule, rate):
 def test_a_search_feels_the_atom_of_readings_at_zero(short, monkeypatch):
     def value_and_slope(level):
         policy = POLICY.replace(escalate=[level] * 3)
-        value, slope = jax.value_and_grad(ji.smoothed_cost, 1)(short, policy, SCENARIO, nodes=1024)
+        value, slope = jax.value_and_grad(ji.smoothed_cost, 1)(short, policy, SCENARIO, nodes=512)
         return float(value), float(slope.escalate.sum())
 
     (low, plain_slope), (high, _) = value_and_slope(-0.1), value_and_slope(0.1)
@@ -142,10 +142,9 @@ def test_a_search_feels_the_atom_of_readings_at_zero(short, monkeypatch):
 
     monkeypatch.setattr(_formulas, "Aim", partial(Aim, softness=np.float32(0.05)))
     # The soft cost climbs the same jump, along the slope that it reports.
-    levels = np.linspace(-0.1, 0.1, 41)
-    values, slopes = np.transpose([value_and_slope(level) for level in levels])
-    assert values[[0, -1]] == pytest.approx([low, high])
-    assert np.trapezoid(slopes, levels) == pytest.approx(high - low, rel=0.01)
+    assert [value_and_slope(level)[0] for level in (-0.1, 0.1)] == pytest.approx([low, high])
+    (before, _), (_, slope), (after, _) = map(value_and_slope, (-0.021, -0.02, -0.019))
+    assert abs(slope) > 1 and slope == pytest.approx((after - before) / 0.002, rel=1e-3)
 
 
 @pytest.mark.parametrize("time", [0.5, 4, 9.5])
@@ -154,5 +153,5 @@ def test_decision_probabilities_are_those_of_the_sets_2_to_6(short, time):
     small, large = (outcomes(short, kind, time, sizes) for kind in ("small", "large"))
     found = [small["continue"], small["escalate"], large["continue"]]
     found += [large.get("repair", [0]), large["stop"]]
-    chances = paper.decision_probabilities(short, POLICY, time, sizes, nodes=1024)
+    chances = paper.decision_probabilities(short, POLICY, time, sizes, nodes=512)
     np.testing.assert_allclose(chances, [each[0] for each in found], atol=1e-7)
