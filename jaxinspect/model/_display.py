@@ -62,7 +62,7 @@ def figure(value: float, digits: int = 3) -> str:
     """
     if 10**digits <= abs(float(f"{value:.{digits}g}")) < 1e12:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.{digits}g}"
+    return f"{value + 0.0:,.{digits}g}"
 
 
 def interval(mean: float, stderr: float) -> str:

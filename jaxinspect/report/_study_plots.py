@@ -103,7 +103,7 @@ def sensitivities(study: Sensitivity, ax: "Axes | None" = None, *, top: int = 12
     rows = sorted(study.rows, key=lambda r: -max(abs(r.cost), abs(r.failure_probability)))[:top]
     places = np.arange(len(rows))
     for shift, name, label, colour in (
-        (-0.2, "cost", "avoidable cost", style.BLUE),
+        (-0.2, "cost", "cost (% of the avoidable)", style.BLUE),
         (0.2, "failure_probability", "failure probability", style.ORANGE),
     ):
         values = [getattr(row, name) for row in rows]

@@ -3,6 +3,8 @@
 A candidate is an array of scaled thresholds, of shape (3, knots).
 """
 
+import itertools
+
 import numpy as np
 
 from jaxinspect.simulation._dynamics import CEILING, Dynamics
@@ -20,7 +22,7 @@ def units_of(candidate: np.ndarray) -> np.ndarray:
 
 def guess(dynamics: Dynamics, times: np.ndarray) -> np.ndarray:
     """Stop near where failures eat the profit; repair near where that pays before the horizon."""
-    base, ageing, per_size = dynamics.failure.astype(float) + np.array([0, 0, 1e-20])
+    base, ageing, per_size = dynamics.failure.astype(float) + np.array([0, 0, 1e-60])
     stop = float(dynamics.profit) / per_size
     margin = stop - (base + ageing) / per_size
     repair = max(float(dynamics.repair_price) / per_size, _LEAST_UNIT)
@@ -47,12 +49,63 @@ def mutant(
     parent: np.ndarray, centre: np.ndarray, interval: float, random: np.random.Generator
 ) -> np.ndarray:
     """Change one rule, or two, by enough to leave a plateau or to pass through zero."""
+    chance = random.random()
+    if parent.shape[1] > 1 and chance < 0.25:
+        return (retiring if chance < 0.12 else _sifting)(parent, centre, interval, random)
     child = parent.copy()
     odds = 1 + crossings(parent)
     for rule in random.choice(3, random.choice([1, 1, 1, 2]), replace=False, p=odds / odds.sum()):
         row = parent[rule] if parent[rule].min() < OFF / 1e3 else centre[rule]
         child[rule] = _mutated(row, centre[rule], min(interval, 0.25), random)
     return child
+
+
+def retiring(
+    parent: np.ndarray, centre: np.ndarray, interval: float, random: np.random.Generator
+) -> np.ndarray:
+    """Retire at a set age. Only a large inspection can, so small ones may have to escalate too."""
+    times, child, age = np.linspace(0, 1, parent.shape[1]), parent.copy(), random.random()
+    if crossings(parent[0]) and random.random() < 0.7:
+        age = _crossing(parent[0]) + min(interval, 0.25) * random.normal()
+    for rule in (0, 2):
+        typical = parent[rule].max() if 0 < parent[rule].max() < OFF / 1e3 else centre[rule].max()
+        height = max(typical, _LEAST_UNIT) * np.exp(random.normal() * 0.7)
+        child[rule] = _through_zero(times, age, False, height)
+    if random.random() < 0.3:
+        child[2] = -_LEAST_UNIT
+    return child
+
+
+def _sifting(
+    parent: np.ndarray, centre: np.ndarray, interval: float, random: np.random.Generator
+) -> np.ndarray:
+    """Escalate the first inspections whatever the reading, and repair only what they then find."""
+    times, child = np.linspace(0, 1, parent.shape[1]), parent.copy()
+    age = min(interval * (random.integers(1, 5) + 0.3), 0.9)
+    typical = parent[2].max() if 0 < parent[2].max() < OFF / 1e3 else centre[2].max()
+    child[2] = _through_zero(times, age, True, typical * np.exp(random.exponential(0.3)))
+    height = max(centre[1, 0], _LEAST_UNIT) * np.exp(random.normal() * 0.7)
+    if random.random() < 0.7:
+        child[1] = _through_zero(times, age, False, 2 * height)
+    else:
+        child[1] = np.maximum(parent[1], height)
+    return child
+
+
+def openings(parent: np.ndarray, interval: float, random: np.random.Generator) -> list[np.ndarray]:
+    """Each positive rule made to act whatever the reading, at its low end's first inspections."""
+    times, found = np.linspace(0, 1, parent.shape[1]), []
+    for rule, row in enumerate(parent):
+        if len(row) == 1 or row.min() < 0 or row.min() > OFF / 1e3:
+            continue
+        rising = row[-1] > row[0]
+        for count, steeper in itertools.product((1, 2), (1, 2)):
+            reach = min((count + (0.3 if rising else -0.3)) * interval, 0.9)
+            crossing = reach if rising else 1 - reach
+            height = max(row.max(), _LEAST_UNIT) * steeper * np.exp(random.normal() / 4)
+            found.append(parent.copy())
+            found[-1][rule] = _through_zero(times, crossing, rising, height)
+    return found
 
 
 def crossings(candidate: np.ndarray) -> np.ndarray:
@@ -103,15 +156,22 @@ def _mutated(
             crossing = random.choice([random.random(), near if rising else 1 - near])
         case _:
             rising = row[-1] > row[0]
-            order = slice(None, None, 1 if rising else -1)
-            crossing = np.interp(0, np.maximum.accumulate(row[order]), times[order])
+            crossing = _crossing(row)
             crossing += interval * random.choice([-2, -1, -1, 0, 1, 1, 2])
-    # A line through zero: on one side of that time the rule acts whatever the reading.
+    height = random.choice([height, 2 * max(centre.max(), _LEAST_UNIT)])
+    return _through_zero(times, crossing, rising, height * np.exp(random.normal() / 2))
+
+
+def _crossing(row: np.ndarray) -> float:
+    order = slice(None, None, 1 if row[-1] > row[0] else -1)
+    times = np.linspace(0, 1, len(row))
+    return float(np.interp(0, np.maximum.accumulate(row[order]), times[order]))
+
+
+def _through_zero(times: np.ndarray, crossing: float, rising: bool, height: float) -> np.ndarray:
+    """A line up to `height`. On one side of `crossing` the rule acts whatever the reading."""
     distance = times - crossing if rising else crossing - times
-    height = random.choice([height, 2 * max(centre.max(), _LEAST_UNIT)]) * np.exp(
-        random.normal() / 2
-    )
-    return distance * height / max(distance.max(), interval / 2)
+    return distance * height / max(distance.max(), 0.02)
 
 
 def _bump(times: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -67,11 +67,12 @@ def calibrate(
     moves = [(scaling, amount) for scaling in (True, False) for amount in _NUDGES]
     tallies = yield from problem.simulate([nudged(*move) for move in moves], max(lives // 16, 128))
     choice = cheapest(tallies, lives)
-    if choice is None:
-        return safest(problem, near.shape[1])
-    scaling, place = moves[choice][0], choice % len(_NUDGES)
-    # The coarse grid only brackets the answer; its neighbours allow for its noise.
-    amounts = np.interp(place + np.linspace(-1.5, 1, 12), np.arange(len(_NUDGES)), _NUDGES)
-    pool = [nudged(scaling, amount) for amount in amounts]
+    pool = [] if problem.safe[1] is None else [problem.safe[1]]
+    if choice is not None:
+        scaling, place = moves[choice][0], choice % len(_NUDGES)
+        # The coarse grid only brackets the answer; its neighbours allow for its noise.
+        amounts = np.interp(place + np.linspace(-1.5, 1, 11), np.arange(len(_NUDGES)), _NUDGES)
+        pool += [nudged(scaling, amount) for amount in amounts]
+    pool.append(safest(problem, near.shape[1]))
     choice = cheapest((yield from problem.simulate(pool, lives)), lives)
-    return safest(problem, near.shape[1]) if choice is None else pool[choice]
+    return pool[-1 if choice is None else choice]

@@ -32,6 +32,7 @@ class FleetTable:
             self._columns = _columns(table, list(self._defaults))
         self.names = [table.text(index, self._columns["name"]) for index in range(len(table))]
         self._first = {name: index for index, name in reversed(list(enumerate(self.names)))}
+        self._warn_of_unknowns()
 
     def model(self, index: int) -> Model:
         """The row's component. An empty cell keeps the model's value."""
@@ -46,13 +47,30 @@ class FleetTable:
         changes = {
             key: self._value(index, column, self._defaults[key])
             for key, column in self._columns.items()
-            # "none" is a choice of inspection, not a missing value.
-            if not table.is_missing(index, column)
-            or (key == "schedule.after_shock" and table.text(index, column).lower() == "none")
+            if self._is_given(index, key)
         }
         changes |= {key: changes[key].lower() for key in _CHOICES if key in changes}
         with prefixed(f"{table.name}: row {table.row_numbers[index]}: "):
             return self._model.replace(changes | {"name": name})
+
+    def _is_given(self, index: int, key: str) -> bool:
+        text = self.table.text(index, self._columns[key])
+        # A name may be anything, and "none" is a choice of inspection.
+        if key == "name" or (key == "schedule.after_shock" and text.lower() == "none"):
+            return True
+        return not self.table.is_missing(index, self._columns[key])
+
+    def _warn_of_unknowns(self) -> None:
+        unknown = [
+            self.table.place(index, column)
+            for index in range(len(self.table))
+            for key, column in self._columns.items()
+            if self.table.text(index, column) and not self._is_given(index, key)
+        ]
+        if unknown:
+            others = f" So do {len(unknown) - 1:,} more such cells." if unknown[1:] else ""
+            message = f"{unknown[0]}: is marked as missing, and takes the model's value.{others}"
+            warnings.warn(message, stacklevel=2)
 
     def _value(self, index: int, column: int, default: Any) -> Any:
         text = self.table.text(index, column)

@@ -7,6 +7,7 @@ import optax
 
 from jaxinspect.model._component import Model
 from jaxinspect.model._policy import Policy
+from jaxinspect.simulation._dynamics import scales_of
 from jaxinspect.studies._batches import Study, complete
 from jaxinspect.studies._cap import CapError, calibrate, safest, upper_bound
 from jaxinspect.studies._evaluate import Evaluation, evaluation_of, score
@@ -93,8 +94,9 @@ def planning(request: Request, progress: Progress | None = None) -> Study[Plan]:
             break
     else:
         found, evaluation = fallback, lowest
-    if np.array_equal(found, fallback) and not np.array_equal(search.best, fallback):
-        search.converged = False
+    # The search's own verdict holds only if meeting the cap took no more than a nudge.
+    dearer = evaluation.mean.avoidable_cost / scales_of(request.model).money
+    search.converged &= bool(dearer < 1.02 * search.problem.typical_cost)
     return _plan(request, search, found, evaluation, uncapped)
 
 

@@ -18,6 +18,8 @@ from jaxinspect.studies._sampling import Lives, Purpose, Tally, sample
 COST, RISK = map(Outcome._fields.index, ("cost", "failure_probability"))
 # Longer descents take larger samples, not more steps.
 _MOST_STEPS = 120
+# The relative change of risk that a last adjustment can be trusted to make.
+_NUDGE = 0.015
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Problem:
     typical_cost: float = 1.0
     price: float = 0.3
     samples: int = field(default=0, init=False)
+    # The cheapest candidate seen to be clearly under the cap, after its cost.
+    safe: tuple[float, np.ndarray | None] = field(default=(np.inf, None), init=False)
     _streams: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
@@ -68,18 +72,36 @@ class Problem:
             (self.dynamics, Thresholds(fractions, np.float32(c @ self.basis(c.shape[1]))))
             for c in candidates
         ]
-        return sample(Lives(), variants, self._stream(Purpose.RACE), lives, thrifty=True)
+        words = self._stream(Purpose.RACE)
+        tallies = yield from sample(Lives(), variants, words, lives, thrifty=True)
+        for candidate, tally in zip(candidates, tallies, strict=True):
+            if self.cap is not None and tally[RISK].mean + 4 * tally[RISK].stderr <= self.cap:
+                cost = tally[COST].mean + 2 * tally[COST].stderr
+                self.safe = min(self.safe, (cost, candidate), key=lambda pair: pair[0])
+        return tallies
 
-    def merit(self, tally: Tally) -> Tally:
-        """The cost or, under a cap, the augmented Lagrangian, linearised at the tally's risk."""
+    def promise(self, tally: Tally) -> Tally:
+        """What a descent might make of it: the cost or, under a cap, the augmented Lagrangian."""
         if self.cap is None:
             return tally[COST]
-        excess = (tally[RISK] * (1 / self.cap)).shifted(-1)
         curvature = stiffness(self.price)
-        charged = max(self.price + curvature * excess.mean, 0)
-        penalty = (charged**2 - self.price**2) / (2 * curvature)
-        linear = (excess * charged).shifted(penalty - charged * excess.mean)
-        return tally[COST] + linear * self.typical_cost
+        charged = max(self.price + curvature * (tally[RISK].mean / self.cap - 1), 0)
+        return self._penalised(tally, (charged**2 - self.price**2) / (2 * curvature), charged)
+
+    def merit(self, tally: Tally) -> Tally:
+        """What it is worth as it stands. Risk trades for cost only within a nudge of the cap."""
+        if self.cap is None:
+            return tally[COST]
+        excess = tally[RISK].mean / self.cap - 1
+        steep = 10 * stiffness(self.price)
+        penalty = self.price * max(excess, -_NUDGE) + steep * max(excess - _NUDGE, 0)
+        slope = self.price * (excess > -_NUDGE) + steep * (excess > _NUDGE)
+        return self._penalised(tally, penalty, slope)
+
+    def _penalised(self, tally: Tally, penalty: float, slope: float) -> Tally:
+        """The cost plus a penalty, linearised in the risk so that it has a standard error."""
+        risk = tally[RISK] * (slope / (self.cap or 1))
+        return tally[COST] + risk.shifted(penalty - risk.mean) * self.typical_cost
 
     def descend(
         self, candidates: list[np.ndarray], blocks: int, rate: float, softness: float

@@ -73,10 +73,16 @@ class Search:
     def _first_population(self, knots: int, given: list[np.ndarray]) -> Study[list[np.ndarray]]:
         count = CHAINS * min(max(self._effort // 16, 1), 6)
         pool = given or candidates.starts(self._guess(knots), count, self._random)
+        if self.problem.cap is not None and knots > 1:
+            # Under a tight cap, the age of retirement matters most.
+            guess = self._guess(knots)
+            pool = pool + [
+                candidates.retiring(pool[0], guess, 0.1, self._random) for _ in range(count)
+            ]
         pool = [self.problem.allowed(candidate) for candidate in pool]
         tallies = yield from self.problem.simulate(pool, self._screening_lives())
         self.problem.typical_cost = max(min(tally[COST].mean for tally in tallies), 1e-20)
-        order = np.argsort([self.problem.merit(tally).mean for tally in tallies], kind="stable")
+        order = np.argsort([self.problem.promise(tally).mean for tally in tallies], kind="stable")
         return [pool[order[place % len(pool)]] for place in range(CHAINS)]
 
     def _screening_lives(self) -> int:
@@ -85,35 +91,45 @@ class Search:
     def _explore(self, reserve: int) -> Study[bool]:
         """Try mutants until they stop gaining. False if the budget ran out first."""
         idle = 0
-        while idle < self._patience():
+        while idle < (4 if self._rugged() else 2):
             if self._effort < _LEAST_EFFORT or self._left() - self._effort < reserve:
                 return False
             population = yield from self._promising_mutants()
-            gained = yield from self._round(population)
+            gained = yield from self._round(population, gently=idle % 2 == 1)
             idle = 0 if gained else idle + 1
         return True
 
-    def _patience(self) -> int:
-        """A threshold through zero makes a basin of each inspection, so that takes longer."""
-        return 3 if candidates.crossings(self.best).any() else 2
+    def _rugged(self) -> bool:
+        """A threshold through zero makes a basin of each inspection, so more must be tried."""
+        return bool(candidates.crossings(self.best).any())
 
     def _promising_mutants(self) -> Study[list[np.ndarray]]:
         centre, interval = self._guess(self.best.shape[1]), float(self.problem.dynamics.interval)
-        pool = [
-            self.problem.allowed(candidates.mutant(self.best, centre, interval, self._random))
-            for _ in range(4 * CHAINS * self._patience() - 1)
-        ]
+        pool = candidates.openings(self.best, interval, self._random)
+        chains = CHAINS * (2 if self._rugged() else 1)
+        while len(pool) < 8 * chains - 1:
+            pool.append(candidates.mutant(self.best, centre, interval, self._random))
+        pool = [self.problem.allowed(candidate) for candidate in pool]
         tallies = yield from self.problem.simulate([self.best, *pool], self._screening_lives())
-        own, *others = map(self.problem.merit, tallies)
         # A mutant that acts very differently has more to gain from a descent; a twin has nothing.
-        changes = [other - own for other in others]
-        hope = [c.mean - 3 * c.stderr if c.stderr or c.mean else np.inf for c in changes]
-        return [self.best, *(pool[index] for index in np.argsort(hope)[: CHAINS - 1])]
+        rankings = []
+        for measure in (self.problem.promise, self.problem.merit):
+            own, *others = map(measure, tallies)
+            changes = [other - own for other in others]
+            hope = [c.mean - 3 * c.stderr if c.stderr or c.mean else np.inf for c in changes]
+            rankings.append(np.argsort(hope))
+        chosen = list(dict.fromkeys(np.ravel(rankings, order="F")))[: chains - 1]
+        return [self.best, *(pool[index] for index in chosen)]
 
-    def _round(self, population: list[np.ndarray]) -> Study[bool]:
-        """Descend from each and keep the best. True if that is a clear gain."""
-        rate = 0.3 * self._haste(self._effort)
-        ends, prices = yield from self.problem.descend(population, self._effort, rate, 0.6)
+    def _round(self, population: list[np.ndarray], gently: bool = False) -> Study[bool]:
+        """Descend from each and keep the best. True if that is a clear gain.
+
+        Gentle descents stay in the narrow basins that bold ones step over.
+        """
+        rate, softness = (0.15, 0.15) if gently else (0.3, 0.6)
+        blocks = self._effort * CHAINS // len(population)
+        rate *= self._haste(blocks)
+        ends, prices = yield from self.problem.descend(population, blocks, rate, softness)
         winner, gain = yield from self._race([self.best, *ends])
         if winner > 0:
             self.problem.price = prices[winner - 1]

@@ -75,10 +75,7 @@ def test_studies(run, folder):
     assert found["best"] == 6
     assert (folder / "i.png").read_bytes().startswith(b"\x89PNG")
     found = document(run("sensitivity", "model.toml", "good.json", "--lives", 256, "--json"))
-    assert (
-        found["elasticities"][0]["key"] in vars(ji.example())
-        or "." in found["elasticities"][0]["key"]
-    )
+    assert {row["key"]: row for row in found["elasticities"]}["costs.failure"]["cost"] > 0.4
     found = document(
         run("compare", "model.toml", "good.json", "good.json", "--lives", 99, "--json")
     )

@@ -44,10 +44,11 @@ def launch(setup, folder):
 
 def answers(*processes):
     try:
-        return [json.loads(p.communicate(timeout=400)[0].splitlines()[-1]) for p in processes]
+        outputs = [process.communicate(timeout=400)[0] for process in processes]
     finally:
         for process in processes:
             process.kill()
+    return [json.loads(output.splitlines()[-1]) for output in outputs]
 
 
 @pytest.fixture(scope="module")

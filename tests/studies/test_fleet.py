@@ -101,6 +101,13 @@ def test_a_bad_header_stops_everything(weld, table, tmp_path, header, message):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_cell_marked_missing_is_reported(weld, table, tmp_path):
+    table.write_text("name,shocks.rate\nNA,n/a\nB,\n")
+    with pytest.warns(UserWarning, match="row 2, column 'shocks.rate': is marked as missing"):
+        first, second = ji.fleet(weld, table, tmp_path / "out", **QUICK).rows
+    assert (first.name, first.cost) == ("NA", second.cost)
+
+
 def test_someone_elses_summary_is_kept(weld, table, tmp_path):
     (tmp_path / "summary.csv").write_text("mine")
     with pytest.raises(ji.InputError, match="not written by a fleet"):

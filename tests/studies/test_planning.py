@@ -100,7 +100,7 @@ def test_every_numeric_input_is_ranked(elasticities):
 
 
 @pytest.mark.parametrize(
-    "key", ["shocks.rate", "shocks.mean_growth", "inspection.small.noise", "schedule.interval"]
+    "key", ["shocks.rate", "shocks.mean_growth", "inspection.small.noise", "repair.mean_size"]
 )
 def test_elasticities_against_independent_differences(weld, elasticities, key):
     row = elasticities[1][key]
