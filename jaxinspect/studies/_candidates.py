@@ -108,6 +108,25 @@ def openings(parent: np.ndarray, interval: float, random: np.random.Generator) -
     return found
 
 
+def closings(
+    parent: np.ndarray, centre: np.ndarray, interval: float, random: np.random.Generator
+) -> list[np.ndarray]:
+    """Repair or escalation that ignores the reading, made to heed it some inspections sooner."""
+    times, found = np.linspace(0, 1, parent.shape[1]), []
+    for rule in (1, 2):
+        row = parent[rule]
+        if len(row) == 1 or row[0] >= 0:
+            continue
+        end = _crossing(row) if crossings(row) else 1.0
+        for count, steeper in itertools.product(range(5), (1, 2)):
+            crossing = end - count * min(interval, 0.2)
+            if 0 < crossing < 1:
+                height = centre[rule].max() * steeper * np.exp(random.normal() / 4)
+                found.append(parent.copy())
+                found[-1][rule] = _through_zero(times, crossing, True, height)
+    return found
+
+
 def crossings(candidate: np.ndarray) -> np.ndarray:
     """Which thresholds pass through zero."""
     return (candidate.min(axis=-1) < 0) & (candidate.max(axis=-1) > 0)

@@ -22,6 +22,7 @@ _FULL_EFFORT = 96
 # Below this, the budget goes on the polish alone.
 _LEAST_EFFORT = 32
 _LIVES_A_BLOCK = 128
+_MOST_HOPE = 0.02
 
 
 @dataclass
@@ -100,26 +101,37 @@ class Search:
         return True
 
     def _rugged(self) -> bool:
-        """A threshold through zero makes a basin of each inspection, so more must be tried."""
-        return bool(candidates.crossings(self.best).any())
+        """A threshold below zero makes a basin of each inspection, so more must be tried."""
+        return bool((self.best.min(axis=1) < 0).any())
 
     def _promising_mutants(self) -> Study[list[np.ndarray]]:
         centre, interval = self._guess(self.best.shape[1]), float(self.problem.dynamics.interval)
         pool = candidates.openings(self.best, interval, self._random)
+        pool += candidates.closings(self.best, centre, interval, self._random)
         chains = CHAINS * (2 if self._rugged() else 1)
         while len(pool) < 8 * chains - 1:
             pool.append(candidates.mutant(self.best, centre, interval, self._random))
         pool = [self.problem.allowed(candidate) for candidate in pool]
-        tallies = yield from self.problem.simulate([self.best, *pool], self._screening_lives())
-        # A mutant that acts very differently has more to gain from a descent; a twin has nothing.
+        lives = self._screening_lives()
+        pool = yield from self._most_hopeful(pool, 3 * chains - 1, max(lives // 3, _LIVES_A_BLOCK))
+        pool = yield from self._most_hopeful(pool, chains - 1, 2 * lives)
+        return [self.best, *pool]
+
+    def _most_hopeful(
+        self, pool: list[np.ndarray], count: int, lives: int
+    ) -> Study[list[np.ndarray]]:
+        def hope(change: Tally) -> float:
+            """A mutant that acts differently has more to gain from a descent; a twin has nothing."""
+            # Unbounded, the allowance would favour mutants that let a rare life run away.
+            allowance = min(2 * change.stderr, _MOST_HOPE * self.problem.typical_cost)
+            return change.mean - allowance if change.stderr or change.mean else np.inf
+
+        tallies = yield from self.problem.simulate([self.best, *pool], lives)
         rankings = []
         for measure in (self.problem.promise, self.problem.merit):
             own, *others = map(measure, tallies)
-            changes = [other - own for other in others]
-            hope = [c.mean - 3 * c.stderr if c.stderr or c.mean else np.inf for c in changes]
-            rankings.append(np.argsort(hope))
-        chosen = list(dict.fromkeys(np.ravel(rankings, order="F")))[: chains - 1]
-        return [self.best, *(pool[index] for index in chosen)]
+            rankings.append(np.argsort([hope(other - own) for other in others]))
+        return [pool[index] for index in dict.fromkeys(np.ravel(rankings, order="F"))][:count]
 
     def _round(self, population: list[np.ndarray], gently: bool = False) -> Study[bool]:
         """Descend from each and keep the best. True if that is a clear gain.
