@@ -33,5 +33,5 @@ def gap(model, policy, best, near=TARGET):
 
 def best_known(model, knots):
     """The better of two long searches."""
-    plans = [ji.optimize(model, knots=knots, samples=8_000_000, seed=100 + seed) for seed in (0, 1)]
+    plans = [ji.optimize(model, knots=knots, samples=4_000_000, seed=100 + seed) for seed in (0, 1)]
     return min((plan.policy for plan in plans), key=lambda p: gap(model, p, plans[0].policy, 0))

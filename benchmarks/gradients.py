@@ -144,9 +144,14 @@ def optimize():
 
 PARTS = {part.__name__: part for part in (scenarios, methods, baseline, tail, recipe, optimize)}
 
-if __name__ == "__main__":
+
+def main():
     for name in sys.argv[1:] or PARTS:
         if name not in PARTS:
             sys.exit(__doc__)
         print(f"== {name}")
         PARTS[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -21,6 +21,8 @@ TIME_TOLERANCE = 1e-9
 
 def is_traced(value: Any) -> bool:
     """Whether a JAX transformation hides the value, so that it cannot be checked."""
+    if isinstance(value, float | np.ndarray):
+        return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 

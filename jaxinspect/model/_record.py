@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import jax
@@ -40,6 +41,7 @@ class Record:
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
 
     def __init_subclass__(cls) -> None:
+        @cache
         def names(static: bool) -> list[str]:
             return [f.name for f in dataclasses.fields(cls) if f.metadata["static"] == static]
 

@@ -17,7 +17,7 @@ _LEAST_UNIT = 0.3
 
 def units_of(candidate: np.ndarray) -> np.ndarray:
     """For each rule, the size below which its steps are absolute and not relative."""
-    return np.maximum(0.1 * np.median(np.abs(candidate), axis=1, keepdims=True), _LEAST_UNIT)
+    return np.maximum(0.1 * np.median(np.abs(candidate), axis=-1, keepdims=True), _LEAST_UNIT)
 
 
 def guess(dynamics: Dynamics, times: np.ndarray) -> np.ndarray:

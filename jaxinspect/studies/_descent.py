@@ -1,5 +1,6 @@
 """One SQG descent from one start, as a single kernel: no transfer between its steps."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ class Course(NamedTuple):
     basis: Any
     words: Any
     steps: Any
-    blocks: Any  # of samples in each step
+    batches: Any  # of samples in each step
     rate: Any  # the first step's length; it decays to a tenth
     softness: Any  # likewise
     cost: Any  # a typical cost, by which gradients are divided
@@ -57,8 +58,13 @@ class Descent:
     optimizer: optax.GradientTransformation | None
     capped: bool
 
+    @property
+    def lanes(self) -> int:
+        """A small budget goes further in many small steps, and narrow batches run no slower."""
+        return math.gcd(self.estimator.lanes, 32)
+
     def __call__(self, dynamics: Dynamics, course: Course) -> Arrival:
-        optimizer = self.optimizer or optax.adam(1.0, b1=0.5, b2=0.99, eps=1e-12)
+        optimizer = self.optimizer or optax.adam(1.0, b1=0.0, b2=0.99, eps=1e-12)
         box, averaging = (
             project_box(course.lower, course.upper),
             average_iterates(course.steps // 2),
@@ -92,10 +98,10 @@ class Descent:
         values, pull_back = jax.vjp(
             lambda at: jnp.dot(course.unit * jnp.sinh(at), course.basis, precision="highest"), point
         )
-        thresholds, lanes = Thresholds(course.times, values), self.estimator.lanes
+        thresholds, lanes = Thresholds(course.times, values), self.lanes
 
-        def add(block: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-            words = substream(course.words, index * course.blocks + block)
+        def add(batch: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+            words = substream(course.words, index * course.batches + batch)
             if self.capped:
                 slopes, outcome = Branch().with_outcome(dynamics, thresholds, words, lanes, aim)
                 risk = outcome.failure_probability.mean()
@@ -109,8 +115,8 @@ class Descent:
             return sums[0] + slopes.mean(-1), sums[1] + risk
 
         zeros = jnp.zeros_like(values), jnp.zeros(())
-        slope, risk = jax.lax.fori_loop(0, course.blocks, add, zeros)
-        return pull_back(slope / course.blocks)[0], risk / course.blocks
+        slope, risk = jax.lax.fori_loop(0, course.batches, add, zeros)
+        return pull_back(slope / course.batches)[0], risk / course.batches
 
 
 def stiffness(price: Any) -> Any:

@@ -107,19 +107,20 @@ class Problem:
         self, candidates: list[np.ndarray], blocks: int, rate: float, softness: float
     ) -> Study[tuple[list[np.ndarray], list[float]]]:
         """Where `blocks` of gradient samples take each candidate, and its price of risk there."""
-        each = -(-blocks // _MOST_STEPS)
-        steps, knots = blocks // each, candidates[0].shape[1]
-        self.samples += len(candidates) * steps * each * self.descent.estimator.lanes
-        spare = len(self.times) - knots
-        basis = np.pad(self.basis(knots), ((0, spare), (0, 0)))
+        batches = blocks * self.descent.estimator.lanes // self.descent.lanes
+        each = -(-batches // _MOST_STEPS)
+        steps, knots = batches // each, candidates[0].shape[1]
+        self.samples += len(candidates) * steps * each * self.descent.lanes
+        # Short descents need longer steps; many knots, each seldom tested, need shorter ones.
+        rate *= np.clip(np.sqrt(96 / steps), 1, 1.8) * (0.6 if knots > 2 else 1)
+        # Spare knots are padding, so that constants and lines need no kernel of their own.
+        padding = np.eye(knots, len(self.times))
+        basis = padding.T @ self.basis(knots)
+        box = [self.allowed(np.full((3, knots), edge)) for edge in (-OFF, OFF)]
+        units = units_of(np.array(candidates))
 
-        def job(candidate: np.ndarray) -> Job:
-            unit = units_of(candidate)
-            box = [self.allowed(np.full_like(candidate, edge)) for edge in (-OFF, OFF)]
-            point, lower, upper = (
-                np.pad(np.arcsinh(values / unit), ((0, 0), (0, spare)))
-                for values in (candidate, *box)
-            )
+        def job(candidate: np.ndarray, unit: np.ndarray) -> Job:
+            point, lower, upper = np.arcsinh(np.array([candidate, *box]) / unit) @ padding
             course = Course(
                 times=self.times / self.times[-1],
                 point=point,
@@ -129,7 +130,7 @@ class Problem:
                 basis=basis,
                 words=self._stream(Purpose.DESCENT),
                 steps=steps,
-                blocks=each,
+                batches=each,
                 rate=rate,
                 softness=softness,
                 cost=self.typical_cost,
@@ -138,10 +139,10 @@ class Problem:
             )
             return Job(self.descent, (self.dynamics, course))
 
-        arrivals = yield [job(candidate) for candidate in candidates]
+        arrivals = yield list(map(job, candidates, units))
         ends = [
-            self.allowed(units_of(candidate) * np.sinh(arrival.point[:, :knots].astype(float)))
-            for candidate, arrival in zip(candidates, arrivals, strict=True)
+            self.allowed(unit * np.sinh(arrival.point[:, :knots].astype(float)))
+            for unit, arrival in zip(units, arrivals, strict=True)
         ]
         return ends, [float(arrival.price) for arrival in arrivals]
 

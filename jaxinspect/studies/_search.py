@@ -121,7 +121,7 @@ class Search:
         self, pool: list[np.ndarray], count: int, lives: int
     ) -> Study[list[np.ndarray]]:
         def hope(change: Tally) -> float:
-            """A mutant that acts differently has more to gain from a descent; a twin has nothing."""
+            """A mutant that acts differently may gain more from a descent; a twin cannot."""
             # Unbounded, the allowance would favour mutants that let a rare life run away.
             allowance = min(2 * change.stderr, _MOST_HOPE * self.problem.typical_cost)
             return change.mean - allowance if change.stderr or change.mean else np.inf
@@ -140,17 +140,12 @@ class Search:
         """
         rate, softness = (0.15, 0.15) if gently else (0.3, 0.6)
         blocks = self._effort * CHAINS // len(population)
-        rate *= self._haste(blocks)
         ends, prices = yield from self.problem.descend(population, blocks, rate, softness)
         winner, gain = yield from self._race([self.best, *ends])
         if winner > 0:
             self.problem.price = prices[winner - 1]
         self._adopt([self.best, *ends][winner])
         return gain.mean - gain.stderr > GAIN * self.problem.typical_cost
-
-    def _haste(self, blocks: int) -> float:
-        """Short descents need longer steps; many knots, each seldom tested, need shorter ones."""
-        return 0.8 if self.best.shape[1] > 2 else float(np.clip(np.sqrt(48 / blocks), 1, 1.7))
 
     def _race(self, runners: list[np.ndarray]) -> Study[tuple[int, Tally]]:
         """The best by successive halving, and its gain on the first, which runs to the end."""
@@ -173,7 +168,7 @@ class Search:
         blocks = 2 * self._effort if self._effort >= _LEAST_EFFORT else self._left()
         while self._left() > 0:
             blocks = min(blocks, self._left())
-            rate = (0.12 if self._effort >= _FULL_EFFORT else 0.25) * self._haste(blocks)
+            rate = 0.12 if self._effort >= _FULL_EFFORT else 0.25
             ends, prices = yield from self.problem.descend([self.best] * CHAINS, blocks, rate, 0.15)
             self.problem.price = float(np.mean(prices))
             unit = candidates.units_of(self.best)
