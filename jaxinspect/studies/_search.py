@@ -40,7 +40,9 @@ class Search:
         """Search with each number of knots in turn, from the given starts or else our own."""
         self._random = np.random.default_rng(stream(self.problem.seed, Purpose.STARTS))
         whole = self._left()
-        self._effort = max(min(whole // 2, _FULL_EFFORT), whole // 40)
+        # Many knots need more of the budget for the polish.
+        share = whole // (8 if shapes[-1] > 2 else 2)
+        self._effort = max(min(share, _FULL_EFFORT), whole // 40)
         population = yield from self._first_population(shapes[0], given)
         self._adopt(population[0])
         if self._effort >= _LEAST_EFFORT:
@@ -83,7 +85,11 @@ class Search:
         pool = [self.problem.allowed(candidate) for candidate in pool]
         tallies = yield from self.problem.simulate(pool, self._screening_lives())
         self.problem.typical_cost = max(min(tally[COST].mean for tally in tallies), 1e-20)
-        order = np.argsort([self.problem.promise(tally).mean for tally in tallies], kind="stable")
+        # The first start yields only to those that beat it by more than their noise.
+        changes = [
+            self.problem.promise(tally) - self.problem.promise(tallies[0]) for tally in tallies
+        ]
+        order = np.argsort([change.mean + change.stderr for change in changes], kind="stable")
         return [pool[order[place % len(pool)]] for place in range(CHAINS)]
 
     def _screening_lives(self) -> int:
