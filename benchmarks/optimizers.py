@@ -9,7 +9,7 @@ import jaxinspect as ji
 OPTIMIZERS = {
     "default": None,
     "optax.adam(0.1)": optax.adam(0.1),
-    "adaptive_sqg(100)": ji.adaptive_sqg(100.0),
+    "adaptive_sqg(3)": ji.adaptive_sqg(3.0),
     "sqg(10)": ji.sqg(10.0),
 }
 

@@ -46,9 +46,16 @@ def loop(size):
         ji.optimize(ji.example().replace({"shocks.rate": rate, "costs.repair": price}), **BUDGET)
 
 
+def both_kernels(model):
+    """Under a policy that never retires: a search might, and so cut the larger work short."""
+    policy = POLICY.replace(stop=None)
+    ji.evaluate(model, policy, lives=32_768)
+    ji.gradient(model, policy, samples=32_768)
+
+
 WORK = {
-    "events": lambda factor: ji.optimize(with_events(factor), samples=32_768, lives=32_768),
-    "defects": lambda factor: ji.optimize(with_defects(factor), samples=32_768, lives=32_768),
+    "events": lambda factor: both_kernels(with_events(factor)),
+    "defects": lambda factor: both_kernels(with_defects(factor)),
     "lives": lambda factor: ji.evaluate(ji.example(), POLICY, lives=2_000_000 * factor),
     "fleet": lambda factor: fleet(100 * factor),
     "loop": lambda factor: loop(100 * factor),

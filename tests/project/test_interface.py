@@ -1,0 +1,118 @@
+"""What a release promises: its names, arguments, flags and file formats."""
+
+import dataclasses
+import inspect
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import jaxinspect as ji
+from jaxinspect.cli._main import app
+from jaxinspect.studies._fleet_folder import FleetRow
+from jaxinspect.studies._intervals import IntervalRow
+from jaxinspect.studies._plan import Stage
+from jaxinspect.studies._sensitivity import Elasticity
+
+HERE = Path(__file__).parent
+BUILT_BY_USERS = [
+    "Costs",
+    "Defects",
+    "Device",
+    "Hazard",
+    "Inspection",
+    "Model",
+    "Policy",
+    "Schedule",
+    "Shocks",
+    "Units",
+]
+
+
+def arguments(name, function):
+    yield name
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        where = "keyword" if each.kind is each.KEYWORD_ONLY else place
+        default = "" if each.default is each.empty else f" = {each.default!r}"
+        yield f"{name}({where}: {each.name}{default})"
+
+
+def members(name, kind):
+    yield from arguments(name, kind) if kind.__name__ in BUILT_BY_USERS else [name]
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("jaxinspect")]
+    for member in {*fields, *(key for base in ours for key in vars(base))}:
+        value = getattr(kind, member, None)
+        if not member.startswith("_"):
+            routine = inspect.isfunction(value) or inspect.ismethod(value)
+            yield from arguments(f"{name}.{member}", value) if routine else [f"{name}.{member}"]
+
+
+def flags(name, command):
+    for place, each in enumerate(command.params):
+        yield from (f"{name} {o if o.startswith('-') else f'{place}: {o}'}" for o in each.opts)
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from flags(f"{name} {word}", inner)
+
+
+def interface():
+    for module in (ji, ji.paper, ji.plots):
+        for name in module.__all__:
+            value = getattr(module, name)
+            describe = members if inspect.isclass(value) else arguments
+            yield from describe(f"{module.__name__}.{name}".removeprefix("jaxinspect."), value)
+    for row in (Stage, IntervalRow, Elasticity, FleetRow):
+        yield from members(f"row {row.__name__}", row)
+    yield from flags("$ jaxinspect", typer.main.get_command(app))
+
+
+def test_the_interface_is_as_pinned():
+    pinned, found = set((HERE / "interface.txt").read_text().splitlines()), set(interface())
+    assert pinned - found == set(), "these were released, and must keep working"
+    assert found - pinned == set(), "add these to interface.txt, or make them private"
+
+
+def test_every_public_name_has_a_docstring():
+    values = [getattr(m, name) for m in (ji, ji.paper, ji.plots) for name in m.__all__]
+    assert [v for v in values if not v.__doc__ or v.__doc__.startswith(f"{v.__name__}(")] == []
+
+
+def test_format_1_of_models_and_policies_opens():
+    model = ji.load_model(HERE / "formats/1/model.toml")
+    assert (model.name, model.units.size, model.costs.discount_rate) == ("Pipe", "mm", 0.02)
+    assert model.inspection.large == ji.Device(2.5, 1.2, 0.3, 6)
+    assert model.schedule == ji.Schedule(4, "small", "large", True)
+    assert model.repair == ji.Defects([0.5, 0.5], 0.4)
+    policy = ji.load_policy(HERE / "formats/1/policy.json")
+    assert policy == ji.Policy([0, 10, 30], None, [-0.5, 1, 4], [1, 2, 6.25])
+
+
+def test_format_1_of_a_fleet_resumes(tmp_path):
+    shutil.copytree(HERE / "formats/1/fleet", tmp_path / "fleet")
+    model = ji.load_model(HERE / "formats/1/model.toml")
+    table = {"name": ["north"], "shocks.rate": [0.75]}
+    result = ji.fleet(model, table, tmp_path / "fleet", samples=2048, lives=256)
+    assert result.reused == 1
+    assert result.summary.read_text("utf-8") == (HERE / "formats/1/fleet/summary.csv").read_text(
+        "utf-8"
+    )
+
+
+@pytest.mark.parametrize("touch", ["pass", "ji.optimize, ji.fit_signals, ji.plots, ji.paper"])
+def test_importing_is_light_and_changes_no_setting(touch):
+    script = f"""
+import sys, jax, optax
+before = dict(jax.config.values)
+import jaxinspect as ji
+{touch}
+assert dict(jax.config.values) == before
+assert not jax._src.xla_bridge.backends_are_initialized()
+print(*sys.modules)
+"""
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert not set(loaded.stdout.split()) & {"matplotlib", "python_calamine", "openpyxl", "jinja2"}
