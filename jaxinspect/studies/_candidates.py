@@ -115,9 +115,9 @@ def closings(
     times, found = np.linspace(0, 1, parent.shape[1]), []
     for rule in (1, 2):
         row = parent[rule]
-        if len(row) == 1 or row[0] >= 0:
+        if len(row) == 1 or row.min() >= 0:
             continue
-        end = _crossing(row) if crossings(row) else 1.0
+        end = _crossing(row) if row[-1] > 0 else 1.0
         for count, steeper in itertools.product(range(5), (1, 2)):
             crossing = end - count * min(interval, 0.2)
             if 0 < crossing < 1:

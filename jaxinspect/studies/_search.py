@@ -126,17 +126,21 @@ class Search:
     def _most_hopeful(
         self, pool: list[np.ndarray], count: int, lives: int
     ) -> Study[list[np.ndarray]]:
-        def hope(change: Tally) -> float:
-            """A mutant that acts differently may gain more from a descent; a twin cannot."""
+        """In turn the surest gains and the likeliest large ones. Twins of the best come last."""
+
+        def sure(change: Tally) -> float:
+            return change.mean + change.stderr
+
+        def hopeful(change: Tally) -> float:
             # Unbounded, the allowance would favour mutants that let a rare life run away.
-            allowance = min(2 * change.stderr, _MOST_HOPE * self.problem.typical_cost)
-            return change.mean - allowance if change.stderr or change.mean else np.inf
+            return change.mean - min(2 * change.stderr, _MOST_HOPE * self.problem.typical_cost)
 
         tallies = yield from self.problem.simulate([self.best, *pool], lives)
         rankings = []
-        for measure in (self.problem.promise, self.problem.merit):
+        for measure, score in ((self.problem.merit, sure), (self.problem.promise, hopeful)):
             own, *others = map(measure, tallies)
-            rankings.append(np.argsort([hope(other - own) for other in others]))
+            changes = [other - own for other in others]
+            rankings.append(np.argsort([score(c) if c.sums.any() else np.inf for c in changes]))
         return [pool[index] for index in dict.fromkeys(np.ravel(rankings, order="F"))][:count]
 
     def _round(self, population: list[np.ndarray], gently: bool = False) -> Study[bool]:
@@ -147,10 +151,12 @@ class Search:
         rate, softness = (0.15, 0.15) if gently else (0.3, 0.6)
         blocks = self._effort * CHAINS // len(population)
         ends, prices = yield from self.problem.descend(population, blocks, rate, softness)
-        winner, gain = yield from self._race([self.best, *ends])
-        if winner > 0:
+        # A descent can also step out of a good start's basin, so the first two race as they were.
+        runners = [self.best, *ends, *population[1:3]]
+        winner, gain = yield from self._race(runners)
+        if 0 < winner <= len(ends):
             self.problem.price = prices[winner - 1]
-        self._adopt([self.best, *ends][winner])
+        self._adopt(runners[winner])
         return gain.mean - gain.stderr > GAIN * self.problem.typical_cost
 
     def _race(self, runners: list[np.ndarray]) -> Study[tuple[int, Tally]]:
