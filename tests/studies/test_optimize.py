@@ -85,7 +85,8 @@ def test_bounds_and_constants(weld):
     policy = ji.optimize(weld, bounds=(1, [[10], [3], [2.5]]), **QUICK).policy
     rows = np.array([policy.stop, policy.repair, policy.escalate])
     assert (rows >= 1).all() and (rows <= [[10], [3], [2.5]]).all()
-    assert policy.repair[0] < 1.2 < 2.5 < policy.repair[1]
+    # The best policy without bounds, cut down to the box, is a rival within it.
+    assert gap(weld, policy, ji.Policy([0, 40], [10, 1], [1, 3], [1, 2.5])) < 0
     assert np.ptp(ji.optimize(weld, knots=1, **QUICK).policy.repair) == 0
 
 

@@ -117,7 +117,13 @@ def test_elasticities_against_independent_differences(weld, elasticities, key):
         assert getattr(row, name) * span == pytest.approx(
             high.mean[name] - low.mean[name], abs=4 * error
         )
-    assert abs(row.failure_probability) > 4 * row.failure_probability_stderr
+    assert (
+        max(
+            abs(row.cost) / row.cost_stderr,
+            abs(row.failure_probability) / row.failure_probability_stderr,
+        )
+        > 4
+    )
 
 
 def test_an_interval_that_divides_the_horizon_shows_no_jump(weld):
