@@ -82,7 +82,7 @@ def test_seeds_repeat_and_new_numbers_compile_nothing(weld, compilations):
 
 
 def test_bounds_and_constants(weld):
-    policy = ji.optimize(weld, bounds=(1, [[10], [3], [2.5]]), **QUICK).policy
+    policy = ji.optimize(weld, bounds=(1, [[10], [3], [2.5]]), samples=131_072, lives=2).policy
     rows = np.array([policy.stop, policy.repair, policy.escalate])
     assert (rows >= 1).all() and (rows <= [[10], [3], [2.5]]).all()
     # The best policy without bounds, cut down to the box, is a rival within it.
