@@ -20,7 +20,7 @@ from jaxinspect.simulation._dynamics import Dynamics
 from jaxinspect.simulation._life import Finding, Life, Outcome, total
 from jaxinspect.simulation._random import HashedDraws
 from jaxinspect.simulation._rules import CONTINUE, ESCALATE, REPAIR, STOP
-from jaxinspect.simulation._thresholds import Thresholds, locate
+from jaxinspect.simulation._thresholds import Thresholds, knot_shares
 from jaxinspect.simulation._variates import quick_log
 
 
@@ -67,10 +67,7 @@ class Branch:
         change = seen * (other.cost - taken.cost + aim.risk_price * risk)
         repair = jnp.where(fork.large, fork.by_lower, 0)
         by_rule = change * jnp.stack([fork.by_stop, repair, fork.by_lower - repair])
-        segment, fraction = locate(thresholds.times, fork.life.time)
-        knot = jnp.arange(len(thresholds.times))[:, None]
-        share = (knot == segment) * (1 - fraction) + (knot == segment + 1) * fraction
-        return by_rule[:, None] * share, taken
+        return by_rule[:, None] * knot_shares(thresholds, fork.life.time), taken
 
 
 def _offer(

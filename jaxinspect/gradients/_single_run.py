@@ -22,7 +22,7 @@ from jaxinspect.simulation._dynamics import Dynamics
 from jaxinspect.simulation._life import Finding, Life
 from jaxinspect.simulation._random import HashedDraws
 from jaxinspect.simulation._rules import CONTINUE, ESCALATE, REPAIR, STOP, discounted_span
-from jaxinspect.simulation._thresholds import Thresholds, locate
+from jaxinspect.simulation._thresholds import Thresholds, knot_shares
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class SingleRun:
             life, finding = _life.step(dynamics, thresholds, draws, life)
             action, by_rule = _decide(life.sizes, finding, draws.pick(count), self.nodes, aim)
             life = life._replace(action=jnp.where(finding.inspected, action, life.action))
-            by_knot = by_rule[:, None] * _shares(thresholds, life.time)
+            by_knot = by_rule[:, None] * knot_shares(thresholds, life.time)
             if self.baseline:
                 twin = _catch_up(dynamics, thresholds, draws, twin, life.time)
                 settled += by_knot * (_spent(dynamics, life) - _spent(dynamics, twin))
@@ -98,13 +98,6 @@ def _decide(
         return jnp.log(jnp.where(action == STOP, chance.stop, taken)).sum()
 
     return action, jnp.where(finding.inspected, jax.grad(log_chance)(below) * density, 0)
-
-
-def _shares(thresholds: Thresholds, time: Array) -> Array:
-    """Each knot's weight in a threshold at each time: (knots, lanes)."""
-    segment, fraction = locate(thresholds.times, time)
-    knot = jnp.arange(len(thresholds.times))[:, None]
-    return (knot == segment) * (1 - fraction) + (knot == segment + 1) * fraction
 
 
 def _spent(dynamics: Dynamics, life: Life) -> Array:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.custom_batching import custom_vmap, sequential_vmap
+from jax.custom_batching import sequential_vmap
 
 from jaxinspect.gradients._decisions import below_each, decisions_of
 from jaxinspect.gradients._estimator import Aim
@@ -31,6 +31,7 @@ from jaxinspect.model._component import Model
 from jaxinspect.model._errors import InputError
 from jaxinspect.simulation import _rules as rules
 from jaxinspect.simulation._dynamics import LARGE, NONE, SMALL, Dynamics, slots_of
+from jaxinspect.simulation._life import any_in_batch
 from jaxinspect.simulation._thresholds import Thresholds, thresholds_at
 
 # Events and origins are taken this many at a time, and blocks of padding are skipped.
@@ -242,8 +243,7 @@ def _pass(dynamics: Dynamics, state: tuple, inputs: tuple) -> tuple[tuple, None]
 
 def _ending_cost(dynamics: Dynamics, time: Array) -> Array:
     """The part of the avoidable cost that depends only on when the life ends."""
-    lost_profit = dynamics.profit * rules.discounted_span(dynamics, time, 1)
-    return rules.background_failure_cost(dynamics, time) + lost_profit
+    return rules.background_failure_cost(dynamics, time) + rules.lost_profit(dynamics, time)
 
 
 def _blocks(tree: Any) -> Any:
@@ -252,14 +252,4 @@ def _blocks(tree: Any) -> Any:
 
 def _skipping(needed: Array, work: Callable[[], Any], idle: Callable[[], Any]) -> Any:
     """`work()`, or `idle()` if no member of a batch needs it. Under vmap a plain cond runs both."""
-    return jax.lax.cond(_anywhere(needed), work, idle)
-
-
-@custom_vmap
-def _anywhere(flag: Array) -> Array:
-    return flag
-
-
-@_anywhere.def_vmap
-def _anywhere_in_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return _anywhere(flags.any()), False
+    return jax.lax.cond(any_in_batch(needed), work, idle)

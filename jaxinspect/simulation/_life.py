@@ -119,18 +119,19 @@ def step(
 
 
 def any_running(life: Life) -> Array:
-    return _any_in_batch(life.action != STOP)
+    # Steps leave stopped lives alone, so a batch may run on until its last life ends.
+    return any_in_batch(life.action != STOP)
 
 
 @custom_vmap
-def _any_in_batch(flags: Array) -> Array:
+def any_in_batch(flags: Array) -> Array:
+    """One answer for a whole vmapped batch, so that a loop or cond on it is not masked."""
     return jnp.any(flags)
 
 
-@_any_in_batch.def_vmap
+@any_in_batch.def_vmap
 def _any_across_batches(size: int, batched: Any, flags: Array) -> tuple[Array, bool]:
-    # Steps leave stopped lives alone, so vmap need not mask the whole state batch by batch.
-    return _any_in_batch(flags), False
+    return any_in_batch(flags), False
 
 
 def finish(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life) -> Outcome:
@@ -144,7 +145,7 @@ def finish(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life)
 def outcome_of(dynamics: Dynamics, life: Life) -> Outcome:
     failure = rules.background_failure_cost(dynamics, life.time)
     failure += jnp.minimum(dynamics.failure[2] * life.discounted_exposure, CEILING)
-    lost_profit = dynamics.profit * rules.discounted_span(dynamics, life.time, 1)
+    lost_profit = rules.lost_profit(dynamics, life.time)
     return Outcome(
         cost=failure + lost_profit + life.inspection_cost + life.repair_cost,
         failure_cost=failure,

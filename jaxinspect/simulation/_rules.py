@@ -53,6 +53,11 @@ def discounted_span(dynamics: Dynamics, start: Any, end: Any) -> Array:
     )
 
 
+def lost_profit(dynamics: Dynamics, end: Array) -> Array:
+    """The discounted profit that a life gives up by ending before the horizon."""
+    return dynamics.profit * discounted_span(dynamics, end, 1)
+
+
 def background_failure_cost(dynamics: Dynamics, end: Array) -> Array:
     """The discounted cost, from 0 to `end`, of the hazard that owes nothing to defects."""
     exponent = dynamics.discount_rate * end

@@ -50,6 +50,13 @@ def locate(times: Array, time: Array) -> tuple[Array, Array]:
     return segment, jnp.where(end - time < _TIME_ROUNDING, 1, fraction)
 
 
+def knot_shares(thresholds: Thresholds, time: Array) -> Array:
+    """Each knot's weight in a threshold at each time: (knots, lanes)."""
+    segment, fraction = locate(thresholds.times, time)
+    knot = jnp.arange(len(thresholds.times))[:, None]
+    return (knot == segment) * (1 - fraction) + (knot == segment + 1) * fraction
+
+
 def thresholds_at(thresholds: Thresholds, time: Array) -> tuple[Array, Array, Array]:
     """The stop, repair and escalate thresholds at each time."""
     segment, fraction = locate(thresholds.times, time)

@@ -11,6 +11,8 @@ from jaxinspect.simulation._dynamics import CEILING, Dynamics
 
 # While searching, a row this high stands for "never".
 OFF = CEILING
+# Descents and mutations move such a row, so anything above this is still "never".
+NEARLY_OFF = OFF / 1e3
 # Sizes below this fraction of the mean initial size are as good as 0.
 _LEAST_UNIT = 0.3
 
@@ -55,7 +57,7 @@ def mutant(
     child = parent.copy()
     odds = 1 + crossings(parent)
     for rule in random.choice(3, random.choice([1, 1, 1, 2]), replace=False, p=odds / odds.sum()):
-        row = parent[rule] if parent[rule].min() < OFF / 1e3 else centre[rule]
+        row = parent[rule] if parent[rule].min() < NEARLY_OFF else centre[rule]
         child[rule] = _mutated(row, centre[rule], min(interval, 0.25), random)
     return child
 
@@ -68,8 +70,9 @@ def retiring(
     if crossings(parent[0]) and random.random() < 0.7:
         age = _crossing(parent[0]) + min(interval, 0.25) * random.normal()
     for rule in (0, 2):
-        typical = parent[rule].max() if 0 < parent[rule].max() < OFF / 1e3 else centre[rule].max()
-        height = max(typical, _LEAST_UNIT) * np.exp(random.normal() * 0.7)
+        height = max(_height(parent[rule], centre[rule]), _LEAST_UNIT) * np.exp(
+            random.normal() * 0.7
+        )
         child[rule] = _through_zero(times, age, False, height)
     if random.random() < 0.3:
         child[2] = -_LEAST_UNIT
@@ -82,7 +85,7 @@ def _sifting(
     """Escalate the first inspections whatever the reading, and repair only what they then find."""
     times, child = np.linspace(0, 1, parent.shape[1]), parent.copy()
     age = min(interval * (random.integers(1, 5) + 0.3), 0.9)
-    typical = parent[2].max() if 0 < parent[2].max() < OFF / 1e3 else centre[2].max()
+    typical = _height(parent[2], centre[2])
     child[2] = _through_zero(times, age, True, typical * np.exp(random.exponential(0.3)))
     height = max(centre[1, 0], _LEAST_UNIT) * np.exp(random.normal() * 0.7)
     if random.random() < 0.7:
@@ -96,7 +99,7 @@ def openings(parent: np.ndarray, interval: float, random: np.random.Generator) -
     """Each positive rule made to act whatever the reading, at its low end's first inspections."""
     times, found = np.linspace(0, 1, parent.shape[1]), []
     for rule, row in enumerate(parent):
-        if len(row) == 1 or row.min() < 0 or row.min() > OFF / 1e3:
+        if len(row) == 1 or row.min() < 0 or row.min() > NEARLY_OFF:
             continue
         rising = row[-1] > row[0]
         for count, steeper in itertools.product((1, 2), (1, 2)):
@@ -179,6 +182,11 @@ def _mutated(
             crossing += interval * random.choice([-2, -1, -1, 0, 1, 1, 2])
     height = random.choice([height, 2 * max(centre.max(), _LEAST_UNIT)])
     return _through_zero(times, crossing, rising, height * np.exp(random.normal() / 2))
+
+
+def _height(row: np.ndarray, centre: np.ndarray) -> float:
+    """The row's top, or the guess's if the row has none to go by."""
+    return row.max() if 0 < row.max() < NEARLY_OFF else centre.max()
 
 
 def _crossing(row: np.ndarray) -> float:

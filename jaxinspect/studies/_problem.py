@@ -11,7 +11,7 @@ from jaxinspect.simulation._life import Outcome
 from jaxinspect.simulation._random import stream
 from jaxinspect.simulation._thresholds import Thresholds
 from jaxinspect.studies._batches import Job, Study
-from jaxinspect.studies._candidates import OFF, units_of
+from jaxinspect.studies._candidates import NEARLY_OFF, OFF, units_of
 from jaxinspect.studies._descent import Course, Descent, stiffness
 from jaxinspect.studies._sampling import Lives, Purpose, Tally, sample
 
@@ -59,7 +59,7 @@ class Problem:
         rows = np.vectorize(lambda value: float(f"{value:.5g}"))(scaled * self.size)
         if self.bounds is not None:
             rows = np.clip(rows, *self.bounds)
-        never = scaled.min(axis=1) > OFF / 1e3
+        never = scaled.min(axis=1) > NEARLY_OFF
         kept = [
             None if off else row.clip(-1e39, 1e39) for off, row in zip(never, rows, strict=True)
         ]
