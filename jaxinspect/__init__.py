@@ -22,7 +22,9 @@ if _TYPE_CHECKING:
         fit_signals,
         fit_sizes,
     )
+    from jaxinspect.fleets import Fleet, fleet
     from jaxinspect.gradients import expected_cost
+    from jaxinspect.histories import Assessment, assess
     from jaxinspect.model import (
         Costs,
         Defects,
@@ -43,24 +45,17 @@ if _TYPE_CHECKING:
     from jaxinspect.optimizers import adaptive_sqg, average_iterates, project_box, sqg
     from jaxinspect.paper import sample_scenarios, smoothed_cost
     from jaxinspect.report import save_fleet_report, save_report
+    from jaxinspect.rules import Decision, decide
+    from jaxinspect.scoring import Comparison, Evaluation, Figures
+    from jaxinspect.search import CapError
     from jaxinspect.studies import (
-        Assessment,
-        CapError,
-        Comparison,
-        Decision,
-        Evaluation,
-        Figures,
-        Fleet,
         Gradient,
         IntervalStudy,
         Plan,
         RangeStudy,
         Sensitivity,
-        assess,
         compare,
-        decide,
         evaluate,
-        fleet,
         gradient,
         intervals,
         optimize,
@@ -131,7 +126,10 @@ __all__ = [
     "stack",
 ]
 # Where public names are looked for: the rooms that are quickest to import come first.
-_ROOMS = ("support", "model", "optimizers", "gradients", "studies", "paper", "fitting", "report")
+_ROOMS = (
+    *("support", "model", "rules", "optimizers", "gradients", "paper", "scoring", "search"),
+    *("histories", "studies", "fleets", "fitting", "report"),
+)
 
 
 def __getattr__(name: str) -> _Any:

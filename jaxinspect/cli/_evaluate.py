@@ -14,7 +14,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """A policy's cost and risk, with 95% intervals."""
-    from jaxinspect.studies import instructions
+    from jaxinspect.rules import instructions
 
     component = read_model(model)
     rules = read_policy(policy, component)

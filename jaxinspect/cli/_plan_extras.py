@@ -25,7 +25,8 @@ class Extras:
 
     def check(self, model: "Model", history: Path | None) -> None:
         """Refuse before the search what could not be done after it."""
-        from jaxinspect.studies import at_interval, checked_ranges, period_edges
+        from jaxinspect.scoring import period_edges
+        from jaxinspect.studies import at_interval, checked_ranges
 
         if self.current is not None:
             at_interval(model, self.current, self.current_interval)

@@ -1,6 +1,5 @@
-"""Jobs, batches, devices and tallies."""
+"""Jobs, batches, devices, tallies and stored kernels: nothing about failures."""
 
-from jaxinspect.execution._aiming import NEGLIGIBLE, Aimed, aimed
 from jaxinspect.execution._batches import (
     Job,
     Study,
@@ -12,31 +11,5 @@ from jaxinspect.execution._batches import (
     together,
 )
 from jaxinspect.execution._kernels import keep_kernels
-from jaxinspect.execution._lives import COST, FAILED, RISK, Lives, outcomes
-from jaxinspect.execution._sampling import Progress, Purpose, sample, sample_count
+from jaxinspect.execution._sampling import Progress, sample, sample_count
 from jaxinspect.execution._tally import Tally
-
-__all__ = [
-    "COST",
-    "FAILED",
-    "NEGLIGIBLE",
-    "RISK",
-    "Aimed",
-    "Job",
-    "Lives",
-    "Progress",
-    "Purpose",
-    "Study",
-    "Tally",
-    "aimed",
-    "breadth",
-    "capacity",
-    "complete",
-    "complete_all",
-    "from_all_processes",
-    "keep_kernels",
-    "outcomes",
-    "sample",
-    "sample_count",
-    "together",
-]

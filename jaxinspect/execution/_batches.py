@@ -103,7 +103,7 @@ def run(jobs: list[Job]) -> list[Any]:
     for signature, group in alike.items():
         size = 1 if getattr(signature.kernel, "alone", False) else width()
         batches += [(group[first : first + size], size) for first in range(0, len(group), size)]
-    pool, idle = _workers()
+    executor, idle = _workers()
 
     def run_batch(work: tuple[list[int], int]) -> list[tuple[int, Any]]:
         batch, size = work
@@ -122,7 +122,7 @@ def run(jobs: list[Job]) -> list[Any]:
         ]
 
     mine = batches[jax.process_index() :: jax.process_count()]
-    results = dict(from_all_processes([r for done in pool.map(run_batch, mine) for r in done]))
+    results = dict(from_all_processes([r for done in executor.map(run_batch, mine) for r in done]))
     return [results[index] for index in range(len(jobs))]
 
 

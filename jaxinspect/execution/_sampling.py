@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, Protocol
 
 import jax
@@ -21,12 +20,6 @@ _MOST_BLOCKS_A_JOB = 64
 _GROUPS = 4096
 
 Progress = Callable[[float], None]
-
-
-class Purpose(IntEnum):
-    """Each has its own random numbers, so a policy is scored on lives that no search saw."""
-
-    SCORE, GRADIENT, DESCENT, RACE, STARTS, CALIBRATION, PICTURE, PILOT = range(8)
 
 
 class Sampler(Protocol):

@@ -29,7 +29,7 @@ class Tally:
         return np.sqrt(scatter.sum(-1) / (len(counts) - 1) / counts.sum())
 
     @property
-    def carriers(self) -> float:
+    def effective_samples(self) -> float:
         """About how many samples make up the mean of a quantity that is 0 in most."""
         if self.mean <= 0:
             return 0.0

@@ -3,19 +3,5 @@
 from jaxinspect.gradients import _arguments as arguments
 from jaxinspect.gradients._branch import Branch, Slopes, branch, cost_change
 from jaxinspect.gradients._density import stepwise
-from jaxinspect.gradients._estimator import Aim, Estimator, atom_density
+from jaxinspect.gradients._estimator import Estimator, GradientSettings, atom_density
 from jaxinspect.gradients._expected import expected_cost, in_user_units
-
-__all__ = [
-    "Aim",
-    "Branch",
-    "Estimator",
-    "Slopes",
-    "arguments",
-    "atom_density",
-    "branch",
-    "cost_change",
-    "expected_cost",
-    "in_user_units",
-    "stepwise",
-]

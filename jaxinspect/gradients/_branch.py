@@ -15,7 +15,7 @@ from jax import Array
 
 from jaxinspect import simulation
 from jaxinspect.gradients._density import density_of
-from jaxinspect.gradients._estimator import Aim
+from jaxinspect.gradients._estimator import GradientSettings
 from jaxinspect.model import LEAST_WAIT
 from jaxinspect.simulation import (
     CONTINUE,
@@ -75,13 +75,18 @@ class Branch:
     lanes: int = 128
 
     def __call__(
-        self, dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, aim: Aim
+        self,
+        dynamics: Dynamics,
+        thresholds: Thresholds,
+        words: Array,
+        lanes: int,
+        settings: GradientSettings,
     ) -> Array:
-        return branch(dynamics, thresholds, words, lanes, aim)[0].values
+        return branch(dynamics, thresholds, words, lanes, settings)[0].values
 
 
 def branch(
-    dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, aim: Aim
+    dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, settings: GradientSettings
 ) -> tuple[Slopes, Outcome]:
     """Gradient samples with lives on the last axis, and what the lives behind them came to."""
     draws = Draws.of(words, lanes, dynamics.slots)
@@ -89,9 +94,11 @@ def branch(
 
     def watch(carry: tuple[Life, Array, _Fork, Array, Array, _Passes]) -> tuple:
         life, count, kept, own, seen, passes = carry
-        offers = [] if thresholds.wait is None else _waits(dynamics, thresholds, life, count, aim)
+        offers = (
+            [] if thresholds.wait is None else _waits(dynamics, thresholds, life, count, settings)
+        )
         life, finding = simulation.step(dynamics, thresholds, draws, life)
-        actions, passes = _actions(dynamics, thresholds, life, finding, count + 1, passes, aim)
+        actions, passes = _actions(dynamics, thresholds, life, finding, count + 1, passes, settings)
         offers += actions
         # Reservoir sampling: each offer replaces the kept one with its share of all weight so far.
         offers = [(once(weight), fork) for weight, fork in offers]
@@ -124,7 +131,9 @@ def branch(
         (born, first),
     )
     taken = simulation.outcome_of(dynamics, life)
-    change = cost_change(dynamics, simulation.outcome_of(dynamics, other), taken, aim.risk_price)
+    change = cost_change(
+        dynamics, simulation.outcome_of(dynamics, other), taken, settings.risk_price
+    )
     return _slopes(thresholds, fork, change * seen / jnp.maximum(own, TINY)), taken
 
 
@@ -160,14 +169,14 @@ def _actions(
     finding: Finding,
     step: Array,
     passes: _Passes,
-    aim: Aim,
+    settings: GradientSettings,
 ) -> tuple[list[_Offer], _Passes]:
     """The actions that a life has just not taken."""
     (stop, repair, escalate), large = finding.thresholds, finding.large
     lower = jnp.where(large, repair, escalate)
     # Stop wins, so a repair threshold at or above it decides nothing.
     in_order = ~large | (repair < stop)
-    density, sampled = density_of(dynamics, thresholds, life.flaws.sizes, finding, aim)
+    density, sampled = density_of(dynamics, thresholds, life.flaws.sizes, finding, settings)
     at_stop = once(jnp.where(large, density(stop), 0))
     at_lower = once(jnp.where(finding.inspected & in_order, density(lower), 0))
     echo = jnp.where(large, life.echoes.large, life.echoes.small)
@@ -198,7 +207,7 @@ def _actions(
 
 
 def _waits(
-    dynamics: Dynamics, thresholds: Thresholds, life: Life, step: Array, aim: Aim
+    dynamics: Dynamics, thresholds: Thresholds, life: Life, step: Array, settings: GradientSettings
 ) -> list[_Offer]:
     """A longer and a shorter wait than the one that a life is about to plan."""
     table, renewing = thresholds.wait, simulation.renewing(life)
@@ -211,7 +220,7 @@ def _waits(
         )
     )
     wait, by_memory = map(once, jax.jvp(lambda at: table.at(age, at), (score,), (echo,)))
-    reach = jnp.maximum(aim.stretch * jnp.maximum(wait, LEAST_WAIT), aim.least_stretch)
+    reach = jnp.maximum(settings.stretch * jnp.maximum(wait, LEAST_WAIT), settings.least_stretch)
     usual = rules.waited_time(dynamics, life.time, wait, table.until)
 
     def offer(stretch: Array) -> _Offer:

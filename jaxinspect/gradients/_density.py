@@ -7,17 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.gradients._estimator import Aim, atom_density
+from jaxinspect.gradients._estimator import GradientSettings, atom_density
 from jaxinspect.model import RULES, Model, Policy, devices_used, output_of, rows_of
-from jaxinspect.simulation import (
-    Dynamics,
-    Finding,
-    Signal,
-    Thresholds,
-    largest,
-    logarithm,
-    total,
-)
+from jaxinspect.simulation import Dynamics, Finding, Signal, Thresholds, largest, logarithm, total
 
 Density = Callable[[Array], Array]
 # Under this spread, the density of a signal is too narrow to sample in closed form.
@@ -25,7 +17,11 @@ _EXACT = 0.01
 
 
 def density_of(
-    dynamics: Dynamics, thresholds: Thresholds, sizes: Array, finding: Finding, aim: Aim
+    dynamics: Dynamics,
+    thresholds: Thresholds,
+    sizes: Array,
+    finding: Finding,
+    settings: GradientSettings,
 ) -> tuple[Density, Any]:
     """In closed form if a reading does nothing but decide; else from the scores near a threshold.
 
@@ -35,14 +31,14 @@ def density_of(
     """
 
     def nearby(threshold: Array) -> Array:
-        width = jnp.maximum(aim.width * abs(threshold), aim.softness)
+        width = jnp.maximum(settings.width * abs(threshold), settings.softness)
         return atom_density(finding.score - threshold, width)
 
     forgetful = thresholds.memory is None and thresholds.wait is None
     if not (forgetful and isinstance(finding.device, Signal)):
         return nearby, True
     exact = finding.device.spread < _EXACT
-    closed = _of_signals(sizes, finding, aim, summed=dynamics.reading == "sum")
+    closed = _of_signals(sizes, finding, settings, summed=dynamics.reading == "sum")
     return lambda threshold: jnp.where(exact, nearby(threshold), closed(threshold)), exact
 
 
@@ -63,12 +59,14 @@ def stepwise(model: Model, policy: Policy) -> dict[str, str]:
     return causes | ({"wait.values": "schedule.step rounds each wait"} if rounded else {})
 
 
-def _of_signals(sizes: Array, finding: Finding, aim: Aim, summed: bool) -> Density:
+def _of_signals(
+    sizes: Array, finding: Finding, settings: GradientSettings, summed: bool
+) -> Density:
     """Unbiased and bounded: each defect in turn gives the largest signal, given the others'."""
     parts, (spread, smallest) = finding.parts, finding.device
     top = largest(parts)
     rival = jnp.where(parts == top, largest(jnp.where(parts < top, parts, 0)), top)
-    sharpness = 1 / jnp.maximum(spread, aim.least_spread)
+    sharpness = 1 / jnp.maximum(spread, settings.least_spread)
 
     def density(threshold: Array) -> Array:
         needed = threshold - (finding.reading - parts if summed else jnp.zeros_like(parts))
@@ -76,6 +74,8 @@ def _of_signals(sizes: Array, finding: Finding, aim: Aim, summed: bool) -> Densi
         score = logarithm(needed / jnp.where(possible, sizes, 1)) * sharpness
         each = jnp.where(possible, jnp.exp(-(score**2) / 2) / needed, 0)
         smooth = total(each) * sharpness / np.float32(np.sqrt(2 * np.pi))
-        return smooth + jnp.where(finding.reading == 0, atom_density(threshold, aim.softness), 0)
+        return smooth + jnp.where(
+            finding.reading == 0, atom_density(threshold, settings.softness), 0
+        )
 
     return density

@@ -9,7 +9,7 @@ from jax import Array
 from jaxinspect.simulation import TINY, Dynamics, Thresholds
 
 
-class Aim(NamedTuple):
+class GradientSettings(NamedTuple):
     """What is differentiated. The defaults give the plain cost's gradient; a search widens them.
 
     Each default width errs by about its square: far less than any sample can show.
@@ -36,7 +36,12 @@ class Estimator(Protocol):
         """How many samples suit one call."""
 
     def __call__(
-        self, dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, aim: Aim
+        self,
+        dynamics: Dynamics,
+        thresholds: Thresholds,
+        words: Array,
+        lanes: int,
+        settings: GradientSettings,
     ) -> Array:
         """Independent samples of the gradient by ``thresholds.values``: (3, knots, lanes)."""
 

@@ -13,7 +13,7 @@ from jaxinspect import simulation
 from jaxinspect.gradients._arguments import check_pair, check_range, key_of, words_of, working_type
 from jaxinspect.gradients._branch import Slopes, branch
 from jaxinspect.gradients._density import stepwise
-from jaxinspect.gradients._estimator import Aim
+from jaxinspect.gradients._estimator import GradientSettings
 from jaxinspect.model import HORIZON_TOLERANCE, MAX_LIVES, RULES, Model, Policy
 from jaxinspect.simulation import (
     Draws,
@@ -47,7 +47,7 @@ def expected_cost(model: Model, policy: Policy, key: Array, lives: int = 4096) -
     move the cost in steps: thresholds on a hit/miss device, and waits under ``schedule.step``.
     Traced values cannot be checked: a NaN among them, or a horizon other than the policy's last
     time, gives NaN. Lives are drawn as the model has them, so for rare failures use `evaluate`
-    and `gradient`, which aim at those.
+    and `gradient`, which settings at those.
 
     >>> import jax, jaxinspect as ji
     >>> policy = ji.Policy([0, 40], repair=[2, 4], escalate=[3, 6])
@@ -113,7 +113,7 @@ def _sound(model: Model, policy: Policy) -> Array:
 @partial(jax.jit, static_argnums=0)
 def _by_policy(lives: int, model: Model, policy: Policy, words: Array) -> dict[str, Array]:
     dynamics, thresholds, scales = _scaled(model, policy)
-    samples = partial(branch, dynamics, thresholds, aim=Aim())
+    samples = partial(branch, dynamics, thresholds, settings=GradientSettings())
     values, memory, waits = in_user_units(_mean(lambda *b: samples(*b)[0], words, lives), scales)
     return dict(zip(RULES, values, strict=True)) | {"memory": memory, "wait.values": waits}
 

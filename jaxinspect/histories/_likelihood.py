@@ -15,7 +15,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 
-class Sight(NamedTuple):
+class Observation(NamedTuple):
     """What a `device` made of one defect: a size, NOTHING or UNSIZED.
 
     An exact gauge is given the error `least_error`. `false_calls` is the chance that a find is

@@ -1,6 +1,6 @@
 """What a history implies about a component's defects, in independent replicates.
 
-Given the shocks and the count, defects are independent, so each has a cloud of its own. Where the
+Given the shocks and the count, defects are independent, so each has its own particles. Where the
 shocks are unknown, each island holds one guess at them, and a replicate's islands compete. Where
 they are not, a replicate is one island.
 """
@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.histories._cloud import Cloud, Sample, is_steady
-from jaxinspect.histories._course import Leg, random_shocks
 from jaxinspect.histories._history import History
 from jaxinspect.histories._likelihood import IMPOSSIBLE
 from jaxinspect.histories._moves import log_sum, systematic
+from jaxinspect.histories._particles import ParticleFilter, Sample, is_steady
+from jaxinspect.histories._propagation import Leg, random_shocks
 from jaxinspect.histories._tracks import Cases, Track, tracks_of
 from jaxinspect.model import Model
 from jaxinspect.simulation import Dynamics, dynamics_of
@@ -81,8 +81,9 @@ def posterior_of(
     islands = REPLICATES * each
     population = dynamics.repaired if history.repairs else dynamics.initial
     with np.errstate(over="ignore", under="ignore"):
-        clouds = [
-            Cloud(dynamics, population, stops[0], (islands, particles), random) for _ in tracks
+        filters = [
+            ParticleFilter(dynamics, population, stops[0], (islands, particles), random)
+            for _ in tracks
         ]
         # The evidence that each island already stood for when it was last chosen.
         spent, shares = np.zeros(islands), np.full(islands, 1 / islands)
@@ -92,35 +93,35 @@ def posterior_of(
                 shocks = np.full((int(struck), islands, 1), end)
             else:
                 shocks = random_shocks(dynamics, start, end, (islands, 1), random)
-            for cloud, track in zip(clouds, tracks, strict=True):
-                cloud.observe(Leg(start, end, shocks), (*track.sights, None)[index], shares)
-            evidence = log_sum(_case_levels(cases, clouds, islands))
+            for smc, track in zip(filters, tracks, strict=True):
+                smc.observe(Leg(start, end, shocks), (*track.observations, None)[index], shares)
+            evidence = log_sum(_case_levels(cases, filters, islands))
             if evidence.max() < IMPOSSIBLE / 2:
-                raise _impossible(history, index, tracks, clouds)
+                raise _impossible(history, index, tracks, filters)
             shares = _normalised((evidence - spent).reshape(REPLICATES, each)).ravel() / REPLICATES
             if 1 / (shares @ shares) < islands / 2 and index < len(stops) - 2:
                 chosen = systematic(shares.reshape(REPLICATES, each), each, random).ravel()
-                for cloud in clouds:
-                    cloud.follow(chosen)
+                for smc in filters:
+                    smc.follow(chosen)
                 spent, shares = evidence[chosen], np.full(islands, 1 / islands)
-        chances = _normalised(_case_levels(cases, clouds, islands))
+        chances = _normalised(_case_levels(cases, filters, islands))
         held = shares @ chances @ (cases.counts > 0) > 0.5
-        samples = _samples(clouds, held, shares)
-    there = [(t, cloud) for t, cloud, likely in zip(tracks, clouds, held, strict=True) if likely]
+        samples = _samples(filters, held, shares)
+    there = [(t, smc) for t, smc, likely in zip(tracks, filters, held, strict=True) if likely]
     return Posterior(
         *(dynamics, stops, tracks, samples, cases.counts, chances),
         shares=shares.reshape(REPLICATES, each) * REPLICATES,
         doubts=_doubts(there),
-        poor=_is_poor([cloud for _, cloud in there], shares),
+        poor=_is_poor([smc for _, smc in there], shares),
     )
 
 
-def _samples(clouds: list[Cloud], held: np.ndarray, shares: np.ndarray) -> list[Sample]:
-    first = max(np.flatnonzero(held), key=lambda index: clouds[index].peril(), default=None)
-    worst = None if first is None else clouds[first].sample(shares, None)
+def _samples(filters: list[ParticleFilter], held: np.ndarray, shares: np.ndarray) -> list[Sample]:
+    first = max(np.flatnonzero(held), key=lambda index: filters[index].peril(), default=None)
+    worst = None if first is None else filters[first].sample(shares, None)
     return [
-        worst if worst and index == first else cloud.sample(shares, worst)
-        for index, cloud in enumerate(clouds)
+        worst if worst and index == first else smc.sample(shares, worst)
+        for index, smc in enumerate(filters)
     ]
 
 
@@ -142,7 +143,10 @@ def _shape(
     dynamics: Dynamics, tracks: list[Track], shocks: float, effort: float
 ) -> tuple[int, int]:
     """The islands of a replicate, and the particles of an island."""
-    costs = [sum(sight.cost for sight in track.sights if sight) for track in tracks]
+    costs = [
+        sum(observation.cost for observation in track.observations if observation)
+        for track in tracks
+    ]
     work = sum(max(cost + shocks, 4) for cost in costs or [0]) * (
         1 if is_steady(dynamics) else _JUMPS_COST
     )
@@ -153,8 +157,8 @@ def _shape(
     return int(np.clip(particles / inner, _ISLANDS[0], _ISLANDS[1] * max(effort, 1))), inner
 
 
-def _case_levels(cases: Cases, clouds: list[Cloud], islands: int) -> np.ndarray:
-    evidence = np.reshape([cloud.log_evidence for cloud in clouds], (-1, islands))
+def _case_levels(cases: Cases, filters: list[ParticleFilter], islands: int) -> np.ndarray:
+    evidence = np.reshape([smc.log_evidence for smc in filters], (-1, islands))
     return cases.log_priors + (cases.counts @ evidence).T
 
 
@@ -163,11 +167,13 @@ def _normalised(levels: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def _impossible(history: History, index: int, tracks: list[Track], clouds: list[Cloud]) -> Any:
-    worst = int(np.argmin([cloud.log_evidence.max() for cloud in clouds]))
-    sight = (*tracks[worst].sights, None)[index]
+def _impossible(
+    history: History, index: int, tracks: list[Track], filters: list[ParticleFilter]
+) -> Any:
+    worst = int(np.argmin([smc.log_evidence.max() for smc in filters]))
+    observation = (*tracks[worst].observations, None)[index]
     rows = [survey.row for survey in history.current]
-    row = sight.row if sight else rows[index] if index < len(rows) else None
+    row = observation.row if observation else rows[index] if index < len(rows) else None
     return InputError(
         f"{history.source}: "
         + (
@@ -180,22 +186,24 @@ def _impossible(history: History, index: int, tracks: list[Track], clouds: list[
     )
 
 
-def _doubts(there: list[tuple[Track, Cloud]]) -> list[Doubt]:
+def _doubts(there: list[tuple[Track, ParticleFilter]]) -> list[Doubt]:
     """Each defect's first unlikely finding: later ones may only follow from it."""
-    findings, doubts = sum(len(cloud.chances) for _, cloud in there), []
-    for track, cloud in there:
-        for sight, chance in zip((*track.sights, None), cloud.chances, strict=False):
+    findings, doubts = sum(len(smc.chances) for _, smc in there), []
+    for track, smc in there:
+        for observation, chance in zip((*track.observations, None), smc.chances, strict=False):
             # A reading's chance is overstated, by about ten times where it matters.
-            if chance * findings < _FALSE_ALARMS * (10 if sight and sight.measured else 1):
-                doubts.append(Doubt(sight and sight.row, track.name, chance))
+            if chance * findings < _FALSE_ALARMS * (
+                10 if observation and observation.measured else 1
+            ):
+                doubts.append(Doubt(observation and observation.row, track.name, chance))
                 break
     return sorted(doubts, key=lambda doubt: doubt.chance)
 
 
-def _is_poor(clouds: list[Cloud], shares: np.ndarray) -> bool:
+def _is_poor(filters: list[ParticleFilter], shares: np.ndarray) -> bool:
     """Replicates that have found the same posterior agree on how likely the findings were."""
-    if any(cloud.hurried for cloud in clouds):
+    if any(smc.hurried for smc in filters):
         return True
     if len(shares) > REPLICATES:
         return bool(1 / (shares @ shares) < 2 * REPLICATES)
-    return any(np.std(cloud.log_evidence) > 1.5 for cloud in clouds)
+    return any(np.std(smc.log_evidence) > 1.5 for smc in filters)

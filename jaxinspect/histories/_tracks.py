@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinspect.histories._history import NOTHING, UNSIZED, Finding, History, Survey
-from jaxinspect.histories._likelihood import Sight
+from jaxinspect.histories._likelihood import Observation
 from jaxinspect.model import Model, repair_of
 from jaxinspect.simulation import Dynamics, Sizing, indicated_size, scales_of
 from jaxinspect.support import InputError, shown
@@ -24,7 +24,7 @@ class Track(NamedTuple):
     """
 
     name: str | None
-    sights: tuple[Sight | None, ...]
+    observations: tuple[Observation | None, ...]
 
 
 class Cases(NamedTuple):
@@ -51,12 +51,16 @@ def tracks_of(model: Model, dynamics: Dynamics, history: History) -> tuple[list[
     # With one place to look, a false call cannot be told from a find there.
     lone = most <= 1 and len(finds) == 1
     tracks = [
-        Track(name, _sights(model, dynamics, surveys, dict(found), lone))
+        Track(name, _observations(model, dynamics, surveys, dict(found), lone))
         for name, found in finds.items()
     ]
-    unfound = Track(None, _sights(model, dynamics, surveys, {}, False))
+    unfound = Track(None, _observations(model, dynamics, surveys, {}, False))
     if lone:
-        absent = sum(sight.log_likelihood_of_none for sight in tracks[0].sights if sight)
+        absent = sum(
+            observation.log_likelihood_of_none
+            for observation in tracks[0].observations
+            if observation
+        )
         ways = [([1], 0.0), *[([0], absent)] * (absent > -math.inf)]
     else:
         ways = _ways(dynamics, history, list(finds.values()))
@@ -98,26 +102,26 @@ def _false_calls(dynamics: Dynamics, survey: Survey) -> float:
     return float(getattr(getattr(dynamics, survey.device), "false_calls", None) or 0)
 
 
-def _sights(
+def _observations(
     model: Model,
     dynamics: Dynamics,
     surveys: tuple[Survey, ...],
     found: dict[int, Finding],
     lone: bool,
-) -> tuple[Sight | None, ...]:
+) -> tuple[Observation | None, ...]:
     unit = float(scales_of(model).size)
     sizes = {i: size_shown(model, surveys[i], finding) / unit for i, finding in found.items()}
     least_error = EXACT * max((size for size in sizes.values() if 0 < size < UNSIZED), default=1)
 
-    def sight(index: int, survey: Survey) -> Sight | None:
+    def observation(index: int, survey: Survey) -> Observation | None:
         device = getattr(dynamics, survey.device)
         if index not in found and is_gauge(device):
             return None
         row = found[index].row if index in found else survey.row
         false_calls = _false_calls(dynamics, survey) if lone else 0.0
-        return Sight(device, sizes.get(index, NOTHING), row, least_error, false_calls)
+        return Observation(device, sizes.get(index, NOTHING), row, least_error, false_calls)
 
-    return tuple(sight(index, survey) for index, survey in enumerate(surveys))
+    return tuple(observation(index, survey) for index, survey in enumerate(surveys))
 
 
 def _ways(

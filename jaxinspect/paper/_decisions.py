@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.gradients import Aim
+from jaxinspect.gradients import GradientSettings
 from jaxinspect.paper._tail import reading_below
 from jaxinspect.simulation import Dynamics
 
@@ -23,14 +23,16 @@ class Decisions(NamedTuple):
     stop: Array
 
 
-def below_each(dynamics: Dynamics, sizes: Array, limits: Array, nodes: int, aim: Aim) -> Array:
+def below_each(
+    dynamics: Dynamics, sizes: Array, limits: Array, nodes: int, settings: GradientSettings
+) -> Array:
     """P(S ≤ limit) for stop, repair and escalate, on the first axis, each by its own device."""
     shape = (3, *[1] * (limits.ndim - 1))
     gauges = (dynamics.large, dynamics.large, dynamics.small)
-    spread = jnp.stack([jnp.maximum(gauge.spread, aim.least_spread) for gauge in gauges])
+    spread = jnp.stack([jnp.maximum(gauge.spread, settings.least_spread) for gauge in gauges])
     smallest = jnp.stack([gauge.smallest for gauge in gauges])
     return reading_below(
-        sizes, spread.reshape(shape), smallest.reshape(shape), limits, nodes, aim.softness
+        sizes, spread.reshape(shape), smallest.reshape(shape), limits, nodes, settings.softness
     )
 
 

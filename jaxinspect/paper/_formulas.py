@@ -11,15 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.gradients import Aim, arguments
-from jaxinspect.model import (
-    MAX_EVENTS,
-    Device,
-    Model,
-    Policy,
-    can_shift,
-    planned_inspections,
-)
+from jaxinspect.gradients import GradientSettings, arguments
+from jaxinspect.model import MAX_EVENTS, Device, Model, Policy, can_shift, planned_inspections
 from jaxinspect.paper import _scenario, _smoothed
 from jaxinspect.paper._decisions import Decisions, below_each, decisions_of
 from jaxinspect.paper._scenario import Scenario
@@ -97,7 +90,9 @@ def smoothed_cost(
     scenario, shifting = _scaled_scenario(model, scenario, scales), can_shift(model)
     shocks, slots = scenario.growth.shape
     _smoothed.check_size(shocks, _scenario.visits_of(scenario), slots, shifting)
-    cost = _expected_cost(dynamics, thresholds, scenario, shifting, _nodes(nodes), Aim())
+    cost = _expected_cost(
+        dynamics, thresholds, scenario, shifting, _nodes(nodes), GradientSettings()
+    )
     return _plain(cost, dynamics, scales)
 
 
@@ -148,7 +143,9 @@ def decision_probabilities(
         )
     sizes = arguments.defect_sizes(sizes, empty_slots=True) / scales.size
     limits = jnp.stack(thresholds_at(thresholds, time))
-    return decisions_of(_below_each(dynamics, sizes, limits, _nodes(nodes), Aim()), limits)
+    return decisions_of(
+        _below_each(dynamics, sizes, limits, _nodes(nodes), GradientSettings()), limits
+    )
 
 
 def single_run_gradients(
@@ -175,7 +172,9 @@ def _runs(
 ) -> Array:
     lanes = min(runs, estimator.lanes)
     blocks = jax.lax.map(
-        lambda block: estimator(dynamics, thresholds, substream(words, block), lanes, Aim()),
+        lambda block: estimator(
+            dynamics, thresholds, substream(words, block), lanes, GradientSettings()
+        ),
         jnp.arange(-(-runs // lanes)),
     )
     return jnp.moveaxis(blocks, -1, 1).reshape(-1, *thresholds.values.shape)[:runs]

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinspect import simulation
-from jaxinspect.gradients import Aim
+from jaxinspect.gradients import GradientSettings
 from jaxinspect.model import Model
 from jaxinspect.paper._decisions import decisions_of
 from jaxinspect.paper._tail import nodes_for, reading_below
@@ -51,14 +51,21 @@ class SingleRun:
         return cls(nodes_for(model), baseline)
 
     def __call__(
-        self, dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, aim: Aim
+        self,
+        dynamics: Dynamics,
+        thresholds: Thresholds,
+        words: Array,
+        lanes: int,
+        settings: GradientSettings,
     ) -> Array:
         draws = Draws.of(words, lanes, dynamics.slots)
 
         def step(carry: tuple) -> tuple:
             life, twin, score, settled, count = carry
             life, finding = simulation.step(dynamics, thresholds, draws, life)
-            action, by_rule = _decide(life.flaws.sizes, finding, draws.pick(count), self.nodes, aim)
+            action, by_rule = _decide(
+                life.flaws.sizes, finding, draws.pick(count), self.nodes, settings
+            )
             life = life._replace(action=jnp.where(finding.inspected, action, life.action))
             by_knot = by_rule[:, None] * knot_shares(thresholds, life.time)
             if self.baseline:
@@ -81,14 +88,19 @@ class SingleRun:
 
 
 def _decide(
-    sizes: Array, finding: Finding, uniform: Array, nodes: int, aim: Aim
+    sizes: Array, finding: Finding, uniform: Array, nodes: int, settings: GradientSettings
 ) -> tuple[Array, Array]:
     """Draw an action, and give the derivative of its log probability by the three thresholds."""
     stop, repair, escalate = finding.thresholds
     limits = jnp.stack([stop, jnp.where(finding.large, repair, escalate)])
-    spread = jnp.maximum(finding.device.spread, aim.least_spread)
+    spread = jnp.maximum(finding.device.spread, settings.least_spread)
     below_at = partial(
-        reading_below, sizes, spread, finding.device.smallest, nodes=nodes, softness=aim.softness
+        reading_below,
+        sizes,
+        spread,
+        finding.device.smallest,
+        nodes=nodes,
+        softness=settings.softness,
     )
     below, density = jax.jvp(below_at, (limits,), (jnp.ones_like(limits),))
     # The second limit serves as repair after a large inspection, and escalate after a small one.

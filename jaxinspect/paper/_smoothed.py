@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import sequential_vmap
 
-from jaxinspect.gradients import Aim
+from jaxinspect.gradients import GradientSettings
 from jaxinspect.model import Model, can_shift
 from jaxinspect.paper._decisions import below_each, decisions_of
 from jaxinspect.paper._scenario import (
@@ -78,19 +78,26 @@ class Smoothed:
         return cls(shocks, visits, can_shift(model), nodes_for(model))
 
     def __call__(
-        self, dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, aim: Aim
+        self,
+        dynamics: Dynamics,
+        thresholds: Thresholds,
+        words: Array,
+        lanes: int,
+        settings: GradientSettings,
     ) -> Array:
         # One at a time, each scenario skips all of its own padding and stays in the cache.
         @sequential_vmap
-        def block(dynamics: Dynamics, thresholds: Thresholds, words: Array, aim: Aim) -> Array:
+        def block(
+            dynamics: Dynamics, thresholds: Thresholds, words: Array, settings: GradientSettings
+        ) -> Array:
             def cost(values: Array, scenario: Scenario) -> Array:
                 moved = thresholds._replace(values=values)
-                return expected_cost(dynamics, moved, scenario, self.shifting, self.nodes, aim)
+                return expected_cost(dynamics, moved, scenario, self.shifting, self.nodes, settings)
 
             scenarios = draw_scenarios(dynamics, words, lanes, self.shocks, self.visits)
             return jax.lax.map(partial(jax.grad(cost), thresholds.values), scenarios)
 
-        return jnp.moveaxis(block(dynamics, thresholds, words, aim), 0, -1)
+        return jnp.moveaxis(block(dynamics, thresholds, words, settings), 0, -1)
 
 
 def check_size(shocks: int, visits: int, slots: int, shifting: bool) -> None:
@@ -112,7 +119,7 @@ def expected_cost(
     scenario: Scenario,
     shifting: bool,
     nodes: int,
-    aim: Aim,
+    settings: GradientSettings,
 ) -> Array:
     """The avoidable cost of one scenario, averaged over all signals, in the kernels' units."""
     dynamics, thresholds = jax.tree.map(jnp.asarray, (dynamics, thresholds))
@@ -121,7 +128,8 @@ def expected_cost(
     sizes = _sizes(dynamics, scenario)
     limits = jnp.stack(thresholds_at(thresholds, events.time), axis=1)[..., None]
     below = jax.lax.map(
-        lambda block: _block_below(dynamics, sizes, nodes, aim, *block), _blocks((events, limits))
+        lambda block: _block_below(dynamics, sizes, nodes, settings, *block),
+        _blocks((events, limits)),
     )
     totals = sizes.sum(axis=1)
 
@@ -196,7 +204,12 @@ def _sizes(dynamics: Dynamics, scenario: Scenario) -> Array:
 
 
 def _block_below(
-    dynamics: Dynamics, sizes: Array, nodes: int, aim: Aim, events: _Events, limits: Array
+    dynamics: Dynamics,
+    sizes: Array,
+    nodes: int,
+    settings: GradientSettings,
+    events: _Events,
+    limits: Array,
 ) -> Array:
     """P(S ≤ limit) at a block of events: (events, rules, origins)."""
     slots, origins = sizes.shape[1:]
@@ -206,7 +219,7 @@ def _block_below(
         first, sizes = block
         return _skipping(
             first < reach,
-            lambda: below_each(dynamics, sizes, limits.swapaxes(0, 1), nodes, aim),
+            lambda: below_each(dynamics, sizes, limits.swapaxes(0, 1), nodes, settings),
             lambda: jnp.ones((3, _BLOCK, _BLOCK), sizes.dtype),
         )
 

@@ -4,10 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxinspect.histories import NOTHING, UNSIZED, size_shown
+from jaxinspect.histories import NOTHING, UNSIZED, Assessment, size_shown
 from jaxinspect.report import _style as style
 from jaxinspect.simulation import dynamics_of, scales_of
-from jaxinspect.studies import Assessment
 from jaxinspect.support import Z_95
 
 if TYPE_CHECKING:

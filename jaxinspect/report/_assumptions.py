@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxinspect.histories import Assessment
 from jaxinspect.model import Defects, Device, Distribution, Model, devices_used, output_of, size_of
+from jaxinspect.rules import span_text
 from jaxinspect.simulation import slots_of, smallest_size
-from jaxinspect.studies import Assessment, span_text
 from jaxinspect.support import figure, with_unit
 
 _AFTERMATHS = {

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxinspect.fleets import Fleet, FleetRow, Workload, due_text, workload_of
 from jaxinspect.report import _style as style
 from jaxinspect.report._template import HALF, image, render
-from jaxinspect.studies import Fleet, FleetRow, Outlook, due_text, outlook_of
 from jaxinspect.support import PathLike, figure, headed, with_unit, write_atomically
 
 if TYPE_CHECKING:
@@ -22,24 +22,24 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
 
     `period` is the length of those for which inspections and spending are listed.
     """
-    outlook = outlook_of(fleet, period)
-    rows, units = outlook.rows, outlook.model.units
+    workload = workload_of(fleet, period)
+    rows, units = workload.rows, workload.model.units
     risks = [row for row in rows if row.failure_probability is not None]
     planned = sum(bool(row.policy_file) for row in rows)
     page = render(
         "fleet.html",
-        title=f"Fleet plan: {outlook.model.name}" if outlook.model.name else "Fleet plan",
-        tiles=_tiles(outlook, planned),
-        cautions=_cautions(outlook),
-        work=_work_list(outlook),
+        title=f"Fleet plan: {workload.model.name}" if workload.model.name else "Fleet plan",
+        tiles=_tiles(workload, planned),
+        cautions=_cautions(workload),
+        work=_work_list(workload),
         left_out=max(len(rows) - _MOST_ROWS, 0),
-        spread=image(lambda ax: _spread(ax, outlook, risks), (9.0, _height(risks)))
+        spread=image(lambda ax: _spread(ax, workload, risks), (9.0, _height(risks)))
         if risks
         else "",
-        inspections=image(lambda ax: _inspections(ax, outlook), HALF) if planned else "",
-        spending=image(lambda ax: _spending(ax, outlook), HALF) if planned else "",
-        periods=_periods(outlook),
-        dated=outlook.dated,
+        inspections=image(lambda ax: _inspections(ax, workload), HALF) if planned else "",
+        spending=image(lambda ax: _spending(ax, workload), HALF) if planned else "",
+        periods=_periods(workload),
+        dated=workload.dated,
         units=units,
         summary=fleet.summary.name,
     )
@@ -52,14 +52,14 @@ def _risk(value: float | None) -> str:
     return figure(value, 2) if value > _LEAST_RISK else "too rare to sample"
 
 
-def _tiles(outlook: Outlook, planned: int) -> list[tuple[str, str, str]]:
-    rows, totals, money = outlook.rows, outlook.totals, outlook.model.units.money
+def _tiles(workload: Workload, planned: int) -> list[tuple[str, str, str]]:
+    rows, totals, money = workload.rows, workload.totals, workload.model.units.money
     acting = [row for row in rows if row.action not in ("", "continue")]
     waiting = [r for r in rows if r.action == "continue" and r.next_inspection is not None]
     end = (
-        outlook.labels[0]
-        if outlook.dated
-        else with_unit(outlook.labels[0], outlook.model.units.time)
+        workload.labels[0]
+        if workload.dated
+        else with_unit(workload.labels[0], workload.model.units.time)
     )
     return [
         ("Need action now", f"{len(acting):,}", f"of {len(rows):,} components"),
@@ -70,7 +70,7 @@ def _tiles(outlook: Outlook, planned: int) -> list[tuple[str, str, str]]:
         (
             "Spending in the first period",
             with_unit(figure(totals["spending"].mean[0]), money),
-            f"{'to' if outlook.dated else 'the next'} {end}",
+            f"{'to' if workload.dated else 'the next'} {end}",
         ),
         (
             "Components expected to fail",
@@ -80,9 +80,9 @@ def _tiles(outlook: Outlook, planned: int) -> list[tuple[str, str, str]]:
     ]
 
 
-def _cautions(outlook: Outlook) -> list[str]:
-    lines = [f"{row.name}: {text}" for row in outlook.rows if (text := row.problem or row.caution)]
-    if unsettled := sum(row.status == "not converged" for row in outlook.rows):
+def _cautions(workload: Workload) -> list[str]:
+    lines = [f"{row.name}: {text}" for row in workload.rows if (text := row.problem or row.caution)]
+    if unsettled := sum(row.status == "not converged" for row in workload.rows):
         lines.append(
             f"For {unsettled:,} of the components the search did not converge. Their figures hold, "
             "but more samples may find cheaper policies."
@@ -91,9 +91,9 @@ def _cautions(outlook: Outlook) -> list[str]:
     return lines[:_MOST_NAMED] + [f"{more:,} more are in the summary table."] * (more > 0)
 
 
-def _work_list(outlook: Outlook) -> tuple[list[str], list[list[str]]]:
-    units, caps = outlook.model.units, outlook.caps
-    due = headed("next due", "" if outlook.dated else units.time)
+def _work_list(workload: Workload) -> tuple[list[str], list[list[str]]]:
+    units, caps = workload.model.units, workload.caps
+    due = headed("next due", "" if workload.dated else units.time)
     size = headed("largest defect", units.size)
     columns = {
         "component": lambda row: row.name,
@@ -106,12 +106,12 @@ def _work_list(outlook: Outlook) -> tuple[list[str], list[list[str]]]:
     }
     if not any(caps.values()):
         del columns["cap"]
-    rows = outlook.rows[:_MOST_ROWS]
+    rows = workload.rows[:_MOST_ROWS]
     return list(columns), [[cell(row) for cell in columns.values()] for row in rows]
 
 
-def _periods(outlook: Outlook) -> tuple[list[str], list[list[str]]]:
-    units, totals = outlook.model.units, outlook.totals
+def _periods(workload: Workload) -> tuple[list[str], list[list[str]]]:
+    units, totals = workload.model.units, workload.totals
     names = {
         "large_inspections": "large inspections",
         "small_inspections": "small inspections",
@@ -125,8 +125,10 @@ def _periods(outlook: Outlook) -> tuple[list[str], list[list[str]]]:
         [figure(value, 2 if value < 1 else 3) for value in (*mean, mean.sum())]
         for mean in (totals[key].mean for key in names)
     ]
-    until = "period to" if outlook.dated or not units.time else f"period to ({units.time} from now)"
-    rows = map(list, zip([*outlook.labels, "in all"], *columns, strict=True))
+    until = (
+        "period to" if workload.dated or not units.time else f"period to ({units.time} from now)"
+    )
+    rows = map(list, zip([*workload.labels, "in all"], *columns, strict=True))
     return [until, *names.values()], list(rows)
 
 
@@ -134,14 +136,14 @@ def _height(rows: list[FleetRow]) -> float:
     return 1.2 + 0.19 * len(rows) if len(rows) <= _MOST_NAMED else 3.2
 
 
-def _spread(ax: "Axes", outlook: Outlook, rows: list[FleetRow]) -> None:
+def _spread(ax: "Axes", workload: Workload, rows: list[FleetRow]) -> None:
     """Components from the riskiest down: by name if they are few."""
     rows = sorted(rows, key=lambda row: -(row.failure_probability or 0))
     places, few = np.arange(1, len(rows) + 1), len(rows) <= _MOST_NAMED
     for label, marker, colour, values in (
         ("to the horizon", "o", style.BLUE, [row.failure_probability for row in rows]),
         ("until next due", "s", style.ORANGE, [row.risk_until_then for row in rows]),
-        ("cap", "|", style.VERMILION, [outlook.caps[row.row] for row in rows]),
+        ("cap", "|", style.VERMILION, [workload.caps[row.row] for row in rows]),
     ):
         known = np.array(values, float)
         if not np.isnan(known).all():
@@ -158,11 +160,11 @@ def _spread(ax: "Axes", outlook: Outlook, rows: list[FleetRow]) -> None:
     style.legend_above(ax)
 
 
-def _bars(ax: "Axes", outlook: Outlook, *layers: tuple[str, str, np.ndarray]) -> None:
+def _bars(ax: "Axes", workload: Workload, *layers: tuple[str, str, np.ndarray]) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    labels, below = outlook.labels, np.zeros(len(outlook.labels))
-    yearly = outlook.dated and len({label[:4] for label in labels}) == len(labels)
+    labels, below = workload.labels, np.zeros(len(workload.labels))
+    yearly = workload.dated and len({label[:4] for label in labels}) == len(labels)
     for label, colour, heights in layers:
         if heights.any():
             ax.bar(range(len(labels)), heights, bottom=below, color=colour, label=label)
@@ -171,20 +173,20 @@ def _bars(ax: "Axes", outlook: Outlook, *layers: tuple[str, str, np.ndarray]) ->
     def name(place: float, _: int) -> str:
         return labels[int(place)][: 4 if yearly else None] if 0 <= place < len(labels) else ""
 
-    ax.xaxis.set_major_locator(MaxNLocator(3 if outlook.dated and not yearly else 6, integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(3 if workload.dated and not yearly else 6, integer=True))
     ax.xaxis.set_major_formatter(FuncFormatter(name))
-    ahead = style.axis_label("end of the period, from now", outlook.model.units.time)
-    ax.set_xlabel("end of the period" if outlook.dated else ahead)
+    ahead = style.axis_label("end of the period, from now", workload.model.units.time)
+    ax.set_xlabel("end of the period" if workload.dated else ahead)
 
 
-def _inspections(ax: "Axes", outlook: Outlook) -> None:
-    large, small = (outlook.totals[f"{name}_inspections"].mean for name in ("large", "small"))
-    _bars(ax, outlook, ("large", style.BLUE, large), ("small", style.ORANGE, small))
+def _inspections(ax: "Axes", workload: Workload) -> None:
+    large, small = (workload.totals[f"{name}_inspections"].mean for name in ("large", "small"))
+    _bars(ax, workload, ("large", style.BLUE, large), ("small", style.ORANGE, small))
     ax.set_ylabel("inspections")
     if small.any():
         style.legend_above(ax)
 
 
-def _spending(ax: "Axes", outlook: Outlook) -> None:
-    _bars(ax, outlook, ("spending", style.BLUE, outlook.totals["spending"].mean))
-    ax.set_ylabel(style.axis_label("spending", outlook.model.units.money))
+def _spending(ax: "Axes", workload: Workload) -> None:
+    _bars(ax, workload, ("spending", style.BLUE, workload.totals["spending"].mean))
+    ax.set_ylabel(style.axis_label("spending", workload.model.units.money))

@@ -3,21 +3,13 @@
 import warnings
 
 from jaxinspect.report._period_table import period_name, period_risk
+from jaxinspect.rules import Rulebook, span_text
+from jaxinspect.scoring import Comparison, Periods, shown_figure
+from jaxinspect.search import upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies import (
-    SAVINGS,
-    Comparison,
-    Periods,
-    Plan,
-    Rulebook,
-    calendar_date,
-    date_text,
-    rivals,
-    shown_figure,
-    span_text,
-    upper_bound,
-)
+from jaxinspect.studies import SAVINGS, Plan, calendar_date, rivals
 from jaxinspect.support import Z_95, figure, interval, with_unit
+from jaxinspect.tables import date_text
 
 Tile = tuple[str, str, str]
 _ORDERS = {"repair": "Repair", "stop": "Retire", "escalate": "Large inspection"}

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import NamedTuple
 
+from jaxinspect.histories import Assessment
 from jaxinspect.report._assessment_plot import assessment
 from jaxinspect.report._template import WIDE, image
-from jaxinspect.studies import Assessment
 from jaxinspect.support import Summary
 
 _MOST_ROWS = 240

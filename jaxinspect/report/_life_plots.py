@@ -7,8 +7,9 @@ import numpy as np
 from jaxinspect.model import DEVICES, Model, Policy, check_model, check_policy
 from jaxinspect.report import _style as style
 from jaxinspect.report._style import axis_label
+from jaxinspect.rules import Rulebook, score_text, wait_ages, wait_scores
+from jaxinspect.scoring import Traces, traces
 from jaxinspect.simulation import ACTIONS, CONTINUE, ESCALATE, REPAIR, STOP, scales_of
-from jaxinspect.studies import Rulebook, Traces, score_text, traces, wait_ages, wait_scores
 from jaxinspect.support import InputError, choice, figure, whole_number, with_unit
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _LOOKS = {
 }
 _WORDS = {"stop": "retire"}
 # A timeline's lives are picked from this many, so that the few show what can happen.
-POOL = 64
+LIVES_RECORDED = 64
 _MOST_CURVES = 6
 
 
@@ -55,7 +56,9 @@ def timeline(
 
     The lives are picked from a larger sample, from the quietest to the most eventful.
     """
-    recorded = traces(model, policy, max(POOL, whole_number("lives", lives, 1, POOL)), seed)
+    recorded = traces(
+        model, policy, max(LIVES_RECORDED, whole_number("lives", lives, 1, LIVES_RECORDED)), seed
+    )
     return draw_timeline(style.axes_or_new(ax), Rulebook(model, policy), recorded, lives)
 
 
@@ -99,7 +102,7 @@ def draw_regions(ax: "Axes", book: Rulebook, device: str, recorded: Traces, live
     limits = {rule: book.thresholds(rule, times) for rule in ("stop", "repair", "escalate")}
     rules = [rule for rule in book.live_rules if (rule != "escalate") == large]
     made = recorded.inspected & (recorded.large == large)
-    sizes = recorded.course_total if model.inspection.reading == "sum" else recorded.course_largest
+    sizes = recorded.path_total if model.inspection.reading == "sum" else recorded.path_largest
     measures = not book.counts(device) and not book.memory
     # A threshold far above every life would squeeze the lives into the axis.
     peaks = sizes.max(axis=(0, 2)) if measures else np.where(made, recorded.score, 0).max(axis=0)
@@ -117,7 +120,7 @@ def draw_regions(ax: "Axes", book: Rulebook, device: str, recorded: Traces, live
             ax.plot(times, edge, color=colour, lw=2, label=f"{_WORDS.get(rule, rule)} above")
     if lives and measures:
         paths = (
-            part.swapaxes(0, 1).reshape(len(peaks), -1).T for part in (recorded.course_times, sizes)
+            part.swapaxes(0, 1).reshape(len(peaks), -1).T for part in (recorded.path_times, sizes)
         )
         ax.plot(*paths, color=style.GREY, lw=0.7)[0].set_label("true size")
     for code, action in enumerate(ACTIONS if lives else ()):
@@ -136,11 +139,11 @@ def draw_timeline(ax: "Axes", book: Rulebook, recorded: Traces, lives: int) -> "
     model, picks = book.model, _telling_lives(recorded, lives)
     recorded = Traces._make(part[:, picks] for part in recorded)
     rows = np.broadcast_to(np.arange(len(picks), 0, -1), recorded.time.shape)
-    most = float(recorded.course_largest.max())
-    height = 0.7 * recorded.course_largest / (most or 1)
+    most = float(recorded.path_largest.max())
+    height = 0.7 * recorded.path_largest / (most or 1)
     scale = style.literal(with_unit(figure(most, 2), model.units.size))
     for life, row in enumerate(rows[0]):
-        times = recorded.course_times[:, life].ravel()
+        times = recorded.path_times[:, life].ravel()
         label = None if life else f"largest defect, up to {scale}"
         ax.fill_between(
             times, row, row + height[:, life].ravel(), color="#c9d6df", lw=0, label=label

@@ -12,30 +12,34 @@ from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._history_section import history_flags, history_section
 from jaxinspect.report._period_table import period_table, worst_statement
 from jaxinspect.report._template import HALF, WIDE, image, render
-from jaxinspect.studies import (
-    SAVINGS,
+from jaxinspect.rules import (
+    Rulebook,
+    instructions,
+    sentences,
+    span_text,
+    threshold_table,
+    wait_table,
+)
+from jaxinspect.scoring import (
     Comparison,
     Evaluation,
-    IntervalStudy,
     Periods,
+    period_edges,
+    periods,
+    shown_figure,
+    traces,
+)
+from jaxinspect.search import upper_bound
+from jaxinspect.studies import (
+    SAVINGS,
+    IntervalStudy,
     Plan,
     RangeStudy,
-    Rulebook,
     Sensitivity,
     against,
     convergence_statement,
-    instructions,
-    period_edges,
-    periods,
     risk_statement,
     rivals,
-    sentences,
-    shown_figure,
-    span_text,
-    threshold_table,
-    traces,
-    upper_bound,
-    wait_table,
 )
 from jaxinspect.support import (
     InputError,
@@ -83,12 +87,14 @@ def save_report(
             "current_interval is that of current practice. Give its policy as current."
         )
     model, policy, request = plan.model, plan.policy, plan._request
-    book = Rulebook(model, policy, request.outset)
+    book = Rulebook(model, policy, request.initial_state)
     edges = period_edges(model, period, book.now)
     sections, doubts = _studies(plan, ranges, intervals, sensitivity)
     versus = None if current is None else against(plan, current, current_interval)
-    lives, outset = plan.evaluation.lives, request.outset
-    found = complete(periods(model, policy, edges, lives, request.seed, outset=outset))
+    lives, initial_state = plan.evaluation.lives, request.initial_state
+    found = complete(
+        periods(model, policy, edges, lives, request.seed, initial_state=initial_state)
+    )
     (_, spent), *parts = plan._figures().rows
     page = render(
         "plan.html",
@@ -96,7 +102,7 @@ def save_report(
         model=model,
         tiles=_headline.tiles(plan, book, found, versus),
         cautions=[*_headline.cautions(plan, versus), *doubts],
-        rules=sentences(model, policy, outset),
+        rules=sentences(model, policy, initial_state),
         cards=_cards(book),
         in_doubt=ranges._summary().lines[:2] if ranges else (),
         risk=shown_figure(plan.evaluation, "failure_probability"),
@@ -126,7 +132,7 @@ def _require(name: str, value: Any, kind: type, maker: str) -> None:
 
 def _cards(book: Rulebook) -> list[Summary]:
     """The waits, and the thresholds where a table adds to the sentences."""
-    policy = book.model, book.policy, book.outset
+    policy = book.model, book.policy, book.initial_state
     limits = threshold_table(*policy)
     # Its notes are about interpolating, which the sentences have spared the reader.
     if limits and limits.notes and limits.title not in instructions(*policy):
@@ -158,7 +164,9 @@ def _studies(
         picture = image(partial(_study_plots.intervals, intervals))
         fixed = "These are fixed calendars, without waits or memory." * plan._request.adapts
         sections.append(Section("Inspection interval", intervals._summary(), picture, net + fixed))
-        strangers += sections[-1:] * (intervals.model != plan.model or bool(plan._request.outset))
+        strangers += sections[-1:] * (
+            intervals.model != plan.model or bool(plan._request.initial_state)
+        )
         own = [row for row in intervals.rows if row.interval == plan.model.schedule.interval]
         if plan.policy.wait is None and own and not own[0].tied:
             every = span_text(plan.model, intervals.best.interval)
@@ -203,7 +211,9 @@ def _alternatives(plan: Plan, current: Comparison | None) -> Summary:
 
 def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
     model, policy, request = plan.model, plan.policy, plan._request
-    recorded = traces(model, policy, _life_plots.POOL, request.seed, request.outset)
+    recorded = traces(
+        model, policy, _life_plots.LIVES_RECORDED, request.seed, request.initial_state
+    )
     # Where a rule is "on any find" there are no regions to draw.
     devices = [
         device

@@ -8,7 +8,7 @@ from jaxinspect.execution import complete
 from jaxinspect.model import Model, Policy, check_model
 from jaxinspect.report import _style as style
 from jaxinspect.report._style import axis_label
-from jaxinspect.studies import Periods, Series, period_edges, periods
+from jaxinspect.scoring import Periods, Series, period_edges, periods
 from jaxinspect.support import Z_95, figure
 
 if TYPE_CHECKING:

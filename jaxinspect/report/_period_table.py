@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxinspect.model import Model
-from jaxinspect.studies import Evaluation, Periods, Series, shown_figure
+from jaxinspect.scoring import Evaluation, Periods, Series, shown_figure
 from jaxinspect.support import Z_95, Summary, figure, headed, with_unit
 
 # A figure whose 95% interval is wider than this share of it rests on a few lives.

@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxinspect.report import _style as style
 from jaxinspect.report._style import axis_label
-from jaxinspect.studies import Evaluation, IntervalStudy, Plan, Sensitivity, measured
+from jaxinspect.scoring import Evaluation, measured
+from jaxinspect.studies import IntervalStudy, Plan, Sensitivity
 from jaxinspect.support import Z_95, figure
 
 if TYPE_CHECKING:

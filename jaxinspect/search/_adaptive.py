@@ -45,15 +45,15 @@ class AdaptiveMoves(Moves):
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
         changes = (self._rescaled, self._patched, self._remembering, self._ending, self._ruling)
-        pool = self.neighbours(best)
+        candidates = self.neighbours(best)
         for _ in range(count):
             child = best
             for index in self.random.choice(
                 len(changes), self.random.integers(1, 3), replace=False
             ):
                 child = changes[index](child)
-            pool.append(child)
-        return pool
+            candidates.append(child)
+        return candidates
 
     def neighbours(self, best: Candidate) -> list[Candidate]:
         """Other last dates, and each wait a little longer or shorter."""
@@ -62,41 +62,41 @@ class AdaptiveMoves(Moves):
         lasts = 1 - typical * np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.8, 1.1, 1.5])
         nearby = min(wait.until, 1) + np.array([-1, 1]) * (typical / 10 if step is None else step)
         untils = {*map(self._on_step, (*lasts, *nearby)), rules.NOT_DUE} - {wait.until}
-        pool = [_with(best, until=until) for until in sorted(untils) if until > 0]
-        pool += self._overruled(best)
+        candidates = [_with(best, until=until) for until in sorted(untils) if until > 0]
+        candidates += self._overruled(best)
         if self._hit_or_miss:
-            pool += self._recounted(best)
+            candidates += self._recounted(best)
         elif best.memory:
-            pool.append(_with_memory(best, 0.0, _LIKE_READINGS))
+            candidates.append(_with_memory(best, 0.0, _LIKE_READINGS))
         if step is None:
-            return pool
+            return candidates
         ages, scores = wait.values.shape
         cells = np.eye(ages * scores).reshape(-1, ages, scores)
         # Moving one date alone takes changes to the waits before and after it.
         joint = self.random.integers(-1, 2, (_JOINT_MOVES, ages, 1)) * (np.arange(scores) == 0)
         for change in (*cells, *-cells, *joint):
             size = np.where(wait.values < _FINE_STEPS * step, _NUDGE * step, 0)
-            pool.append(_with(best, values=wait.values + change * size))
-        return [*pool, _with(best, values=wait.values * np.append(np.ones(scores - 1), 0.3))]
+            candidates.append(_with(best, values=wait.values + change * size))
+        return [*candidates, _with(best, values=wait.values * np.append(np.ones(scores - 1), 0.3))]
 
     def plainer(self, best: Candidate) -> list[Candidate]:
         """Also in order, without memory, without a last date, or with a row or a column fewer."""
-        pool, wait = super().plainer(best), best.wait
-        pool += [_with(best, values=values) for values in _orderly(wait.values)]
+        candidates, wait = super().plainer(best), best.wait
+        candidates += [_with(best, values=values) for values in _orderly(wait.values)]
         if best.memory:
-            pool += [_with_memory(best, 0.0, share) for share in (_LIKE_READINGS, 0)]
+            candidates += [_with_memory(best, 0.0, share) for share in (_LIKE_READINGS, 0)]
         if wait.until < 1:
-            pool.append(_with(best, until=rules.NOT_DUE))
+            candidates.append(_with(best, until=rules.NOT_DUE))
         for axis, name in enumerate(("ages", "scores")):
-            pool += [_with(best, values=values) for values in _straightened(wait, axis, name)]
-        return pool
+            candidates += [_with(best, values=values) for values in _straightened(wait, axis, name)]
+        return candidates
 
     def refitted(self, best: Candidate) -> Candidate:
         """Nearly the same policy, with a row at the first inspection: no earlier age is seen."""
         wait, dynamics = best.wait, self.problem.dynamics
         first = min(wait.values[0, 0], dynamics.longest or 1)
         last = max(_AGES[-1] * self._lifetime, min(3 * first, 0.8))
-        if self._given or first >= last or dynamics.outset is not None:
+        if self._given or first >= last or dynamics.initial_state is not None:
             return best
         ages = self._round_ages(np.append(0, np.geomspace(first, last, len(_AGES) - 1)))
         if len(ages) != len(wait.ages):

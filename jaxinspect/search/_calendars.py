@@ -23,18 +23,18 @@ class IntervalMoves(Moves):
 
     def starts(self, knots: int, count: int, given: list[Candidate]) -> list[Candidate]:
         dynamics = self.problem.dynamics
-        pool = [each._replace(interval=float(dynamics.interval)) for each in given]
+        candidates = [each._replace(interval=float(dynamics.interval)) for each in given]
         for interval in self._around(self.expected, _WIDE, whole=True):
             centre = guess(dynamics._replace(interval=interval), knots)
             rows = [centre, 0.6 * centre, *(each.rows for each in given)]
-            pool += [Candidate(each, interval=interval) for each in rows]
-        return pool
+            candidates += [Candidate(each, interval=interval) for each in rows]
+        return candidates
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
-        pool = super().mutants(best, count // 2)
+        candidates = super().mutants(best, count // 2)
         intervals = self._around(best.interval, _WIDE, whole=True)
-        moved = [each._replace(interval=self.random.choice(intervals)) for each in pool]
-        return pool + moved[: count // 4] + self.neighbours(best)
+        moved = [each._replace(interval=self.random.choice(intervals)) for each in candidates]
+        return candidates + moved[: count // 4] + self.neighbours(best)
 
     def kind(self, candidate: Candidate) -> tuple:
         return (len(self._dates(candidate)), *super().kind(candidate))
@@ -43,8 +43,8 @@ class IntervalMoves(Moves):
         others = [best._replace(interval=each) for each in self._around(best.interval, _NEAR)]
         # A longer interval wants lower thresholds.
         lower = [o._replace(rows=o.rows * (best.interval / o.interval) ** 0.5) for o in others]
-        pool = [*others, *lower]
-        return pool + [each for one in [best, *others] for each in self._counts(one)[:2]]
+        candidates = [*others, *lower]
+        return candidates + [each for one in [best, *others] for each in self._counts(one)[:2]]
 
     def _around(self, interval: float, factors: Any, whole: bool = False) -> list[float]:
         """Intervals that the schedule allows. One that divides the horizon saves an inspection."""

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.execution import COST, RISK, Study, Tally
+from jaxinspect.execution import Study, Tally
+from jaxinspect.scoring import COST, RISK
 from jaxinspect.search._candidate import NEARLY_OFF, Candidate, units_of
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._space import Space
@@ -51,8 +52,8 @@ def calibrate(
     space = problem.space
 
     def tried(moves: list[_Move], count: int) -> Study[list[Tally]]:
-        pool = [_nudged(space, near, *move) for move in moves]
-        return (yield from problem.simulate(pool, max(count, 128)))
+        candidates = [_nudged(space, near, *move) for move in moves]
+        return (yield from problem.simulate(candidates, max(count, 128)))
 
     def cheapest(tallies: list[Tally], level_on: int, rough: bool = False) -> int | None:
         """The risks' level rests on `level_on` lives. A `rough` tally's own error is forgiven."""
@@ -90,9 +91,9 @@ def calibrate(
             kept = [_nudged(space, near, *moves[choice])]
             if tallies[choice][COST].mean <= problem.safe[0] * _SAFE_MARGIN:
                 return kept[0]
-    pool = [*kept, *filter(None, problem.safe[1:]), *safest(space, near)[::-1]]
-    choice = cheapest((yield from problem.simulate(pool, lives)), count)
-    return pool[-1 if choice is None else choice]
+    candidates = [*kept, *filter(None, problem.safe[1:]), *safest(space, near)[::-1]]
+    choice = cheapest((yield from problem.simulate(candidates, lives)), count)
+    return candidates[-1 if choice is None else choice]
 
 
 def _nudged(space: Space, near: Candidate, way: Any, place: float) -> Candidate:

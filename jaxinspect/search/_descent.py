@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxinspect.gradients import Aim, Branch, Estimator, branch
+from jaxinspect.gradients import Branch, Estimator, GradientSettings, branch
 from jaxinspect.optimizers import average_iterates, project_box
-from jaxinspect.search._course import Course, Point, policy_at
+from jaxinspect.search._coordinates import Point, Setup, policy_at
 from jaxinspect.search._differences import differences
 from jaxinspect.simulation import Dynamics, HitMiss, Outcome, simulate, substream
 from jaxinspect.support import InputError
@@ -54,71 +54,84 @@ class Descent:
     def lanes(self) -> int:
         return math.gcd(self.estimator.lanes, _LANES) * self.breadth
 
-    def __call__(self, dynamics: Dynamics, course: Course) -> Arrival:
+    def __call__(self, dynamics: Dynamics, setup: Setup) -> Arrival:
         optimizer = self.optimizer or optax.adam(1.0, b1=0.0, b2=0.99, eps=1e-12)
         box, averaging = (
-            project_box(course.lower, course.upper),
-            average_iterates(course.steps // 2),
+            project_box(setup.lower, setup.upper),
+            average_iterates(setup.steps // 2),
         )
 
         def step(index: Array, carry: Any) -> Any:
             point, price, excess, state, mean = carry
-            decay = _FINAL_SHARE ** (index / course.steps)
+            decay = _FINAL_SHARE ** (index / setup.steps)
             # An augmented Lagrangian: the second term curves the frontier, which is not convex.
             charged = jnp.maximum(price + stiffness(price) * jnp.minimum(excess, 1), 0)
             charged *= self.capped
-            softness = course.softness * decay
+            softness = setup.softness * decay
             width = _WIDTH + _WIDTH_OF_SOFTNESS * softness
-            aim = Aim(charged * course.cost / course.cap, softness, _LEAST_SPREAD, width)
-            slope, cost, risk = self._measure(dynamics, course, point, index, aim)
-            updates, state = _stepped(optimizer, slope, state, point, cost / course.cost)
-            length = course.rate * decay if self.optimizer is None else 1
+            settings = GradientSettings(
+                charged * setup.cost / setup.cap, softness, _LEAST_SPREAD, width
+            )
+            slope, cost, risk = self._measure(dynamics, setup, point, index, settings)
+            updates, state = _stepped(optimizer, slope, state, point, cost / setup.cost)
+            length = setup.rate * decay if self.optimizer is None else 1
             updates = jax.tree.map(lambda update: jnp.nan_to_num(update * length), updates)
             if updates.waits is not None and isinstance(dynamics.large, HitMiss):
                 slower = {key: getattr(updates, key) * _COUNTS_PACE for key in ("values", "memory")}
                 updates = updates._replace(**slower)
             updates, _ = box.update(updates, optax.EmptyState(), point)
             if self.capped:
-                excess += (jnp.minimum(risk / course.cap - 1, 4) - excess) / 2
-                push = jnp.clip(course.agility * excess, -0.5, 0.5)
+                excess += (jnp.minimum(risk / setup.cap - 1, 4) - excess) / 2
+                push = jnp.clip(setup.agility * excess, -0.5, 0.5)
                 price = jnp.clip(price + (price + 0.2) * push, 0, _MOST_PRICE)
             _, mean = averaging.update(Arrival(updates, 0), mean, Arrival(point, price))
             return optax.apply_updates(point, updates), price, excess, state, mean
 
-        first = Arrival(course.point, course.price)
-        carry = (*first, jnp.zeros(()), optimizer.init(_seen(course.point)), averaging.init(first))
-        return jax.lax.fori_loop(0, course.steps, step, carry)[-1].average
+        first = Arrival(setup.point, setup.price)
+        carry = (*first, jnp.zeros(()), optimizer.init(_seen(setup.point)), averaging.init(first))
+        return jax.lax.fori_loop(0, setup.steps, step, carry)[-1].average
 
     def _measure(
-        self, dynamics: Dynamics, course: Course, point: Point, index: Array, aim: Aim
+        self,
+        dynamics: Dynamics,
+        setup: Setup,
+        point: Point,
+        index: Array,
+        settings: GradientSettings,
     ) -> tuple[Point, Array, Array]:
         """The gradient by `point` of the cost in typical costs; the cost; and the risk."""
-        thresholds, pull_back = jax.vjp(lambda at: policy_at(course, at).values, point)
-        thresholds, adapts = course.frame._replace(values=thresholds), point.waits is not None
+        thresholds, pull_back = jax.vjp(lambda at: policy_at(setup, at).values, point)
+        thresholds, adapts = setup.frame._replace(values=thresholds), point.waits is not None
 
         def samples(words: Array) -> tuple[Any, Outcome]:
             if adapts:
                 return differences(
-                    dynamics, course, point, words, self.lanes, aim.softness, aim.risk_price
+                    dynamics,
+                    setup,
+                    point,
+                    words,
+                    self.lanes,
+                    settings.softness,
+                    settings.risk_price,
                 )
-            arguments = dynamics, thresholds, words, self.lanes, aim
+            arguments = dynamics, thresholds, words, self.lanes, settings
             if isinstance(self.estimator, Branch):
                 slopes, lives = branch(*arguments)
                 return slopes.values, lives
             return self.estimator(*arguments), simulate(*arguments[:-1])
 
         def bounded(slope: Array) -> Array:
-            return jnp.clip(jnp.nan_to_num(slope / course.cost), -_MOST_SLOPE, _MOST_SLOPE)
+            return jnp.clip(jnp.nan_to_num(slope / setup.cost), -_MOST_SLOPE, _MOST_SLOPE)
 
         def add(batch: Array, sums: Any) -> Any:
-            slopes, lives = samples(substream(course.words, index * course.batches + batch))
+            slopes, lives = samples(substream(setup.words, index * setup.batches + batch))
             weighted = lives.weight * lives.cost, lives.weight * lives.failure_probability
             found = jax.tree.map(bounded, slopes), *weighted
-            return jax.tree.map(lambda sum, each: sum + each.mean(-1) / course.batches, sums, found)
+            return jax.tree.map(lambda sum, each: sum + each.mean(-1) / setup.batches, sums, found)
 
-        like = point if adapts else thresholds.values, course.cost, course.cost
+        like = point if adapts else thresholds.values, setup.cost, setup.cost
         zeros = jax.tree.map(lambda leaf: 0 * leaf, like)
-        slope, cost, risk = jax.lax.fori_loop(0, course.batches, add, zeros)
+        slope, cost, risk = jax.lax.fori_loop(0, setup.batches, add, zeros)
         return slope if adapts else pull_back(slope)[0], cost, risk
 
 

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxinspect import simulation
 from jaxinspect.gradients import cost_change
-from jaxinspect.search._course import Course, Point, policy_at
+from jaxinspect.search._coordinates import Point, Setup, policy_at
 from jaxinspect.simulation import Draws, Dynamics, Outcome, once
 
 # The shake's standard deviation: a base that keeps the variance down, plus a share of the softness.
@@ -27,7 +27,7 @@ _STEPS_SHAKEN, _MOST_SHAKE = 0.3, 0.4
 
 def differences(
     dynamics: Dynamics,
-    course: Course,
+    setup: Setup,
     point: Point,
     words: Array,
     lanes: int,
@@ -36,12 +36,12 @@ def differences(
 ) -> tuple[Point, Outcome]:
     """Samples of the slope of a smoothed cost, with pairs on the last axis; and all the lives."""
     draws = Draws.of(words, lanes, dynamics.slots)
-    direction, shake = _direction(draws, point), _shake(dynamics, course, point, softness)
+    direction, shake = _direction(draws, point), _shake(dynamics, setup, point, softness)
 
     def both_ways(at: Array, size: Array, along: Array) -> Array:
         return at[..., None] + size[..., None] * jnp.concatenate([along, -along], axis=-1)
 
-    thresholds = policy_at(course, jax.tree.map(both_ways, point, shake, direction))
+    thresholds = policy_at(setup, jax.tree.map(both_ways, point, shake, direction))
     thresholds = thresholds._replace(values=once(thresholds.values))
     twice = Draws(jnp.tile(draws.first, 2), jnp.tile(draws.second, 2), draws.slots)
     born = simulation.start(dynamics, thresholds, twice, 2 * lanes)
@@ -73,7 +73,7 @@ def _direction(draws: Draws, point: Point) -> Point:
     return Point(uniform(*point.values.shape), uniform(), waits, uniform())
 
 
-def _shake(dynamics: Dynamics, course: Course, point: Point, softness: Array) -> Point:
+def _shake(dynamics: Dynamics, setup: Setup, point: Point, softness: Array) -> Point:
     size = _SHAKE + _SHAKE_OF_SOFTNESS * softness
     shake = jax.tree.map(lambda leaf: jnp.full_like(leaf, size), point)
     shake = shake._replace(values=shake.values * _RULES_SHARE, memory=shake.memory * _RULES_SHARE)
@@ -82,5 +82,5 @@ def _shake(dynamics: Dynamics, course: Course, point: Point, softness: Array) ->
     reach = _STEPS_SHAKEN * dynamics.step
     return shake._replace(
         waits=jnp.clip(reach * jnp.exp(-point.waits), size, jnp.maximum(size, _MOST_SHAKE)),
-        until=jnp.maximum(reach / course.span, size),
+        until=jnp.maximum(reach / setup.span, size),
     )

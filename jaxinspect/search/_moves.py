@@ -25,25 +25,29 @@ class Moves:
 
     def starts(self, knots: int, count: int, given: list[Candidate]) -> list[Candidate]:
         centre = self._guess(knots)
-        pool = given or list(map(Candidate, _rows.starts(centre, count, self._free, self.random)))
+        candidates = given or list(
+            map(Candidate, _rows.starts(centre, count, self._free, self.random))
+        )
         if self.problem.cap is not None and knots > 1 and 0 in self._free:
             # Under a tight cap, the age of retirement matters most.
-            ways = [_rows.retiring(pool[0].rows, centre, 0.1, self.random) for _ in range(count)]
-            pool = pool + [pool[0]._replace(rows=rows) for rows in ways]
-        return pool
+            ways = [
+                _rows.retiring(candidates[0].rows, centre, 0.1, self.random) for _ in range(count)
+            ]
+            candidates = candidates + [candidates[0]._replace(rows=rows) for rows in ways]
+        return candidates
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
         centre, interval = self._guess(best.rows.shape[1]), float(self._dates(best)[0])
-        pool = _rows.openings(best.rows, interval, self.random)
-        pool += _rows.closings(best.rows, centre, interval, self.random)
-        pool += _rows.endings(best.rows, centre, self._dates(best), self._free)
-        pool += [each.rows for each in self._counts(best)]
-        pool += _rows.postponed(best.rows, interval)
+        candidates = _rows.openings(best.rows, interval, self.random)
+        candidates += _rows.closings(best.rows, centre, interval, self.random)
+        candidates += _rows.endings(best.rows, centre, self._dates(best), self._free)
+        candidates += [each.rows for each in self._counts(best)]
+        candidates += _rows.postponed(best.rows, interval)
         if self.problem.cap is not None and 0 in self._free and len(centre[0]) > 1:
-            pool += _rows.retirements(best.rows, centre, self.random.random())
-        while len(pool) < count:
-            pool.append(_rows.mutant(best.rows, centre, interval, self._free, self.random))
-        return [*(best._replace(rows=rows) for rows in pool), *self._overruled(best)]
+            candidates += _rows.retirements(best.rows, centre, self.random.random())
+        while len(candidates) < count:
+            candidates.append(_rows.mutant(best.rows, centre, interval, self._free, self.random))
+        return [*(best._replace(rows=rows) for rows in candidates), *self._overruled(best)]
 
     def neighbours(self, best: Candidate) -> list[Candidate]:
         """Small changes that no gradient sees."""
@@ -92,7 +96,7 @@ class Moves:
 
     def _pending(self, candidate: Candidate) -> list[tuple[int, float, float]]:
         """Each rule that judges a history's last reading, the score, and its threshold then."""
-        past = self.problem.dynamics.outset
+        past = self.problem.dynamics.initial_state
         if past is None or past.pending == NONE:
             return []
         large = past.pending == LARGE
@@ -105,7 +109,7 @@ class Moves:
         """The other decision on that reading. Every life makes the same one, so no slope shows."""
         found, times = [], np.linspace(0, 1, best.rows.shape[1])
         for rule, score, level in self._pending(best):
-            now, row = self.problem.dynamics.outset.time, best.rows[rule]
+            now, row = self.problem.dynamics.initial_state.time, best.rows[rule]
             target = score * 1.03 if score > level else score * 0.97 - 1e-3
             lines = [np.full_like(row, target)]
             if len(row) > 1 and row.max() < NEARLY_OFF:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import jax
 import numpy as np
 
-from jaxinspect.execution import COST, RISK, Job, Purpose, Study, Tally, aimed, outcomes
+from jaxinspect.execution import Job, Study, Tally
 from jaxinspect.gradients import Branch
+from jaxinspect.scoring import COST, RISK, fit_tilt, outcomes
 from jaxinspect.search._candidate import OFF, Candidate, units_of
-from jaxinspect.search._course import MEMORY_UNIT, Course, Point
+from jaxinspect.search._coordinates import MEMORY_UNIT, Point, Setup
 from jaxinspect.search._descent import Arrival, Descent, stiffness
 from jaxinspect.search._space import Space
-from jaxinspect.simulation import Dynamics, Thresholds, padded, stream
+from jaxinspect.simulation import Dynamics, Purpose, Thresholds, padded, stream
 
 # Longer descents take larger samples, not more steps.
 _USUAL_STEPS, _MOST_STEPS, _MOST_HASTE = 96, 128, 1.8
@@ -24,7 +25,7 @@ _NUDGE = 0.015
 # A first price of risk: 1% more of it is worth 0.3% of the cost.
 _FIRST_PRICE = 0.3
 # With fewer failing lives than this, a ratio of risks is too wild to use.
-_CARRIERS = 20
+_FEWEST_FAILURES = 20
 # The relative step of that price which noise may cause, and the range of its gain on the excess.
 _PRICE_STEP, _AGILITY = 0.1, (0.3, 3)
 
@@ -50,11 +51,11 @@ class Problem:
     _anchor: tuple[Candidate, float] | None = field(default=None, init=False)
     _streams: int = field(default=0, init=False)
 
-    def aim_at(self, candidate: Candidate, guessed: bool = False) -> Study[None]:
+    def tilt_towards(self, candidate: Candidate, guessed: bool = False) -> Study[None]:
         """Tilt the lives towards this candidate's failures, unless it has none to go by."""
         if isinstance(self.descent.estimator, Branch):
             words, old = self._stream(Purpose.PILOT), self.dynamics.tilt
-            found = yield from aimed(*self._arguments(candidate), words, guessed)
+            found = yield from fit_tilt(*self._arguments(candidate), words, guessed)
             if found.risk or old is None:
                 # A change from a tilt to none would cost new kernels.
                 tilt = found.dynamics.tilt or (old and old.unused())
@@ -79,12 +80,15 @@ class Problem:
             if 2 * tally[RISK].upper - tally[RISK].mean <= self.cap:
                 cost = tally[COST].mean + 2 * tally[COST].stderr
                 self.safe = min(self.safe, (cost, candidate), key=lambda pair: pair[0])
-        if self._anchor is not None and (yardstick := tallies.pop()[RISK]).carriers > _CARRIERS:
+        if (
+            self._anchor is not None
+            and (yardstick := tallies.pop()[RISK]).effective_samples > _FEWEST_FAILURES
+        ):
             for tally in tallies:
                 tally.sums[RISK] = (tally[RISK].over(yardstick) * self._anchor[1]).sums
         return tallies
 
-    def promise(self, tally: Tally) -> Tally:
+    def lagrangian(self, tally: Tally) -> Tally:
         """What a descent might make of it: the cost or, under a cap, the augmented Lagrangian."""
         if self.cap is None:
             return tally[COST]
@@ -152,7 +156,7 @@ class Problem:
                 filled = filled._replace(memory=candidate.memory and filled.memory)
                 return point(self.space.allowed(filled))
 
-            course = Course(
+            setup = Setup(
                 frame=self.space.thresholds(candidate),
                 point=point(candidate),
                 lower=edge(-OFF),
@@ -170,7 +174,7 @@ class Problem:
                 agility=agility,
                 price=self.price,
             )
-            return Job(self.descent, (self._dynamics(candidate), course))
+            return Job(self.descent, (self._dynamics(candidate), setup))
 
         def end(start: Candidate, arrival: Arrival) -> Candidate:
             rows, memory, waits, until = jax.tree.map(np.float64, arrival.point)

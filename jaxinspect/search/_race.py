@@ -56,7 +56,7 @@ def race(
 
 
 def by_hope(
-    problem: Problem, best: Candidate, pool: list[Candidate], lives: int
+    problem: Problem, best: Candidate, candidates: list[Candidate], lives: int
 ) -> Study[list[Candidate]]:
     """In turn the surest gains and the likeliest large ones. Twins of the best come last."""
 
@@ -66,10 +66,10 @@ def by_hope(
     def hopeful(change: Tally) -> float:
         return change.mean - min(2 * change.stderr, _MOST_HOPE * problem.typical_cost)
 
-    tallies = yield from problem.simulate([best, *pool], lives)
+    tallies = yield from problem.simulate([best, *candidates], lives)
     rankings = []
-    for measure, score in ((problem.merit, sure), (problem.promise, hopeful)):
+    for measure, score in ((problem.merit, sure), (problem.lagrangian, hopeful)):
         own, *others = map(measure, tallies)
         changes = [other - own for other in others]
         rankings.append(np.argsort([score(c) if c.sums.any() else np.inf for c in changes]))
-    return [pool[index] for index in dict.fromkeys(np.ravel(rankings, order="F"))]
+    return [candidates[index] for index in dict.fromkeys(np.ravel(rankings, order="F"))]

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.execution import COST, Progress, Study, capacity, together
+from jaxinspect.execution import Progress, Study, capacity, together
+from jaxinspect.scoring import COST
 from jaxinspect.search._candidate import Candidate, averaged, distinct, units_of
 from jaxinspect.search._effort import Effort
 from jaxinspect.search._moves import Moves
@@ -86,7 +87,7 @@ class Search:
         if hint is None or not population[0].same(problem.space.allowed(hint)):
             yield from self._round(population, _BOLD)
             self.best = self.moves.refitted(self.best)
-            yield from problem.aim_at(self.best)
+            yield from problem.tilt_towards(self.best)
             yield from self._anchor(_ANCHOR)
         explored = False
         for knots in shapes:
@@ -132,23 +133,25 @@ class Search:
         problem, effort = self.problem, self.effort
         each = int(np.clip(self._left() // _SAMPLES_A_START, 1, _SCREENED))
         given = [problem.space.widened(start, knots) for start in given]
-        pool = self.moves.starts(knots, self._chains * each, given)
-        pool = list(map(problem.space.allowed, pool if hint is None else [hint, *pool[:-1]]))
-        yield from problem.aim_at(pool[0], guessed=True)
+        candidates = self.moves.starts(knots, self._chains * each, given)
+        candidates = list(
+            map(problem.space.allowed, candidates if hint is None else [hint, *candidates[:-1]])
+        )
+        yield from problem.tilt_towards(candidates[0], guessed=True)
         # Failures make costs skewed, and a few hundred lives would misjudge the noise.
         lives = effort.lives(_SCREEN * (1 if problem.dynamics.failure is None else 4))
         # A descent of no steps has its kernel compiled beside the simulator's.
         both: list[Study[Any]] = [
-            problem.descend(pool[:1], 0, *_BOLD),
-            problem.simulate(pool, lives),
+            problem.descend(candidates[:1], 0, *_BOLD),
+            problem.simulate(candidates, lives),
         ]
         _, tallies = yield from together(both)
         problem.typical_cost = max(min(tally[COST].mean for tally in tallies), 1e-20)
         # The first start yields only to those that beat it by more than their noise.
-        changes = [problem.promise(tally) - problem.promise(tallies[0]) for tally in tallies]
+        changes = [problem.lagrangian(tally) - problem.lagrangian(tallies[0]) for tally in tallies]
         order = np.argsort([change.mean + change.stderr for change in changes], kind="stable")
         effort.gauge(problem.priced(tallies[order[0]]), problem.typical_cost)
-        first, *others = (pool[index] for index in order)
+        first, *others = (candidates[index] for index in order)
         chosen = [first, *self._varied(others, self._chains // 2 - 1), *others]
         chosen = distinct(chosen)
         return [chosen[place % len(chosen)] for place in range(self._chains)]
@@ -159,25 +162,25 @@ class Search:
         while idle < (_RUGGED_PATIENCE if careful and self.moves.rugged(self.best) else _PATIENCE):
             if self._left() - self.effort.samples < reserve:
                 return False
-            population = yield from self._promising_mutants()
+            population = yield from self._screened_mutants()
             gained = yield from self._round(population, _GENTLE if idle % 2 else _BOLD)
             idle = 0 if gained else idle + 1
         return True
 
-    def _promising_mutants(self) -> Study[list[Candidate]]:
+    def _screened_mutants(self) -> Study[list[Candidate]]:
         problem, best, chains = self.problem, self.best, self._chains
         count = _SCREENED * chains * (2 if self.moves.rugged(best) else 1)
-        pool = list(map(problem.space.allowed, self.moves.mutants(best, count - 1)))
-        pool = yield from by_hope(problem, best, pool, self.effort.lives(_SCREEN))
+        candidates = list(map(problem.space.allowed, self.moves.mutants(best, count - 1)))
+        candidates = yield from by_hope(problem, best, candidates, self.effort.lives(_SCREEN))
         # Another kind of policy often looks poor until it has descended.
-        wild = self._varied(pool, chains // 2 - 1)
+        wild = self._varied(candidates, chains // 2 - 1)
         if self._rival is not None:
             wild[-1:] = [self._rival]
-        pool = [each for each in pool if not any(each is other for other in wild)][
+        candidates = [each for each in candidates if not any(each is other for other in wild)][
             : 3 * chains // 2
         ]
-        pool = yield from by_hope(problem, best, pool, self.effort.lives(3 * _SCREEN))
-        return [best, *pool[: chains - 1 - len(wild)], *wild]
+        candidates = yield from by_hope(problem, best, candidates, self.effort.lives(3 * _SCREEN))
+        return [best, *candidates[: chains - 1 - len(wild)], *wild]
 
     def _varied(self, ranked: list[Candidate], count: int) -> list[Candidate]:
         """The first of each kind, from the kinds that have had the fewest descents."""
@@ -224,8 +227,8 @@ class Search:
         """Make the small changes that no slope sees, one at a time, while they gain."""
         problem = self.problem
         for _ in range(_MOST_CLIMBS):
-            pool = map(problem.space.allowed, self.moves.neighbours(self.best))
-            runners = distinct([self.best, *pool])
+            candidates = map(problem.space.allowed, self.moves.neighbours(self.best))
+            runners = distinct([self.best, *candidates])
             if len(runners) == 1:
                 return
             finish = yield from self._race(runners, 1)
@@ -269,6 +272,6 @@ class Search:
         """How much dearer the chains' ends are than their mean, as a share of the cost."""
         problem = self.problem
         tallies = yield from problem.simulate([mean, *ends[: CHAINS - 1]], self.effort.lives(1))
-        own, *others = map(problem.promise, tallies)
+        own, *others = map(problem.lagrangian, tallies)
         above = sum(others[1:], others[0]) * (1 / len(others)) - own
         return max(above.mean - above.stderr / 2, 0) / problem.typical_cost

@@ -24,28 +24,30 @@ def simplified(problem: Problem, moves: Moves, effort: Effort, best: Candidate) 
     space, plain = problem.space, best
     slack = moves.slack * problem.typical_cost
 
-    def harmless(pool: list[Candidate]) -> Study[list[Candidate]]:
+    def harmless(candidates: list[Candidate]) -> Study[list[Candidate]]:
         for share, doubt in _HEATS:
-            if not pool:
+            if not candidates:
                 break
-            tallies = yield from problem.simulate([best, *pool], effort.lives(share))
+            tallies = yield from problem.simulate([best, *candidates], effort.lives(share))
             own, *others = map(problem.merit, tallies)
             losses = [other - own for other in others]
-            pool = [
+            candidates = [
                 each
-                for each, loss in zip(pool, losses, strict=True)
+                for each, loss in zip(candidates, losses, strict=True)
                 if loss.mean + doubt * loss.stderr <= slack
             ]
             # Only the first is wanted, so the dearest heat runs it and two understudies.
-            pool = pool[: 3 if share > 1 else None]
-        return pool
+            candidates = candidates[: 3 if share > 1 else None]
+        return candidates
 
     for _ in range(_MOST_CUTS):
-        pool = [each for each in map(space.allowed, moves.plainer(plain)) if not each.same(plain)]
-        pool = yield from harmless(pool)
-        if not pool:
+        candidates = [
+            each for each in map(space.allowed, moves.plainer(plain)) if not each.same(plain)
+        ]
+        candidates = yield from harmless(candidates)
+        if not candidates:
             break
-        plain = pool[0]
+        plain = candidates[0]
     plain = moves.bare(plain)
     # Under a cap, the last adjustment would undo any rounding.
     if problem.cap is not None:
@@ -56,5 +58,5 @@ def simplified(problem: Problem, moves: Moves, effort: Effort, best: Candidate) 
         delicate = moves.rugged(plain) or moves.stepwise(plain)
         return plain if delicate and not (yield from harmless([rounded])) else rounded
     slack *= _ROUNDING_SLACK
-    pool = yield from harmless([space.rounded(plain, *digits) for digits in _DIGITS])
-    return pool[0] if pool else plain
+    candidates = yield from harmless([space.rounded(plain, *digits) for digits in _DIGITS])
+    return candidates[0] if candidates else plain

@@ -11,7 +11,7 @@ from jaxinspect.model import Detection, Device, output_of
 from jaxinspect.simulation._arrays import CEILING, namespace
 from jaxinspect.simulation._flaws import Flaws
 from jaxinspect.simulation._quantities import bounded_exp, normal_tail
-from jaxinspect.simulation._tilt import Steering
+from jaxinspect.simulation._tilt import Proposal
 from jaxinspect.simulation._variates import logarithm, normal, uniform
 from jaxinspect.support import is_traced
 
@@ -69,9 +69,11 @@ class Signal(NamedTuple):
     spread: Any
     smallest: Any
 
-    def look(self, flaws: Flaws, words: Words, steering: Steering, used: Array) -> tuple[Any, Any]:
+    def look(
+        self, flaws: Flaws, words: Words, proposal_for: Proposal, used: Array
+    ) -> tuple[Any, Any]:
         """Each defect's part of the reading, and a part that no defect explains, if any."""
-        score = steering.noise("scatter", normal(words(_SCATTER)), used)
+        score = proposal_for.noise("scatter", normal(words(_SCATTER)), used)
         size = jnp.minimum(flaws.sizes * jnp.exp(jnp.minimum(self.spread * score, 80)), CEILING)
         return jnp.where(size >= self.smallest, size, 0), None
 
@@ -83,15 +85,17 @@ class Sizing(NamedTuple):
     scatter: Any
     error: Any
 
-    def look(self, flaws: Flaws, words: Words, steering: Steering, used: Array) -> tuple[Any, Any]:
+    def look(
+        self, flaws: Flaws, words: Words, proposal_for: Proposal, used: Array
+    ) -> tuple[Any, Any]:
         size = flaws.sizes
         if self.scatter is not None:
             size *= bounded_exp(
-                self.scatter * steering.noise("scatter", normal(words(_SCATTER)), used)
+                self.scatter * proposal_for.noise("scatter", normal(words(_SCATTER)), used)
             )
         if self.error is not None:
-            size += self.error * steering.noise("error", normal(words(_ERROR)), used)
-        found = _found(self.curve, flaws, words, steering, used)
+            size += self.error * proposal_for.noise("error", normal(words(_ERROR)), used)
+        found = _found(self.curve, flaws, words, proposal_for, used)
         return jnp.where(found, jnp.clip(size, 0, CEILING), 0), None
 
 
@@ -101,18 +105,20 @@ class HitMiss(NamedTuple):
     curve: Any
     false_calls: Any
 
-    def look(self, flaws: Flaws, words: Words, steering: Steering, used: Array) -> tuple[Any, Any]:
-        parts = _found(self.curve, flaws, words, steering, used).astype(flaws.sizes.dtype)
+    def look(
+        self, flaws: Flaws, words: Words, proposal_for: Proposal, used: Array
+    ) -> tuple[Any, Any]:
+        parts = _found(self.curve, flaws, words, proposal_for, used).astype(flaws.sizes.dtype)
         if self.false_calls is None:
             return parts, None
         return parts, (uniform(words(_FALSE_CALL)[0]) < self.false_calls).astype(parts.dtype)
 
 
-def _found(curve: Any, flaws: Flaws, words: Words, steering: Steering, used: Array) -> Array:
+def _found(curve: Any, flaws: Flaws, words: Words, proposal_for: Proposal, used: Array) -> Array:
     if curve is None:
         return flaws.present
     chances = curve.chance(flaws.sizes), curve.miss(flaws.sizes)
-    return flaws.present & steering.finds(uniform(words(_FIND)), *chances, used)
+    return flaws.present & proposal_for.finds(uniform(words(_FIND)), *chances, used)
 
 
 def indicated_size(device: Device, signal: Any) -> Any:

@@ -51,10 +51,10 @@ class Shocking(NamedTuple):
     growth: Any
 
 
-class Outset(NamedTuple):
-    """Where lives start when the component has a past: each from one of a pool of possible states.
+class InitialState(NamedTuple):
+    """Where lives start when the component has a past: each from a draw of its posterior.
 
-    `flaws` and `down` hold the pool on their last axis, with `weight`s whose mean is 1.
+    `flaws` and `down` hold the draws on their last axis, with `weight`s whose mean is 1.
     `readings` is (2, count): the small and the large device's since `born`, the latest first.
     `pending` is the device whose reading at `time` still awaits its action, or NONE.
     """
@@ -96,7 +96,7 @@ class Dynamics(NamedTuple):
     repair_price: Any
     discount_rate: Any
     tilt: Any = None
-    outset: Any = None
+    initial_state: Any = None
 
     @property
     def slots(self) -> int:
@@ -105,7 +105,7 @@ class Dynamics(NamedTuple):
     @property
     def now(self) -> Any:
         """When lives start. Costs and risk count from then, and money is discounted to then."""
-        return 0 if self.outset is None else self.outset.time
+        return 0 if self.initial_state is None else self.initial_state.time
 
 
 def scales_of(model: Model) -> Scales:

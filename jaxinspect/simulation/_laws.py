@@ -17,7 +17,7 @@ from jaxinspect.model import Growth, median
 from jaxinspect.simulation._arrays import CEILING, TINY, any_in_batch, namespace
 from jaxinspect.simulation._flaws import Draw, Flaws
 from jaxinspect.simulation._quantities import bounded_exp, quantity_of
-from jaxinspect.simulation._tilt import Steering
+from jaxinspect.simulation._tilt import Proposal
 from jaxinspect.simulation._variates import gamma, logarithm, symmetric_beta, uniform
 
 Words = Callable[[Any], Array]
@@ -62,7 +62,7 @@ class Law:
         return xp.where(moved > 0, self.size(flaws.position + moved), flaws.sizes)
 
     def advance(
-        self, flaws: Flaws, time: Array, words: Words, steering: Steering
+        self, flaws: Flaws, time: Array, words: Words, proposal_for: Proposal
     ) -> tuple[Flaws, Any]:
         """The defects at `time`, and when each reaches its critical size: later if it has not."""
         reach = None if flaws.limit is None else self.failure_time(flaws)
@@ -134,11 +134,11 @@ class Gamma(Law):
     steady = False
 
     def advance(
-        self, flaws: Flaws, time: Array, words: Words, steering: Steering
+        self, flaws: Flaws, time: Array, words: Words, proposal_for: Proposal
     ) -> tuple[Flaws, Any]:
         span = jnp.maximum(time - flaws.onset, 0)
         shape = jnp.minimum(flaws.speed**2 / self.variance * span, 1e15)
-        variate = steering.scaled("wear", gamma(shape, words), shape)
+        variate = proposal_for.scaled("wear", gamma(shape, words), shape)
         added = variate / jnp.maximum(shape, TINY) * flaws.speed * span
         sizes = jnp.minimum(flaws.sizes + added, CEILING)
         later = flaws._replace(sizes=sizes, position=sizes, onset=jnp.maximum(flaws.onset, time))

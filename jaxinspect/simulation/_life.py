@@ -24,7 +24,7 @@ from jaxinspect.simulation._random import Draws
 from jaxinspect.simulation._renewal import renew, start
 from jaxinspect.simulation._state import Finding, Life, Outcome, Scores, outcome_of
 from jaxinspect.simulation._thresholds import Thresholds, thresholds_at
-from jaxinspect.simulation._tilt import Steering, steering
+from jaxinspect.simulation._tilt import Proposal, proposal_for
 
 # A traced model escapes the check on endless renewal, so its lives end here, at a cost of NaN.
 _MOST_RENEWALS = 10 * MAX_EVENTS
@@ -39,11 +39,11 @@ def step(
     """
     before = life
     life = _plan(dynamics, thresholds, renew(dynamics, draws, life))
-    steer = steering(dynamics.tilt, life.lean, ~life.failed)
-    life, device, broke = _advance(dynamics, thresholds, draws, steer, life)
-    steer.end(life.failed)
-    life, seen = _inspect(dynamics, thresholds, draws, steer, life, device)
-    life = life._replace(lean=steer.lean)
+    proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
+    life, device, broke = _advance(dynamics, thresholds, draws, proposal, life)
+    proposal.end(life.failed)
+    life, seen = _inspect(dynamics, thresholds, draws, proposal, life, device)
+    life = life._replace(importance=proposal.importance)
     return jax.tree.map(_typed_like, life, before), Finding(*broke, *seen)
 
 
@@ -85,7 +85,7 @@ def _plan(dynamics: Dynamics, thresholds: Thresholds, life: Life) -> Life:
 
 
 def _advance(
-    dynamics: Dynamics, thresholds: Thresholds, draws: Draws, steer: Steering, life: Life
+    dynamics: Dynamics, thresholds: Thresholds, draws: Draws, proposal: Proposal, life: Life
 ) -> tuple[Life, Array, tuple[Any, Any]]:
     """Move to the next shock, inspection, failure or the horizon. Gives the device to use there."""
     before, rule, shocks = life, dynamics.failure, dynamics.shocks
@@ -94,11 +94,11 @@ def _advance(
     due = life.due
     if thresholds.wait is None:
         due = rules.regular_time(dynamics, life.anchor, life.number)
-    shock = rules.NOT_DUE if shocks is None else steer.hastened(life.time, life.next_shock)
+    shock = rules.NOT_DUE if shocks is None else proposal.hastened(life.time, life.next_shock)
     regular = moving & (due <= jnp.minimum(shock, 1))
     shocked = moving & ~regular & (shock < 1)
     time = once(jnp.where(moving, jnp.minimum(jnp.minimum(due, shock), 1), life.time))
-    life, reach = _grow(dynamics, draws, steer, life, time)
+    life, reach = _grow(dynamics, draws, proposal, life, time)
     breaking: Any = None
     broke_at: Any = None
     if rule is not None:
@@ -117,7 +117,7 @@ def _advance(
     )
     device = jnp.where(regular, dynamics.regular, NONE)
     if shocks is not None:
-        life = _shock(dynamics, draws, steer, life, shocked, time - before.time)
+        life = _shock(dynamics, draws, proposal, life, shocked, time - before.time)
         device = jnp.where(shocked, dynamics.after_shock, device)
     if rule is not None:
         if shocks is not None:
@@ -138,14 +138,14 @@ def _advance(
 
 
 def _grow(
-    dynamics: Dynamics, draws: Draws, steer: Steering, life: Life, time: Array
+    dynamics: Dynamics, draws: Draws, proposal: Proposal, life: Life, time: Array
 ) -> tuple[Life, Any]:
     """Growth in time up to `time`, and when each defect reaches its critical size."""
     flaws = life.flaws
     reach: Any = rules.NOT_DUE
     if dynamics.growth is not None:
         words = draws.wear(life.renewals, life.spans)
-        flaws, reach = dynamics.growth.advance(flaws, time, words, steer)
+        flaws, reach = dynamics.growth.advance(flaws, time, words, proposal)
     if dynamics.failure is not None:
         reach = jnp.where(life.flaws.sizes >= flaws.critical, life.time, reach)
         flaws = flaws._replace(sizes=jnp.minimum(flaws.sizes, flaws.critical))
@@ -153,13 +153,13 @@ def _grow(
 
 
 def _shock(
-    dynamics: Dynamics, draws: Draws, steer: Steering, life: Life, shocked: Array, span: Array
+    dynamics: Dynamics, draws: Draws, proposal: Proposal, life: Life, shocked: Array, span: Array
 ) -> Life:
     gap, mean_growth = dynamics.shocks
     shocks = life.shocks + shocked
-    jump = steer.scaled("growth", draws.growth(shocks), shocked.astype(span.dtype))
+    jump = proposal.scaled("growth", draws.growth(shocks), shocked.astype(span.dtype))
     sizes = grown(life.flaws.sizes, jnp.where(shocked, mean_growth * jump, 0))
-    waiting = steer.waited(life.next_shock, span, gap, shocked)
+    waiting = proposal.waited(life.next_shock, span, gap, shocked)
     return life._replace(
         flaws=resized(dynamics.growth, life.flaws, sizes, shocked, life.time),
         next_shock=jnp.where(shocked, life.time + gap * draws.gap(shocks), waiting),
@@ -188,7 +188,7 @@ def _inspect(
     dynamics: Dynamics,
     thresholds: Thresholds,
     draws: Draws,
-    steer: Steering,
+    proposal: Proposal,
     life: Life,
     code: Array,
 ) -> tuple[Life, tuple]:
@@ -199,7 +199,7 @@ def _inspect(
     )
 
     def read(device: Any, used: Array) -> tuple[Array, Array]:
-        parts, extra = device.look(life.flaws, words, steer, used)
+        parts, extra = device.look(life.flaws, words, proposal, used)
         over, join = (total, jnp.add) if dynamics.reading == "sum" else (largest, jnp.maximum)
         return parts, over(parts) if extra is None else join(over(parts), extra)
 

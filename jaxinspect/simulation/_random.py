@@ -6,6 +6,7 @@ docs/performance.md compares it with JAX's own generators.
 """
 
 from collections.abc import Callable
+from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -103,3 +104,9 @@ def _mix(word: Array) -> Array:
     word = (word ^ (word >> 16)) * np.uint32(0x7FEB352D)
     word = (word ^ (word >> 15)) * np.uint32(0x846CA68B)
     return word ^ (word >> 16)
+
+
+class Purpose(IntEnum):
+    """Each has its own random numbers, so a policy is scored on lives that no search saw."""
+
+    SCORE, GRADIENT, DESCENT, RACE, STARTS, CALIBRATION, PICTURE, PILOT = range(8)

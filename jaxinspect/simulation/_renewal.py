@@ -16,7 +16,7 @@ from jaxinspect.simulation._quantities import Exponential, Fixed
 from jaxinspect.simulation._random import Draws
 from jaxinspect.simulation._state import Life, Scores
 from jaxinspect.simulation._thresholds import Thresholds, thresholds_at
-from jaxinspect.simulation._tilt import TRAITS, Steering, steering, upright
+from jaxinspect.simulation._tilt import TRAITS, Proposal, proposal_for, untilted
 
 
 def start(
@@ -39,15 +39,15 @@ def start(
         echoes=Scores(zero, zero),
         down=none > 0,
         failed=none > 0,
-        lean=None if dynamics.tilt is None else upright(dynamics.slots, zero, learning),
+        importance=None if dynamics.tilt is None else untilted(dynamics.slots, zero, learning),
     )
     if dynamics.shocks is not None:
         life = life._replace(next_shock=life.time + dynamics.shocks.gap * draws.gap(none))
-    if dynamics.outset is not None:
+    if dynamics.initial_state is not None:
         return _resumed(dynamics, thresholds, draws, life)
-    steer = steering(dynamics.tilt, life.lean, ~life.failed)
-    flaws, lean = _drawn(dynamics, draws, none, life.time, steer, first=True)
-    return life._replace(flaws=flaws, lean=lean)
+    proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
+    flaws, importance = _drawn(dynamics, draws, none, life.time, proposal, first=True)
+    return life._replace(flaws=flaws, importance=importance)
 
 
 def renew(dynamics: Dynamics, draws: Draws, life: Life) -> Life:
@@ -67,9 +67,9 @@ def renew(dynamics: Dynamics, draws: Draws, life: Life) -> Life:
         repair_cost=life.repair_cost + jnp.where(repairing, price, 0),
         repairs=life.repairs + repairing,
     )
-    steer = steering(dynamics.tilt, life.lean, ~life.failed)
-    flaws, lean = _drawn(dynamics, draws, new.renewals, life.time, steer, first=False)
-    return select(renewing(life), new._replace(flaws=flaws, lean=lean), life)
+    proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
+    flaws, importance = _drawn(dynamics, draws, new.renewals, life.time, proposal, first=False)
+    return select(renewing(life), new._replace(flaws=flaws, importance=importance), life)
 
 
 def renewing(life: Life) -> Array:
@@ -79,15 +79,15 @@ def renewing(life: Life) -> Array:
 def new_sizes(dynamics: Dynamics, draws: Draws, renewals: Array, first: bool) -> Array:
     """The sizes of the defects that lives draw after so many renewals."""
     zero = jnp.zeros(renewals.shape, dynamics.interval.dtype)
-    return _drawn(dynamics, draws, renewals, zero, Steering(), first)[0].sizes
+    return _drawn(dynamics, draws, renewals, zero, Proposal(), first)[0].sizes
 
 
 def _drawn(
-    dynamics: Dynamics, draws: Draws, renewals: Array, time: Array, steer: Steering, first: bool
+    dynamics: Dynamics, draws: Draws, renewals: Array, time: Array, proposal: Proposal, first: bool
 ) -> tuple[Flaws, Any]:
     population = dynamics.initial if first else dynamics.repaired
     uniform, exponentials = draws.fresh(renewals)
-    present = steer.count(population.present, uniform, first, lambda n: draws.lot(renewals, n))
+    present = proposal.count(population.present, uniform, first, lambda n: draws.lot(renewals, n))
 
     def draw(trait: str, quantity: Any) -> Array:
         if isinstance(quantity, Fixed):
@@ -96,38 +96,39 @@ def _drawn(
             # No tilt will move it, so it need not pass through a normal score.
             return quantity.mean * exponentials
         score = draws.trait(renewals, list(TRAITS).index(trait))
-        return once(quantity.at(steer.trait(trait, score.astype(time.dtype))))
+        return once(quantity.at(proposal.trait(trait, score.astype(time.dtype))))
 
-    return new_flaws(dynamics, population.size, present, time, draw), steer.lean
+    return new_flaws(dynamics, population.size, present, time, draw), proposal.importance
 
 
 def _resumed(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life) -> Life:
-    outset, zero = dynamics.outset, jnp.zeros_like(life.time)
-    pool = len(outset.weight)
-    index = jnp.minimum(draws.lot(life.renewals, 2) * pool, pool - 1).astype(jnp.int32)
+    initial_state, zero = dynamics.initial_state, jnp.zeros_like(life.time)
+    count = len(initial_state.weight)
+    index = jnp.minimum(draws.lot(life.renewals, 2) * count, count - 1).astype(jnp.int32)
     flaws, down, weight = jax.tree.map(
-        lambda leaf: jnp.asarray(leaf)[..., index], (outset.flaws, outset.down, outset.weight)
+        lambda leaf: jnp.asarray(leaf)[..., index],
+        (initial_state.flaws, initial_state.down, initial_state.weight),
     )
-    steer = steering(dynamics.tilt, life.lean, ~down)
-    steer.resume(flaws.present, weight, partial(draws.lot, life.renewals))
+    proposal = proposal_for(dynamics.tilt, life.importance, ~down)
+    proposal.resume(flaws.present, weight, partial(draws.lot, life.renewals))
 
     def scored(memory: Array) -> Array:
-        return jnp.polyval(outset.readings.T[::-1, :, None], memory[None])
+        return jnp.polyval(initial_state.readings.T[::-1, :, None], memory[None])
 
     memory = zero if thresholds.memory is None else zero + thresholds.memory
     scores, echoes = (Scores(*each) for each in jax.jvp(scored, (memory,), (zero + 1,)))
-    large = outset.pending == LARGE
+    large = initial_state.pending == LARGE
     score = jnp.where(large, scores.large, scores.small)
     action = rules.action_for(score, large, *thresholds_at(thresholds, life.time))
     return life._replace(
-        action=jnp.where(outset.pending == NONE, CONTINUE, action).astype(jnp.int32),
+        action=jnp.where(initial_state.pending == NONE, CONTINUE, action).astype(jnp.int32),
         flaws=flaws,
-        born=zero + outset.born,
-        anchor=zero + outset.anchor,
-        number=zero + rules.next_number(dynamics, outset.anchor, outset.time),
+        born=zero + initial_state.born,
+        anchor=zero + initial_state.anchor,
+        number=zero + rules.next_number(dynamics, initial_state.anchor, initial_state.time),
         scores=scores,
         echoes=echoes,
         down=down,
         failed=down,
-        lean=steer.lean,
+        importance=proposal.importance,
     )

@@ -52,7 +52,7 @@ class Life(NamedTuple):
     large_inspections: Array
     small_inspections: Array
     repairs: Array
-    lean: Any
+    importance: Any
 
 
 class Finding(NamedTuple):
@@ -106,5 +106,5 @@ def outcome_of(dynamics: Dynamics, life: Life) -> Outcome:
         small_inspections=life.small_inspections,
         repairs=life.repairs,
         failed=failed,
-        weight=jnp.ones_like(failed) if life.lean is None else weight_of(life.lean),
+        weight=jnp.ones_like(failed) if life.importance is None else weight_of(life.importance),
     )

@@ -1,9 +1,9 @@
 """Sampling what is rare on purpose, with weights that undo it.
 
 A cycle runs from one renewal to the next. Some cycles are tilted: they hold a defect for certain,
-their shocks may come faster, and one of their defects draws from distributions that lean towards
+their shocks may come faster, and one of their defects draws from distributions shifted towards
 failure. A cycle's weight is 1/(1 − share + share·L), where L is how much likelier the tilt makes
-what happened. So weights stay bounded, whether or not the tilt aims well.
+what happened. So weights stay bounded, whether or not the tilt fits.
 """
 
 from typing import Any, NamedTuple
@@ -37,13 +37,13 @@ class Tilt(NamedTuple):
         return self._replace(first=self.first * 0, later=self.later * 0)
 
 
-class Lean(NamedTuple):
+class Importance(NamedTuple):
     """A life's account of the tilt. Ratios are logarithms, of the current cycle."""
 
     weight: Array  # of the cycles that have closed
     share: Array
     tilted: Array
-    chosen: Array  # the slot that leans
+    chosen: Array  # the slot that is tilted
     prior: Array  # each slot's chance of being chosen, over the chance of any defect
     own_ratio: Array
     common_ratio: Array
@@ -51,22 +51,22 @@ class Lean(NamedTuple):
     evidence: Any
 
 
-def upright(slots: int, zero: Array, learning: bool) -> Lean:
+def untilted(slots: int, zero: Array, learning: bool) -> Importance:
     each = jnp.broadcast_to(zero, (slots, *zero.shape))
     evidence = dict.fromkeys(CHANNELS, (each, each)) if learning else None
-    return Lean(zero + 1, zero, zero > 0, each > 0, each, each, zero, evidence)
+    return Importance(zero + 1, zero, zero > 0, each > 0, each, each, zero, evidence)
 
 
-def weight_of(lean: Lean) -> Array:
-    level = jnp.minimum(lean.own_ratio + lean.common_ratio, _MOST_EVIDENCE)
-    ratio = jnp.minimum(total(lean.prior * jnp.exp(level)), 1e36)
-    return lean.weight / (1 - lean.share + lean.share * ratio)
+def weight_of(importance: Importance) -> Array:
+    level = jnp.minimum(importance.own_ratio + importance.common_ratio, _MOST_EVIDENCE)
+    ratio = jnp.minimum(total(importance.prior * jnp.exp(level)), 1e36)
+    return importance.weight / (1 - importance.share + importance.share * ratio)
 
 
-class Steering:
+class Proposal:
     """Draws as the model has them. Laws and devices pass their variates through this."""
 
-    lean: Any = None
+    importance: Any = None
 
     def count(self, present: Array, uniform: Array, first: bool, lots: Any) -> Array:
         """Open a cycle, and say which slots hold a defect."""
@@ -97,20 +97,20 @@ class Steering:
         return next_shock
 
     def end(self, failed: Array) -> None:
-        """Lean no further in these lives: they have nothing rare left to show."""
+        """Tilt no further in these lives: they have nothing rare left to show."""
 
 
-class Tilting(Steering):
-    """Draws that lean, and the account of them. It lasts for one step of a batch of lives."""
+class TiltedProposal(Proposal):
+    """Tilted draws, and the account of them. It lasts for one step of a batch of lives."""
 
-    def __init__(self, tilt: Tilt, lean: Lean, live: Array) -> None:
-        self._tilt, self.lean, self._live = tilt, lean, live
+    def __init__(self, tilt: Tilt, importance: Importance, live: Array) -> None:
+        self._tilt, self.importance, self._live = tilt, importance, live
 
     def count(self, present: Array, uniform: Array, first: bool, lots: Any) -> Array:
         share = self._tilt.first if first else self._tilt.later
         share = jnp.where(self._live & (present[0] > 0), share, 0)
         held = jnp.where(lots(0) < share, uniform * present[0], uniform) < present[:, None]
-        self._open(held, present[0], share, weight_of(self.lean), lots)
+        self._open(held, present[0], share, weight_of(self.importance), lots)
         return held
 
     def resume(self, held: Array, weight: Array, lots: Any) -> None:
@@ -121,7 +121,7 @@ class Tilting(Steering):
         """The slots that are held must come first."""
         tilted, count = lots(0) < share, total(held.astype(share.dtype))
         slot = jnp.arange(len(held), dtype=share.dtype)[:, None]
-        self.lean = upright(len(held), 0 * share, bool(self.lean.evidence))._replace(
+        self.importance = untilted(len(held), 0 * share, bool(self.importance.evidence))._replace(
             weight=weight,
             share=share,
             tilted=tilted,
@@ -132,7 +132,7 @@ class Tilting(Steering):
     def trait(self, name: str, score: Array) -> Array:
         mean = self._mean(name)
         spread = jnp.sqrt(self._mean(f"{name}_square") - mean**2)
-        score = jnp.where(self.lean.chosen, mean + spread * score, score)
+        score = jnp.where(self.importance.chosen, mean + spread * score, score)
         ratio = (score**2 - ((score - mean) / spread) ** 2) / 2 - jnp.log(spread)
         self._note(name, True, ratio, score, 1)
         self._note(f"{name}_square", True, 0, score**2, 1)
@@ -141,20 +141,20 @@ class Tilting(Steering):
     def noise(self, name: str, score: Array, where: Array) -> Array:
         mean = self._mean(name)
         score = once(score)
-        score += jnp.where(self._leaning, mean, 0)
+        score += jnp.where(self._chosen, mean, 0)
         self._note(name, where, mean * (score - mean / 2), score, 1)
         return score
 
     def finds(self, uniform: Array, chance: Array, miss: Array, where: Array) -> Array:
         factor, uniform, chance = self._mean("finds"), once(uniform), once(chance)
-        found = uniform < chance * jnp.where(self._leaning, factor, 1)
+        found = uniform < chance * jnp.where(self._chosen, factor, 1)
         odds = jnp.where(found, factor, factor + (1 - factor) / jnp.maximum(miss, TINY))
         self._note("finds", where, logarithm(odds), found, chance)
         return found
 
     def scaled(self, name: str, variate: Array, shape: Any) -> Array:
         factor = self._mean(name)
-        variate *= jnp.where(self._leaning, factor, 1)
+        variate *= jnp.where(self._chosen, factor, 1)
         ratio = variate * (1 - 1 / factor) - shape * jnp.log(factor)
         self._note(name, shape > 0, ratio, variate, shape)
         return variate
@@ -165,7 +165,9 @@ class Tilting(Steering):
     def waited(self, next_shock: Array, span: Array, gap: Array, shocked: Array) -> Array:
         factor = self._mean("shocks")
         ratio = jnp.where(self._live, shocked * jnp.log(factor) - (factor - 1) * span / gap, 0)
-        self.lean = self.lean._replace(common_ratio=self.lean.common_ratio + ratio)
+        self.importance = self.importance._replace(
+            common_ratio=self.importance.common_ratio + ratio
+        )
         self._note("shocks", True, 0, shocked, span / gap)
         return next_shock - (self._pace - 1) * span
 
@@ -174,23 +176,25 @@ class Tilting(Steering):
 
     @property
     def _pace(self) -> Array:
-        return jnp.where(self.lean.tilted & self._live, self._mean("shocks"), 1)
+        return jnp.where(self.importance.tilted & self._live, self._mean("shocks"), 1)
 
     @property
-    def _leaning(self) -> Array:
-        return self.lean.chosen & self._live
+    def _chosen(self) -> Array:
+        return self.importance.chosen & self._live
 
     def _mean(self, name: str) -> Array:
         return self._tilt.means[CHANNELS.index(name)]
 
     def _note(self, name: str, where: Any, ratio: Any, value: Any, count: Any) -> None:
-        lean, where = self.lean, where & self._live
-        if lean.evidence is not None:
-            sums, counts = lean.evidence[name]
+        importance, where = self.importance, where & self._live
+        if importance.evidence is not None:
+            sums, counts = importance.evidence[name]
             more = select(where, (sums + value, counts + count), (sums, counts))
-            lean = lean._replace(evidence=lean.evidence | {name: more})
-        self.lean = lean._replace(own_ratio=lean.own_ratio + jnp.where(where, ratio, 0))
+            importance = importance._replace(evidence=importance.evidence | {name: more})
+        self.importance = importance._replace(
+            own_ratio=importance.own_ratio + jnp.where(where, ratio, 0)
+        )
 
 
-def steering(tilt: Tilt | None, lean: Any, live: Array) -> Steering:
-    return Steering() if tilt is None else Tilting(tilt, lean, live)
+def proposal_for(tilt: Tilt | None, importance: Any, live: Array) -> Proposal:
+    return Proposal() if tilt is None else TiltedProposal(tilt, importance, live)

@@ -6,12 +6,9 @@ from typing import Any
 
 from jaxinspect.execution import Study, Tally, together
 from jaxinspect.model import never_act
-from jaxinspect.studies._cap import CapError, upper_bound
-from jaxinspect.studies._evaluate import Comparison, comparison_of
+from jaxinspect.scoring import Case, Comparison, comparison_of, score
+from jaxinspect.search import CapError, Request, Solution, rough, solved, upper_bound
 from jaxinspect.studies._half_life import half_life_policy
-from jaxinspect.studies._request import Request
-from jaxinspect.studies._scoring import Case, score
-from jaxinspect.studies._solving import Solution, rough, solved
 from jaxinspect.support import figure, with_unit
 
 SAVINGS = {
@@ -66,7 +63,12 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
         if names := [name for name in others if (name == "half_life") == alike]:
             cases = [*(others[name] for name in names), (model, solution.policy)]
             scores = yield from score(
-                cases, lives, request.seed, outset=request.outset, alike=alike, known=own
+                cases,
+                lives,
+                request.seed,
+                initial_state=request.initial_state,
+                alike=alike,
+                known=own,
             )
             tallies |= dict(zip(names, scores, strict=False))
     found = Baselines({name: comparison_of(model, tallies[name], own) for name in others})
@@ -87,7 +89,7 @@ def _without_adapting(plain: Request, solution: Solution) -> Study[dict[str, Cas
     if model.shocks is not None and model.schedule.after_shock == model.schedule.regular:
         spacing = model.schedule.interval / model.horizon
     else:
-        spacing = (1 - (plain.outset.time if plain.outset else 0)) / (regular + 1)
+        spacing = (1 - (plain.initial_state.time if plain.initial_state else 0)) / (regular + 1)
 
     def fixed() -> Study[Case | None]:
         request = dataclasses.replace(plain, spacing=float(spacing), start=solution.calendar)

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.execution import Purpose, complete, sample, sample_count
+from jaxinspect.execution import complete, sample, sample_count
 from jaxinspect.gradients import (
-    Aim,
     Branch,
     Estimator,
+    GradientSettings,
     Slopes,
     branch,
     in_user_units,
@@ -30,8 +30,8 @@ from jaxinspect.model import (
     rows_of,
 )
 from jaxinspect.paper import estimator_for
-from jaxinspect.simulation import Thresholds, scales_of, stream
-from jaxinspect.studies._scoring import aimed_cases
+from jaxinspect.scoring import tilted_cases
+from jaxinspect.simulation import Purpose, Thresholds, scales_of, stream
 from jaxinspect.support import Displayed, InputError, Summary, figure, interval, seed_number
 
 
@@ -82,8 +82,8 @@ def gradient(
     samples, words = sample_count("samples", samples), stream(seed_number(seed), Purpose.GRADIENT)
     sampler = _Slopes(estimator_for(model, method, policy))
     _warn_of_jumps(model, policy)
-    ((aim, thresholds),) = complete(aimed_cases([(model, policy)], seed))
-    dynamics = aim.dynamics if method == "branch" else aim.dynamics._replace(tilt=None)
+    ((tilted, thresholds),) = complete(tilted_cases([(model, policy)], seed))
+    dynamics = tilted.dynamics if method == "branch" else tilted.dynamics._replace(tilt=None)
     (tally,) = complete(sample(sampler, [(dynamics, thresholds)], words, samples))
     _require_finite(tally.sums, method)
     mean, stderr = (
@@ -156,7 +156,7 @@ class _Slopes:
 
     def __call__(self, arguments: Any, words: Array) -> Array:
         """The samples of every slope, one row each."""
-        given: Any = (*arguments, words, self.lanes, Aim())
+        given: Any = (*arguments, words, self.lanes, GradientSettings())
         parts = (
             branch(*given)[0] if isinstance(self.estimator, Branch) else [self.estimator(*given)]
         )

@@ -15,10 +15,8 @@ from jaxinspect.model import (
     output_of,
     size_of,
 )
-from jaxinspect.studies._cap import upper_bound
-from jaxinspect.studies._evaluate import evaluation_of
-from jaxinspect.studies._request import Request
-from jaxinspect.studies._scoring import score
+from jaxinspect.scoring import evaluation_of, score
+from jaxinspect.search import Request, upper_bound
 
 # Growth so far, as shares of the room to the critical size. Between these, interpolation errs by
 # under 2% of a wait.
@@ -63,7 +61,9 @@ def half_life_policy(request: Request, own: Policy) -> Study[Policy | None]:
 
     def best(grid: list[tuple[float, float]]) -> Study[tuple[float, float]]:
         cases = [*((model, policy(*each)) for each in grid), (model, own)]
-        tallies = yield from score(cases, lives, request.seed, outset=request.outset, alike=True)
+        tallies = yield from score(
+            cases, lives, request.seed, initial_state=request.initial_state, alike=True
+        )
         found = [evaluation_of(model, tally) for tally in tallies[:-1]]
         ranks = [(max(upper_bound(each), cap or 1), each.mean.cost) for each in found]
         return grid[ranks.index(min(ranks))]

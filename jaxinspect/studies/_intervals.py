@@ -8,13 +8,11 @@ from typing import Any
 
 from jaxinspect.execution import Progress, complete, complete_all, together
 from jaxinspect.model import MAX_EVENTS, TIME_TOLERANCE, Model, Policy, check_model, policy_document
+from jaxinspect.scoring import Evaluation, difference_of, score, shown_figure, warned
+from jaxinspect.search import CapError, Request
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies._cap import CapError
-from jaxinspect.studies._evaluate import Evaluation, difference_of, shown_figure, warned
 from jaxinspect.studies._optimize import attempt
 from jaxinspect.studies._plan import Plan
-from jaxinspect.studies._request import Request
-from jaxinspect.studies._scoring import score
 from jaxinspect.support import (
     Z_95,
     Displayed,

@@ -7,16 +7,18 @@ from typing import Any
 import optax
 
 from jaxinspect.execution import Progress, Study, complete
+from jaxinspect.histories import (
+    Assessment,
+    assessed,
+    beyond_any_plan,
+    partial_reading,
+    state_to_plan_from,
+)
 from jaxinspect.model import Model, Policy
+from jaxinspect.scoring import warned
+from jaxinspect.search import CapError, Request, solved
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies._assess import assessed, beyond_any_plan, outset_for_a_plan
-from jaxinspect.studies._assessment import Assessment
-from jaxinspect.studies._cap import CapError
-from jaxinspect.studies._evaluate import warned
-from jaxinspect.studies._history_notes import partial_reading
 from jaxinspect.studies._plan import Plan, plan_of
-from jaxinspect.studies._request import Request
-from jaxinspect.studies._solving import solved
 from jaxinspect.support import InputError
 from jaxinspect.tables import TableLike
 
@@ -80,7 +82,9 @@ def optimize(
         raise InputError("a plan from a history needs the method 'branch'. Leave the method out.")
     assessment = None if history is None else assessed(model, history, seed)
     if assessment is not None:
-        request = dataclasses.replace(request, outset=outset_for_a_plan(assessment, request.adapts))
+        request = dataclasses.replace(
+            request, initial_state=state_to_plan_from(assessment, request.adapts)
+        )
         hopeless = beyond_any_plan(assessment, request.cap)
         for caution in filter(None, (hopeless, *partial_reading(model, assessment._history))):
             warnings.warn(caution, stacklevel=2)

@@ -6,23 +6,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
+from jaxinspect.histories import Assessment
 from jaxinspect.model import Model, Policy, check_policy, policy_document
-from jaxinspect.studies._assessment import Assessment
+from jaxinspect.rules import Rulebook, instructions, span_text
+from jaxinspect.scoring import Comparison, Evaluation, difference_of, score, shown_figure
+from jaxinspect.search import Request, Solution, upper_bound
 from jaxinspect.studies._baselines import Baselines, baselines
-from jaxinspect.studies._cap import upper_bound
-from jaxinspect.studies._cards import span_text
-from jaxinspect.studies._evaluate import (
-    Comparison,
-    Evaluation,
-    comparing,
-    difference_of,
-    shown_figure,
-)
-from jaxinspect.studies._request import Request
-from jaxinspect.studies._rulebook import Rulebook
-from jaxinspect.studies._scoring import score
-from jaxinspect.studies._sentences import instructions
-from jaxinspect.studies._solving import Solution
+from jaxinspect.studies._evaluate import comparing
 from jaxinspect.support import Displayed, Summary, figure, interval, with_unit
 
 _HISTORY_LIVES = 20_000
@@ -68,7 +58,7 @@ class Plan(Displayed):
         lives = min(self.evaluation.lives, _HISTORY_LIVES)
         cases = [(self.model, policy) for _, policy in self._solution.trail]
         request = self._request
-        tallies = complete(score(cases, lives, request.seed, outset=request.outset))
+        tallies = complete(score(cases, lives, request.seed, initial_state=request.initial_state))
         changes = [difference_of(self.model, tally, tallies[-1]) for tally in tallies]
         final = self.evaluation.mean
         return tuple(
@@ -119,7 +109,7 @@ class Plan(Displayed):
 
     def _summary(self, current: Comparison | None = None) -> Summary:
         figures = self._figures()
-        lines = instructions(self.model, self.policy, self._request.outset)
+        lines = instructions(self.model, self.policy, self._request.initial_state)
         savings = [
             f"Saving over {name}: {_money(comparison, 1)}."
             for name, comparison in rivals(self, current).items()
@@ -154,8 +144,10 @@ def against(plan: Plan, current: Policy, every: float | None = None) -> Comparis
     """Current practice, perhaps with its own interval, on the plan's lives. It is run only once."""
     key, request = (check_policy(plan.model, current), every), plan._request
     if key not in plan._comparisons:
-        lives, seed, outset = plan.evaluation.lives, request.seed, request.outset
-        study = comparing(plan.model, current, plan.policy, lives, seed, every, outset=outset)
+        lives, seed, initial_state = plan.evaluation.lives, request.seed, request.initial_state
+        study = comparing(
+            plan.model, current, plan.policy, lives, seed, every, initial_state=initial_state
+        )
         plan._comparisons[key] = complete(study)
     return plan._comparisons[key]
 
@@ -180,7 +172,7 @@ def calendar_date(plan: Plan, time: float) -> str | None:
 def _from_a_history(plan: Plan) -> list[str]:
     if plan.assessment is None:
         return []
-    due = Rulebook(plan.model, plan.policy, plan._request.outset).first_due
+    due = Rulebook(plan.model, plan.policy, plan._request.initial_state).first_due
     date = None if due is None else calendar_date(plan, due)
     now = plan.assessment._when(plan.assessment.time)
     said = [f"The next regular inspection falls on {date}."] * bool(date)

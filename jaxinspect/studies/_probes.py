@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.model import TIME_TOLERANCE, Model, Policy, dotted, planned_inspections
-from jaxinspect.studies._rulebook import Rulebook
+from jaxinspect.rules import Rulebook
 from jaxinspect.support import InputError
 
 # Relative. A smaller step flips too few decisions to measure; the bias goes as its square.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.model import DEVICES, KEYS, RULES, Model, Policy, devices_used, dotted, output_of
+from jaxinspect.rules import DEVICE_OF
 from jaxinspect.simulation import check_renewals, dynamics_of, indicated_size
 from jaxinspect.studies._probes import stretched
-from jaxinspect.studies._rulebook import DEVICE_OF
 from jaxinspect.support import InputError, checks, prefixed, shown, suggestion
 
 MAX_RANGES = 50

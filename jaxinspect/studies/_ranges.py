@@ -14,13 +14,11 @@ from jaxinspect.model import (
     dotted,
     policy_document,
 )
+from jaxinspect.scoring import Evaluation, difference_of, evaluation_of, score, shown_figure
+from jaxinspect.search import CapError, Request, upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies._cap import CapError, upper_bound
-from jaxinspect.studies._evaluate import Evaluation, difference_of, evaluation_of, shown_figure
 from jaxinspect.studies._optimize import attempt
 from jaxinspect.studies._range_inputs import Ranges, as_applied, checked_ranges, nearest_model
-from jaxinspect.studies._request import Request
-from jaxinspect.studies._scoring import score
 from jaxinspect.support import Z_95, Displayed, Summary, checks, figure, headed, interval, with_unit
 
 # Each corner's measure, and whether it takes the ends that raise it or those that lower it.

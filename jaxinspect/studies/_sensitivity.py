@@ -10,10 +10,9 @@ import numpy as np
 
 from jaxinspect.execution import Progress, Tally, complete
 from jaxinspect.model import Model, Policy, check_model, check_policy
+from jaxinspect.scoring import LIVES, MEASURES, Evaluation, evaluation_of, score, warned
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies._evaluate import LIVES, Evaluation, evaluation_of, warned
 from jaxinspect.studies._probes import Probe, numeric_keys, probe_of, stretched
-from jaxinspect.studies._scoring import MEASURES, score
 from jaxinspect.support import Displayed, Summary, figure, interval
 
 # A response of e^0.4 across a probe bends enough to bias its slope by about 1%. Then the probe is

@@ -6,15 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxinspect.support import InputError, shown
-from jaxinspect.tables._cells import (
-    FLAGS,
-    as_cell,
-    as_text,
-    is_missing,
-    key,
-    label,
-    words,
-)
+from jaxinspect.tables._cells import FLAGS, as_cell, as_text, is_missing, key, label, words
 from jaxinspect.tables._roles import SIZE, WITH_EFFECT, Role
 from jaxinspect.tables._source import TableLike, read_table
 from jaxinspect.tables._units import Unit, is_known, split_header, unit_named

@@ -8,12 +8,7 @@ from typing import Any
 
 from jaxinspect.support import InputError, PathLike, prefixed, shown
 from jaxinspect.tables import _grid, _layout
-from jaxinspect.tables._cells import (
-    Row,
-    as_text,
-    is_value,
-    key,
-)
+from jaxinspect.tables._cells import Row, as_text, is_value, key
 from jaxinspect.tables._table import Table
 
 TableLike = PathLike | Mapping[str, Any]

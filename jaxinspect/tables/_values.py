@@ -8,15 +8,7 @@ import numpy as np
 
 from jaxinspect.support import InputError, shown
 from jaxinspect.tables import _grid
-from jaxinspect.tables._cells import (
-    FLAGS,
-    Cell,
-    as_text,
-    is_fault,
-    is_missing,
-    is_value,
-    label,
-)
+from jaxinspect.tables._cells import FLAGS, Cell, as_text, is_fault, is_missing, is_value, label
 from jaxinspect.tables._roles import FOUND
 from jaxinspect.tables._table import Table
 

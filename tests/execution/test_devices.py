@@ -11,9 +11,9 @@ import jaxinspect as ji
 from jaxinspect.execution import _batches
 from jaxinspect.execution._kernels import batched, packed
 from jaxinspect.search._descent import Arrival
+from jaxinspect.search._request import Request
 from jaxinspect.simulation import Outcome
 from jaxinspect.studies._optimize import planning
-from jaxinspect.studies._request import Request
 
 SCRIPT = """
 import json, pathlib, sys, jax

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import jaxinspect as ji
-from jaxinspect.fitting._hit_miss import asymptote, fit_curve
+from jaxinspect.fitting.detection._hit_miss import asymptote, fit_curve
 
 COUNTS = {"size": [1, 2, 3, 4, 6], "found": [2, 9, 15, 18, 20], "trials": [20] * 5}
 

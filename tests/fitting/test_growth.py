@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 import jaxinspect as ji
-from jaxinspect.fitting._shock_steps import mean_log_step
+from jaxinspect.fitting.growth._shock_steps import mean_log_step
 
 
 def sizings(rng, defects=20, error=0.05, units=None):

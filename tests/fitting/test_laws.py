@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxinspect as ji
-from jaxinspect.fitting._paths import Records, curved, straight
+from jaxinspect.fitting.growth._paths import Records, curved, straight
 from jaxinspect.model import dotted
 
 LOG_MEAN, LOG_SD = math.log(0.1), 0.3
@@ -60,7 +60,7 @@ def test_each_law_is_recovered_apart_from_the_error(quietly, law, error):
     ("law", "error", "tables"), [("linear", 0.2, 60), ("power", 0.02, 25), ("gamma", 0.01, 25)]
 )
 def test_coverage(quietly, monkeypatch, law, error, tables):
-    monkeypatch.setattr("jaxinspect.fitting._law.best_law", lambda *_: {})
+    monkeypatch.setattr("jaxinspect.fitting.growth._law.best_law", lambda *_: {})
     rng, true = np.random.default_rng(1), truth(law, error)
     fits = [
         quietly(ji.fit_growth, surveys(rng, law, 12, error=error), law=law) for _ in range(tables)

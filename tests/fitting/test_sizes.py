@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import jaxinspect as ji
-from jaxinspect.fitting._size_laws import limits_of
+from jaxinspect.fitting.sizes._likelihood import limits_of
 
 LAWS = {
     "exponential": (stats.expon(scale=1.5), {"mean": 1.5}),

@@ -9,8 +9,8 @@ from matplotlib import pyplot
 
 import jaxinspect as ji
 from jaxinspect.execution import complete
-from jaxinspect.studies._evaluate import evaluation_of
-from jaxinspect.studies._scoring import score
+from jaxinspect.scoring._evaluation import evaluation_of
+from jaxinspect.scoring._score import score
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick")]
 QUICK = {"samples": 4096, "lives": 2000}
@@ -43,7 +43,7 @@ def test_lives_from_the_pool_fail_as_the_assessment_says(fatigue, critical, most
     model = fatigue.replace({"failure.critical_size": critical})
     result = ji.assess(model, FOUND) if most == 1 else ji.assess(model.replace(horizon=22), CLEAN)
     model, never = result._model, ji.Policy([0, result._model.horizon])
-    (tally,) = complete(score([(model, never)], 50_000, 0, outset=result._outset))
+    (tally,) = complete(score([(model, never)], 50_000, 0, initial_state=result._initial_state))
     lives = evaluation_of(model, tally)
     error = lives.stderr.failure_probability
     assert lives.mean.failure_probability == pytest.approx(

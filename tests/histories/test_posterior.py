@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 import jaxinspect as ji
 from jaxinspect.histories import HistoryTable, posterior_of
-from jaxinspect.histories._likelihood import Sight
+from jaxinspect.histories._likelihood import Observation
 from jaxinspect.simulation import Sizing, scales_of
 
 
@@ -157,7 +157,7 @@ def test_a_repair_starts_afresh_from_the_repaired_defects(wall, quick):
 def test_the_density_of_a_reading_with_both_errors(scatter, error):
     sizes, z = np.array([0.6, 1.0, 1.5]), np.linspace(-8, 8, 4001)[:, None]
     exact = stats.norm.pdf(1.1, sizes * np.exp(scatter * z), error) * stats.norm.pdf(z)
-    found = Sight(Sizing(None, scatter, error), 1.1, 2, 0.0).log_likelihood(sizes)
+    found = Observation(Sizing(None, scatter, error), 1.1, 2, 0.0).log_likelihood(sizes)
     assert np.exp(found) == pytest.approx(exact.sum(axis=0) * 0.004, rel=0.02)
 
 
@@ -175,7 +175,7 @@ def test_a_history_that_cannot_be_is_refused(wall, quick):
 
 
 def test_a_sample_that_could_not_follow_the_findings_says_so(wall, quick, monkeypatch):
-    monkeypatch.setattr("jaxinspect.histories._cloud._MOST_DEGREES", 1)
+    monkeypatch.setattr("jaxinspect.histories._particles._MOST_DEGREES", 1)
     with pytest.warns(UserWarning, match="too poor to trust"):
         ji.assess(wall(error=1e-5), {"time": [2], "size": [0.6]})
 

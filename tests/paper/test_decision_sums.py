@@ -15,7 +15,7 @@ from scipy import integrate, stats
 
 import jaxinspect as ji
 from jaxinspect import paper
-from jaxinspect.gradients._estimator import Aim
+from jaxinspect.gradients._estimator import GradientSettings
 from jaxinspect.paper import _formulas
 
 pytestmark = pytest.mark.usefixtures("float64", "quick_compilation")
@@ -140,7 +140,9 @@ def test_a_search_feels_the_atom_of_readings_at_zero(short, monkeypatch):
     (low, plain_slope), (high, _) = value_and_slope(-0.1), value_and_slope(0.1)
     assert plain_slope == 0 and abs(high - low) > 1
 
-    monkeypatch.setattr(_formulas, "Aim", partial(Aim, softness=np.float32(0.05)))
+    monkeypatch.setattr(
+        _formulas, "GradientSettings", partial(GradientSettings, softness=np.float32(0.05))
+    )
     # The soft cost climbs the same jump, along the slope that it reports.
     assert [value_and_slope(level)[0] for level in (-0.1, 0.1)] == pytest.approx([low, high])
     (before, _), (_, slope), (after, _) = map(value_and_slope, (-0.021, -0.02, -0.019))

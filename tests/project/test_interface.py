@@ -15,8 +15,8 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._main import app
+from jaxinspect.fleets._folder import FleetRow
 from jaxinspect.model import dotted
-from jaxinspect.studies._fleet_folder import FleetRow
 from jaxinspect.studies._intervals import IntervalRow
 from jaxinspect.studies._plan import Stage
 from jaxinspect.studies._ranges import RangeRow

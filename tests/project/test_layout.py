@@ -9,7 +9,8 @@ import jaxinspect
 ROOT = Path(jaxinspect.__file__).parent
 ROOMS = [
     *("support", "tables", "model", "optimizers", "simulation", "gradients", "paper"),
-    *("execution", "search", "fitting", "histories", "studies", "report", "cli"),
+    *("execution", "scoring", "search", "rules", "fitting", "histories", "studies", "fleets"),
+    *("report", "cli"),
 ]
 
 

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxinspect as ji
-from jaxinspect.studies import traces
+from jaxinspect.scoring import traces
 
 WAITS = {"ages": [0, 10], "scores": [0, 1], "values": [[8, 1], [4, 1]]}
 ADAPTIVE = ji.Policy([0, 20], repair=[1.5, 1.5], memory=0.8, wait=WAITS)
@@ -22,9 +22,9 @@ def drawn(ax):
 
 def test_a_recorded_crack_grows_by_its_law_and_fails_on_reaching_its_size(fast):
     lives = traces(fast, ADAPTIVE, 64, 0)
-    rates = (lives.course_largest[0, :, 1] - 1) / lives.course_times[0, :, 1]
-    expected = np.minimum(1 + rates[:, None] * lives.course_times[0], 11)
-    np.testing.assert_allclose(lives.course_largest[0], expected, rtol=1e-4)
+    rates = (lives.path_largest[0, :, 1] - 1) / lives.path_times[0, :, 1]
+    expected = np.minimum(1 + rates[:, None] * lives.path_times[0], 11)
+    np.testing.assert_allclose(lives.path_largest[0], expected, rtol=1e-4)
     failing = np.where(10 / rates < 8, 10 / rates, np.nan)
     assert np.isfinite(failing).sum() > 3
     np.testing.assert_allclose(lives.failed_at[0], failing, rtol=1e-4)

@@ -10,7 +10,8 @@ from playwright.sync_api import sync_playwright
 
 import jaxinspect as ji
 from jaxinspect.report._assumptions import assumptions
-from jaxinspect.studies import _plan, shown_figure
+from jaxinspect.scoring import shown_figure
+from jaxinspect.studies import _plan
 
 MARKUP = '<img src=x onerror="document.title=1"><script>document.title=1</script>'
 QUICK = {"samples": 8192, "lives": 2000}

@@ -1,0 +1,1 @@
+"""What a device finds, from hits and misses or from signals."""

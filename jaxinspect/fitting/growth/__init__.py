@@ -1,0 +1,1 @@
+"""How defects grow, in time or at shocks, from repeated sizings."""

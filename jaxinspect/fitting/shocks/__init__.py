@@ -1,0 +1,1 @@
+"""The rate of shocks, from a log of events."""

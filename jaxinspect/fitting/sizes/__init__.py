@@ -1,0 +1,1 @@
+"""The sizes of new defects, from those that were found."""

@@ -1,0 +1,230 @@
+"""The best policy for every component of a table, in shared batches, resumably."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from jaxinspect.execution import Progress, Study, complete, complete_all
+from jaxinspect.fleets._folder import FleetFolder, FleetRow, fingerprint
+from jaxinspect.fleets._members import Member, Members
+from jaxinspect.fleets._table import FleetTable
+from jaxinspect.fleets._work_list import due_text, ranked, with_work
+from jaxinspect.histories import (
+    Assessment,
+    HistoryTable,
+    assessing,
+    beyond_any_plan,
+    risk_text,
+    state_to_plan_from,
+)
+from jaxinspect.model import Model
+from jaxinspect.search import CapError, Request, hint_for
+from jaxinspect.studies import Plan, attempt
+from jaxinspect.support import Displayed, InputError, PathLike, Summary, interval
+from jaxinspect.tables import TableLike
+
+_ROWS_SHOWN = 20
+# An assessment holds a few megabytes, so only so many components are under way at once.
+_ASSESSED_AT_ONCE = 64
+# From this many components on, solving the model itself first repays its cost.
+_LEAST_HINTED = 8
+
+
+@dataclass(frozen=True)
+class Fleet(Displayed):
+    """`rows` as in the `summary` file; `reused` came from an earlier run.
+
+    They are ranked by risk or, where there are histories, by how urgent their work is.
+    """
+
+    rows: tuple[FleetRow, ...]
+    summary: Path
+    reused: int
+    _members: Any = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [dict(vars(row)) for row in self.rows]
+        return {"components": rows, "summary": str(self.summary), "reused": self.reused}
+
+    def _summary(self) -> Summary:
+        def shown(mean: float | None, stderr: float | None, text: Any = interval) -> str:
+            return "" if mean is None or stderr is None else text(mean, stderr)
+
+        def cells(row: FleetRow) -> tuple[str, ...]:
+            if working:
+                risk = shown(row.risk_until_then, row.risk_until_then_stderr, risk_text)
+                return row.action, due_text(row), risk
+            risk = shown(row.failure_probability, row.failure_probability_stderr)
+            return risk, shown(row.cost, row.cost_stderr)
+
+        working = any(row.action for row in self.rows)
+        rows = [
+            (" ".join(row.name.split())[:40], *cells(row), row.status, row.policy_file)
+            for row in self.rows[:_ROWS_SHOWN]
+        ]
+        planned = sum(bool(row.policy_file) for row in self.rows)
+        notes = [f"All rows are in {self.summary}."]
+        if self.reused:
+            notes.append(f"{self.reused:,} were already done, from the same inputs.")
+        if doubted := sum(bool(row.caution) for row in self.rows):
+            notes.append(f"Read the column 'caution' there: it holds one for {doubted:,}.")
+        first, columns = "riskiest", ["failure probability", "cost"]
+        if working:
+            first, columns = "most urgent", ["action now", "next due", "risk until then"]
+        return Summary(
+            f"Policies for {planned:,} of {len(self.rows):,} components, the {first} first",
+            header=("name", *columns, "status", "policy"),
+            rows=rows,
+            notes=notes,
+        )
+
+
+def fleet(
+    model: Model,
+    table: TableLike,
+    out: PathLike,
+    *,
+    knots: int | None = None,
+    samples: int | None = None,
+    lives: int | None = None,
+    seed: int = 0,
+    max_failure_probability: float | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+    adaptive: bool = False,
+    history: TableLike | None = None,
+    history_sheet: str | int | None = None,
+    dates: str | None = None,
+    ignore: str | list[str] | None = None,
+) -> Fleet:
+    """Optimise each row of a table, and write the policies and ``summary.csv`` into `out`.
+
+    `table` is a file or a dictionary of columns: ``name``, keys such as ``shocks.rate``, and
+    optionally ``max_failure_probability`` and ``entered``, the date of entry into service. Each
+    component gets a policy as near its best as `optimize` gives, though perhaps not the same one:
+    a large fleet's searches start from the model's own. A bad row is warned of and the others run.
+    Called again, it redoes only what is missing or has changed.
+
+    `history` is one table of findings for them all, as for `assess`, with a column ``component``;
+    `ignore` names columns of it to leave out. It makes the summary a work list.
+    """
+    common = Request(model, knots, samples, lives, seed, max_failure_probability, adaptive=adaptive)
+    reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding}
+    components, findings = FleetTable(model, table, sheet=sheet, **reading), None
+    if history is not None:
+        reading |= {"sheet": history_sheet, "dates": dates, "ignore": ignore}
+        findings = HistoryTable(history, fleet=True, **reading)
+    members, folder = Members(common, components, findings), FleetFolder(out)
+
+    rows, inputs = [], {}
+    for index, name in enumerate(components.names):
+        rows.append(FleetRow(name, components.table.row_numbers[index], "waiting"))
+        try:
+            inputs[index] = members.fingerprint(index)
+        except InputError as error:
+            rows[index] = _refused(rows[index], error)
+    work = fingerprint([components.names, inputs])
+    stored, changes = folder.agree(work, lambda: _survey(folder, rows, inputs))
+    for change in changes:
+        warnings.warn(f"{folder.path}: {change}.", stacklevel=2)
+    rows = [stored.get(index, row) for index, row in enumerate(rows)]
+    waiting = [index for index in inputs if index not in stored]
+    folder.write_summary(ranked(rows), members.have_histories)
+    for done, (index, result, assessment) in enumerate(_results(members, waiting), 1):
+        if isinstance(result, InputError):
+            rows[index] = _refused(rows[index], result)
+        else:
+            policy = result.policy if isinstance(result, Plan) else None
+            rows[index] = _finished(rows[index], result, folder, assessment)
+            if assessment is not None:
+                rows[index] = complete(with_work(rows[index], assessment, policy, seed))
+            folder.store(rows[index], policy, inputs[index])
+        if progress:
+            progress(done / len(waiting))
+    for row in rows:
+        if row.caution:
+            warnings.warn(f"{row.name}: {row.caution}", stacklevel=2)
+    folder.write_summary(ranked(rows), members.have_histories)
+    return Fleet(tuple(ranked(rows)), folder.summary, len(stored), members)
+
+
+def _results(
+    members: Members, waiting: list[int]
+) -> Iterator[tuple[int, Plan | CapError | InputError, Assessment | None]]:
+    size = _ASSESSED_AT_ONCE if members.have_histories else max(len(waiting), 1)
+    hint = complete(hint_for(members.common)) if waiting and len(members) >= _LEAST_HINTED else None
+    for indices in (waiting[first : first + size] for first in range(0, len(waiting), size)):
+        ready = []
+        for place, found in sorted(complete_all(_prepared(members[index]) for index in indices)):
+            if isinstance(found, InputError):
+                yield indices[place], found, None
+            else:
+                ready.append((indices[place], *found))
+        requests = (dataclasses.replace(request, hint=hint) for _, request, _ in ready)
+        for place, result in complete_all(map(attempt, requests)):
+            yield ready[place][0], result, ready[place][2]
+
+
+def _prepared(member: Member) -> Study[tuple[Request, Assessment | None] | InputError]:
+    """A component with no rows in the histories is planned as new."""
+    try:
+        request, history = member.request(), member.history
+        if history is None:
+            return request, None
+        assessment = yield from assessing(member.model, history, request.seed)
+        if history.surveys or history.repairs:
+            initial_state = state_to_plan_from(assessment, request.adapts)
+            request = dataclasses.replace(request, initial_state=initial_state)
+    except InputError as error:
+        return error
+    return request, assessment
+
+
+def _refused(row: FleetRow, error: InputError) -> FleetRow:
+    warnings.warn(str(error), stacklevel=3)
+    return FleetRow(row.name, row.row, "bad row", problem=str(error))
+
+
+def _finished(
+    row: FleetRow, result: Plan | CapError, folder: FleetFolder, assessment: Assessment | None
+) -> FleetRow:
+    mean, stderr = result.evaluation.mean, result.evaluation.stderr
+    if isinstance(result, Plan):
+        status, problem = "ok" if result.converged else "not converged", ""
+    else:
+        reason = assessment and beyond_any_plan(assessment, result.cap)
+        status, problem = "cap not met", reason or str(result)
+    return FleetRow(
+        name=row.name,
+        row=row.row,
+        status=status,
+        failure_probability=mean.failure_probability,
+        failure_probability_stderr=stderr.failure_probability,
+        cost=mean.cost,
+        cost_stderr=stderr.cost,
+        avoidable_cost=mean.avoidable_cost,
+        life=mean.life,
+        repairs=mean.repairs,
+        policy_file="" if problem else folder.policy_file(row.name),
+        problem=problem,
+    )
+
+
+def _survey(
+    folder: FleetFolder, rows: list[FleetRow], inputs: dict[int, str]
+) -> tuple[dict[int, FleetRow], list[str]]:
+    """The rows that are already done, by index, and what has changed since the last run."""
+    loaded = {i: folder.load(rows[i].name, rows[i].row, inputs[i]) for i in inputs}
+    changes = []
+    if changed := sum(folder.has(rows[i].name) for i in inputs if loaded[i] is None):
+        changes.append(
+            f"the inputs of {changed:,} of its components have changed; those are done again"
+        )
+    if strays := folder.strays([row.name for row in rows]):
+        changes.append(f"{strays:,} of its components are not in this table; their files are kept")
+    return {index: row for index, row in loaded.items() if row is not None}, changes

@@ -1,0 +1,76 @@
+"""Each row of a fleet as what its search needs: a model, a cap and a history."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+from jaxinspect.fleets._folder import fingerprint
+from jaxinspect.fleets._table import FleetTable
+from jaxinspect.histories import History, HistoryTable
+from jaxinspect.model import Model, dotted
+from jaxinspect.search import Request
+from jaxinspect.support import prefixed
+
+
+class Member(NamedTuple):
+    """`place` names its row, and `common` holds the fleet's options."""
+
+    model: Model
+    cap: float | None
+    history: History | None
+    place: str
+    common: Request
+
+    def request(self) -> Request:
+        with prefixed(f"{self.place}: "):
+            return dataclasses.replace(
+                self.common, model=self.model, max_failure_probability=self.cap
+            )
+
+
+class Members:
+    """Members are made when they are asked for. A bad row raises then."""
+
+    def __init__(self, common: Request, table: FleetTable, findings: HistoryTable | None) -> None:
+        self.common, self._table, self._findings = common, table, findings
+        self._histories: dict[int, History] = {}
+        self._indices = {number: index for index, number in enumerate(table.table.row_numbers)}
+        if findings is not None:
+            findings.match(table.names)
+
+    @property
+    def have_histories(self) -> bool:
+        return self._findings is not None
+
+    def __len__(self) -> int:
+        return len(self._table.names)
+
+    def __getitem__(self, index: int) -> Member:
+        table, model = self._table, self._table.model(index)
+        cap = table.cap(index) or self.common.max_failure_probability
+        if self._findings is not None and index not in self._histories:
+            name, entered = table.names[index], table.entered(index)
+            self._histories[index] = self._findings.history(model, name, entered)
+        place = f"{table.table.name}: row {table.table.row_numbers[index]}"
+        return Member(model, cap, self._histories.get(index), place, self.common)
+
+    def in_row(self, number: int) -> Member:
+        return self[self._indices[number]]
+
+    def fingerprint(self, index: int) -> str:
+        """What is not used adds nothing, so that folders from before it existed still resume."""
+        member, common = self[index], self.common
+        options = common.knots, common.samples, common.lives, common.seed, member.cap
+        inputs: list[Any] = [
+            dotted(member.model.to_dict()),
+            [None if option is None else f"{option:.20g}" for option in options],
+        ]
+        if common.adaptive:
+            inputs.append("adaptive")
+        if (history := member.history) is not None:
+            # Rows that others' findings have pushed down the table are no change.
+            surveys = [
+                survey._replace(findings=tuple(finding[:2] for finding in survey.findings))  # type: ignore[misc]
+                for survey in history.surveys
+            ]
+            inputs.append([surveys, history.repairs, history.lists_shocks, history.clock])
+        return fingerprint(inputs)

@@ -1,0 +1,222 @@
+"""What a component's own findings imply: its defects now, its risk ahead, and what is due."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxinspect.execution import Study, complete, together
+from jaxinspect.histories._assessment import Assessment, Curve, assessment_of
+from jaxinspect.histories._draws import draw_components
+from jaxinspect.histories._history import History
+from jaxinspect.histories._initial_state import check_sized, initial_state_of
+from jaxinspect.histories._notes import cautions_of, partial_reading, remarks_of
+from jaxinspect.histories._posterior import REPLICATES, Posterior, posterior_of
+from jaxinspect.histories._prognosis import QUANTILES, band_of, quantiles_of, risk_without_shocks
+from jaxinspect.histories._reader import HistoryTable
+from jaxinspect.histories._verdict import verdict_of
+from jaxinspect.model import TIME_TOLERANCE, Model, Policy, check_model, check_policy, never_act
+from jaxinspect.scoring import period_edges, periods
+from jaxinspect.simulation import InitialState, scales_of
+from jaxinspect.support import InputError, checks, figure
+from jaxinspect.tables import TableLike
+
+# Components times defects behind the largest size, and components behind its band.
+_DEFECTS_DRAWN, _BAND_MEMBERS = 2**19, 2048
+_LIVES_A_REPLICATE = 8192
+# The risk's curve has evenly spaced times, and others that crowd towards now.
+_EVEN_TIMES, _NEAR_TIMES, _NEAREST = 32, 24, 1e-3
+# A remaining life is followed this many horizons ahead, where that takes no simulation.
+_FARTHEST = 10
+
+
+def assess(
+    model: Model,
+    history: TableLike,
+    *,
+    at: Any = None,
+    policy: Policy | None = None,
+    target: float | None = None,
+    period: float | None = None,
+    entered: Any = None,
+    seed: int = 0,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    dates: str | None = None,
+    where: Mapping[str, object] | None = None,
+    ignore: str | Sequence[str] | None = None,
+) -> Assessment:
+    """The largest defect, the remaining life and the risk, given what inspections have found.
+
+    Args:
+        history: a file or a dictionary of columns, with a row for each finding: ``time``, and
+            ``found``, ``size`` or ``signal``; optionally ``inspection``, ``defect`` and ``action``.
+        at: now, as a time or a date; by default the last row's. Later rows are left out.
+        policy: also give the action and the due date that it sets for this history.
+        target: also give the last date by which the failure probability stays under this.
+        period: the length of the periods for which the risk is listed.
+        entered: the date of entry into service, which a history with dates needs.
+
+    >>> import jaxinspect as ji
+    >>> found = {"time": [6, 9, 12, 13], "found": ["no", "no", "yes", "no"]}
+    >>> result = ji.assess(ji.example("fatigue"), found)
+    >>> result.time, result.largest_size_interval[0] < result.largest_size
+    (13.0, True)
+    """
+    check_model(model)
+    table = HistoryTable(
+        history,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        dates=dates,
+        where=where,
+        ignore=ignore,
+    )
+    record = table.history(model, entered=None if entered is None else ("--entered", entered))
+    now = None if at is None else table.moment(model, record, at)
+    result = complete(assessing(model, record, seed, now, policy, target, period))
+    for caution in result.cautions:
+        warnings.warn(caution, stacklevel=2)
+    return result
+
+
+def assessing(
+    model: Model,
+    history: History,
+    seed: int,
+    now: float | None = None,
+    policy: Policy | None = None,
+    target: float | None = None,
+    period: float | None = None,
+    effort: float = 1.0,
+) -> Study[Assessment]:
+    whole, now = history, history.last if now is None else now
+    history = history.until(now + TIME_TOLERANCE * model.horizon)
+    now = max(now, history.last)
+    if target is not None and not 0 < (target := checks.number("target", target)) < 1:
+        raise InputError(
+            f"target must be a probability above 0 and under 1, but is {figure(target)}. Write "
+            "0.1% as 0.001."
+        )
+    verdict = None if policy is None else verdict_of(model, check_policy(model, policy), history)
+    edges = period_edges(model, period, now)[: 1 if now == model.horizon else None]
+    random = np.random.default_rng(checks.seed_number(seed))
+    posterior = posterior_of(model, history, now, random, effort)
+    initial_state = initial_state_of(model, history, posterior, random)
+    times = _times(model, edges)
+    if model.shocks is None:
+        risks = risk_without_shocks(posterior, times / model.horizon, random)
+    else:
+        risks = yield from _simulated_risks(model, initial_state, times, random, effort)
+    sizes, interval = _largest(posterior, random, effort)
+    unit = float(scales_of(model).size)
+    curve = Curve(times, np.maximum.accumulate(np.clip(risks, 0, 1), axis=1))
+    # Nothing is left to draw long after failure has become all but sure.
+    sure = curve.passes(QUANTILES[-1]) if model.failure else None
+    last = 1.0 if sure is None else min(max(now + 1.5 * (sure - now), 1.2 * now) / model.horizon, 1)
+    components = draw_components(posterior, _BAND_MEMBERS, random, tail=False)
+    band = band_of(posterior, components, last, random)
+    cautions = cautions_of(model, history, posterior, sizes, curve, target)
+    return assessment_of(
+        model,
+        history,
+        sizes=sizes * unit,
+        quantiles=interval * unit,
+        curve=curve,
+        edges=edges,
+        target=target,
+        verdict=verdict,
+        cautions=cautions + (partial_reading(model, history) if verdict else ()),
+        remarks=remarks_of(model, history, whole, now, verdict),
+        _band=band * np.array([[model.horizon], [unit], [unit], [unit]]),
+        _initial_state=initial_state,
+    )
+
+
+def assessed(model: Model, history: TableLike | Assessment, seed: int) -> Assessment:
+    """For a plan. Whoever needs options for reading the table assesses it first."""
+    if not isinstance(history, Assessment):
+        return assess(model, history, seed=seed)
+    if history._model == model:
+        return history
+    raise InputError(
+        "history is an assessment under another model. Assess the table with this one, or give "
+        "the table itself."
+    )
+
+
+def state_to_plan_from(assessment: Assessment, remembers: bool) -> InitialState:
+    model, history = assessment._model, assessment._history
+    if assessment.time >= model.horizon * (1 - TIME_TOLERANCE):
+        raise InputError(
+            f"{history.source}: reaches the horizon, so no life is left to plan. Lengthen the "
+            "model's horizon."
+        )
+    check_sized(model, history, remembers)
+    return assessment._initial_state
+
+
+def beyond_any_plan(assessment: Assessment, cap: float | None) -> str:
+    """Why no policy can meet the cap, where the past is the reason."""
+    if cap is None or assessment.already_failed <= cap:
+        return ""
+    return (
+        f"The chance that the component has already failed unseen, "
+        f"{figure(assessment.already_failed)}, is itself above the cap, and no plan can undo it. "
+        "Inspect it again, or repair it, and add that to its history."
+    )
+
+
+def _times(model: Model, edges: np.ndarray) -> np.ndarray:
+    now, span = edges[0], edges[-1] - edges[0]
+    steady = model.shocks is None and (model.growth is None or model.growth.law != "gamma")
+    fine = 8 if steady and model.failure is not None else 1
+    shares = np.r_[
+        np.linspace(0, 1, fine * _EVEN_TIMES + 1)[1:-1],
+        np.geomspace(_NEAREST, 1, fine * _NEAR_TIMES, endpoint=False),
+    ]
+    beyond = np.geomspace(1, _FARTHEST, fine * _NEAR_TIMES if model.shocks is None else 1)[1:]
+    return np.unique(np.r_[edges, now + span * shares, model.horizon * beyond])
+
+
+def _largest(posterior: Posterior, random: np.random.Generator, effort: float) -> tuple[Any, Any]:
+    """Each replicate's mean of the largest size, and its quantiles over them all."""
+    stages = 1 + (len(posterior.samples[0].past) if posterior.samples else 0)
+    members = effort * _DEFECTS_DRAWN / posterior.dynamics.slots / math.sqrt(stages)
+    components = draw_components(posterior, max(int(members), _BAND_MEMBERS), random, tail=False)
+    largest = components.flaws.sizes.max(axis=0)
+    means = (largest * components.weight).reshape(-1, REPLICATES).mean(axis=0)
+    return means, quantiles_of(largest, components.weight)
+
+
+def _simulated_risks(
+    model: Model,
+    initial_state: InitialState,
+    times: np.ndarray,
+    random: np.random.Generator,
+    effort: float,
+) -> Study[np.ndarray]:
+    """Each replicate's risk by each time, from its own part of the draws and its own lives."""
+
+    def own(replicate: int) -> InitialState:
+        components = jax.tree.map(
+            lambda leaf: np.tile(leaf[..., replicate::REPLICATES], REPLICATES),
+            (initial_state.flaws, initial_state.down, initial_state.weight),
+        )
+        return initial_state._replace(
+            **dict(zip(("flaws", "down", "weight"), components, strict=True))
+        )
+
+    lives, seeds = int(effort * _LIVES_A_REPLICATE), random.integers(2**31, size=REPLICATES)
+    found = yield from together(
+        [
+            periods(model, never_act(model), times, lives, int(seed), initial_state=own(replicate))
+            for replicate, seed in enumerate(seeds)
+        ]
+    )
+    return np.array([each.risk_by.mean for each in found])

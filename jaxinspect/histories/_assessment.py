@@ -1,0 +1,251 @@
+"""What `assess` returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxinspect.histories._history import NOTHING, UNSIZED, History
+from jaxinspect.histories._particles import LEAST_CHANCE
+from jaxinspect.histories._prognosis import QUANTILES
+from jaxinspect.histories._verdict import Verdict
+from jaxinspect.model import Model, output_of
+from jaxinspect.simulation import InitialState
+from jaxinspect.support import Z_95, Displayed, Summary, figure, interval, with_unit
+
+_PERIODS_SHOWN = 12
+_ORDERS = {
+    "continue": "continue in service",
+    "escalate": "make a large inspection now",
+    "repair": "repair",
+    "stop": "retire the component",
+}
+
+
+def mean_and_error(replicates: np.ndarray) -> tuple[Any, Any]:
+    """Over the first axis, as floats or lists of them."""
+    error = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
+    return replicates.mean(axis=0).tolist(), error.tolist()
+
+
+class Curve(NamedTuple):
+    """Each replicate's chance of a failure by each of `times`, the first of which is now."""
+
+    times: np.ndarray
+    risks: np.ndarray
+
+    def by(self, time: float) -> np.ndarray:
+        """Between the times, a risk is taken to rise by a steady factor."""
+        after = int(np.clip(np.searchsorted(self.times, time), 0, len(self.times) - 1))
+        if after == 0 or time >= self.times[after]:
+            return self.risks[:, after]
+        share = np.interp(time, self.times[after - 1 : after + 1], [0, 1])
+        low, high = self.risks[:, after - 1], self.risks[:, after]
+        return np.where(low > 0, low ** (1 - share) * high**share, share * high)
+
+    def passes(self, level: float, caution: float = 0.0) -> float | None:
+        """When the risk, raised by so many standard errors, passes a level, if it does."""
+        mean, error = map(np.array, mean_and_error(self.risks))
+        risk = mean + caution * error
+        if not (risk > level).any():
+            return None
+        after = int((risk > level).argmax())
+        if after == 0 or risk[after - 1] <= 0:
+            return float(self.times[max(after - 1, 0)])
+        near = slice(after - 1, after + 1)
+        return float(np.interp(np.log(level), np.log(risk[near]), self.times[near]))
+
+
+class PeriodRisk(NamedTuple):
+    """The chance that the first failure falls in the period, and that there is one by its end."""
+
+    start: float
+    end: float
+    failure_probability: float
+    stderr: float
+    cumulative: float
+    cumulative_stderr: float
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment(Displayed):
+    """A component at `time`, given its findings, and its prospects if nothing more is done.
+
+    `largest_size` is a mean, and lies in `largest_size_interval` with 95% probability.
+    `failure_probability` is by the horizon, and includes that of being `already_failed`, unseen.
+    `stderr` has the sampling errors of these. `remaining_life` has the quantiles "2.5%", "50%" and
+    "97.5%", each None if it lies too far ahead. `target_date` is the last time that keeps the risk
+    under the `target`, or None if it is already above. `action` and `next_inspection` are a
+    policy's. `cautions` say why the figures may not be trusted, and `remarks` what they assume.
+    """
+
+    time: float
+    largest_size: float
+    largest_size_interval: tuple[float, float]
+    failure_probability: float
+    already_failed: float
+    stderr: dict[str, float]
+    remaining_life: dict[str, float | None]
+    periods: tuple[PeriodRisk, ...]
+    target: float | None
+    target_date: float | None
+    action: str | None
+    next_inspection: float | None
+    cautions: tuple[str, ...]
+    remarks: tuple[str, ...]
+    _model: Model = field(repr=False)
+    _history: History = field(repr=False)
+    _curve: Curve = field(repr=False)
+    _verdict: Verdict | None = field(repr=False)
+    # Rows of times, and of the largest size's quantiles at them.
+    _band: np.ndarray = field(repr=False)
+    _initial_state: InitialState = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``jaxinspect assess --json`` prints."""
+        document = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        document["periods"] = [period._asdict() for period in self.periods]
+        if self._verdict is not None:
+            document["score"] = self._verdict.score
+        if clock := self._history.clock:
+            moments = {key: document[key] for key in ("time", "target_date", "next_inspection")}
+            document["dates"] = {
+                k: None if t is None else clock.date(t) for k, t in moments.items()
+            }
+        return document
+
+    def _when(self, time: float) -> str:
+        clock = self._history.clock
+        return clock.date(time) if clock else with_unit(figure(time, 4), self._model.units.time)
+
+    def _findings(self) -> Summary:
+        """The history as it was read."""
+        model, lines = self._model, []
+        for survey in self._history.surveys:
+            sized = output_of(getattr(model.inspection, survey.device)) == "size"
+            words = {NOTHING: "nothing found", UNSIZED: "found"}
+            for name, value, _ in survey.findings:
+                number = figure(value, 4) if value not in words else ""
+                text = with_unit(number, model.units.size) if sized else f"signal {number}"
+                lines.append((survey.time, survey.device, name, words.get(value, text)))
+        lines += [(time, "", "", "repaired") for time in self._history.repairs]
+        rows = [(self._when(time), *rest) for time, *rest in sorted(lines, key=lambda row: row[0])]
+        return Summary("History", header=("time", "inspection", "defect", "finding"), rows=rows)
+
+    def _figures(self) -> list[tuple[str, str]]:
+        size, (low, high) = self._model.units.size, map(figure, self.largest_size_interval)
+        mean = with_unit(interval(self.largest_size, self.stderr["largest_size"]), size)
+        risk = risk_text(self.failure_probability, self.stderr["failure_probability"])
+        rows = [
+            (
+                "largest defect",
+                f"{mean} on average; 95% sure from {low} to {with_unit(high, size)}",
+            ),
+            ("remaining life", self._life()),
+            ("failure probability", f"{risk} by {self._when(self._model.horizon)}, the horizon"),
+        ]
+        if self._model.failure is not None and self._model.failure.then == "hidden":
+            already = risk_text(self.already_failed, self.stderr["already_failed"])
+            rows.append(("  already failed, unseen", already))
+        return rows
+
+    def _life(self) -> str:
+        soonest, median, latest = self.remaining_life.values()
+        unit, reach = self._model.units.time, figure(self._curve.times[-1] - self.time)
+        if soonest is None:
+            return f"over {with_unit(reach, unit)}, with 97.5% probability"
+        middle = f"over {reach}" if median is None else figure(median)
+        span = f"97.5% sure of {with_unit(figure(soonest), unit)} or more"
+        if latest is not None:
+            span = f"95% sure from {figure(soonest)} to {with_unit(figure(latest), unit)}"
+        return f"median {with_unit(middle, unit)}; {span}"
+
+    def _advice(self) -> list[str]:
+        lines = []
+        if self._verdict is not None:
+            lines.append(f"The policy says: {_ORDERS[self._verdict.action]}.")
+            due = self.next_inspection
+            if self.action in ("continue", "repair"):
+                late = ", which is past" if due is not None and due < self.time else ""
+                when = "none is due" if due is None else f"{self._when(due)}{late}"
+                lines.append(f"Next inspection: {when}.")
+        if self.target is not None:
+            goal = f"the target of {figure(self.target)}"
+            if self.target_date is None:
+                lines.append(f"The risk may already be above {goal}. Act now.")
+            else:
+                last = self.target_date >= self._model.horizon
+                until = "to the horizon" if last else f"until {self._when(self.target_date)}"
+                lines.append(f"The risk stays under {goal} {until}, with 95% confidence.")
+        return lines
+
+    def _summary(self) -> Summary:
+        figures, advice = self._figures(), self._advice()
+        width = max(len(label) for label, _ in figures)
+        lines = [*advice, *[""] * bool(advice), "If nothing more is done:"]
+        lines += [f"  {label:{width}}  {text}" for label, text in figures]
+        rows = [
+            (self._when(end), risk_text(*risks[:2]), risk_text(*risks[2:]))
+            for _, end, *risks in self.periods[:_PERIODS_SHOWN]
+        ]
+        notes = ["Each ± is a 95% interval for the sampling error alone."]
+        if more := len(self.periods) - len(rows):
+            notes.append(f"{more} more periods are in the JSON.")
+        name = f" of {self._model.name}" if self._model.name else ""
+        return Summary(
+            f"Assessment{name} at {self._when(self.time)}",
+            lines,
+            ("period to", "risk in the period", "risk by then") if rows else (),
+            rows,
+            [*notes, *self.remarks, *(f"Caution: {caution}" for caution in self.cautions)],
+        )
+
+
+def risk_text(mean: float, stderr: float) -> str:
+    return interval(mean, stderr) if mean > LEAST_CHANCE else "too rare to sample"
+
+
+def assessment_of(
+    model: Model,
+    history: History,
+    sizes: np.ndarray,
+    quantiles: np.ndarray,
+    curve: Curve,
+    edges: np.ndarray,
+    target: float | None,
+    verdict: Verdict | None,
+    **rest: Any,
+) -> Assessment:
+    """`sizes` has each replicate's mean of the largest size."""
+    now, by_edge = float(edges[0]), np.transpose([curve.by(edge) for edge in edges])
+    replicates = {
+        "largest_size": sizes,
+        "failure_probability": by_edge[:, -1],
+        "already_failed": by_edge[:, 0],
+    }
+    figures = {name: mean_and_error(values) for name, values in replicates.items()}
+    columns = (*mean_and_error(np.diff(by_edge)), *mean_and_error(by_edge[:, 1:]))
+    ends = {f"{100 * level:g}%": curve.passes(level) for level in QUANTILES}
+    last = None
+    if target is not None and (last := curve.passes(target, Z_95)) is None:
+        last = model.horizon
+    mean, error = figures["already_failed"]
+    return Assessment(
+        time=now,
+        **{name: mean for name, (mean, _) in figures.items()},
+        largest_size_interval=(float(quantiles[0]), float(quantiles[-1])),
+        stderr={name: error for name, (_, error) in figures.items()},
+        remaining_life={name: None if end is None else end - now for name, end in ends.items()},
+        periods=tuple(map(PeriodRisk, edges[:-1].tolist(), edges[1:].tolist(), *columns)),
+        target=target,
+        target_date=None
+        if last is None or mean + Z_95 * error > (target or 0)
+        else min(last, model.horizon),
+        action=verdict.action if verdict else None,
+        next_inspection=verdict.next_inspection if verdict else None,
+        _model=model,
+        _history=history,
+        _curve=curve,
+        _verdict=verdict,
+        **rest,
+    )

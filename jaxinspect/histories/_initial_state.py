@@ -1,0 +1,78 @@
+"""A history and its posterior as the state from which the simulator starts lives."""
+
+import math
+
+import jax
+import numpy as np
+
+from jaxinspect.histories._draws import draw_components
+from jaxinspect.histories._history import NOTHING, UNSIZED, History, Survey
+from jaxinspect.histories._posterior import Posterior
+from jaxinspect.histories._tracks import size_shown
+from jaxinspect.model import DEVICES, Model, can_shift, output_of
+from jaxinspect.simulation import CEILING, DEVICE_CODES, NONE, InitialState, scales_of
+from jaxinspect.support import InputError
+
+# Every job carries the draws. Their number depends only on the model, so kernels are reused.
+_DEFECTS_DRAWN, _MEMBERS = 2**17, (2**11, 2**15)
+_READINGS_A_BLOCK = 32
+
+
+def initial_state_of(
+    model: Model, history: History, posterior: Posterior, random: np.random.Generator
+) -> InitialState:
+    members = 2 ** int(math.log2(_DEFECTS_DRAWN / posterior.dynamics.slots))
+    flaws, _, weight = draw_components(
+        posterior, int(np.clip(members, *_MEMBERS)), random, tail=True
+    )
+    surveys = history.current
+    readings = np.zeros((2, _READINGS_A_BLOCK * (len(surveys) // _READINGS_A_BLOCK + 1)))
+    for row, device, unit in zip(readings, DEVICES, scales_of(model).rules[[2, 0], 0], strict=True):
+        own = [reading_of(model, survey) for survey in surveys[::-1] if survey.device == device]
+        row[: len(own)] = np.divide(own, unit)
+    anchor = anchor_of(model, history)
+    down = np.zeros(len(weight), bool)
+    if flaws.critical is not None:
+        down = (flaws.sizes >= flaws.critical).any(axis=0)
+    initial_state = InitialState(
+        time=posterior.now,
+        born=history.born / model.horizon,
+        anchor=anchor / model.horizon,
+        pending=np.int32(DEVICE_CODES[surveys[-1].device] if surveys else NONE),
+        readings=readings,
+        flaws=flaws,
+        down=down,
+        weight=weight,
+    )
+
+    def narrowed(leaf: np.ndarray) -> np.ndarray:
+        real = np.asarray(leaf).dtype.kind == "f"
+        return np.clip(leaf, -CEILING, CEILING).astype(np.float32) if real else leaf
+
+    return jax.tree.map(narrowed, initial_state)
+
+
+def reading_of(model: Model, survey: Survey) -> float:
+    """What a policy's thresholds act on. A find that was not sized adds nothing."""
+    parts = [size_shown(model, survey, each) for each in survey.findings if each.value != NOTHING]
+    counts = output_of(getattr(model.inspection, survey.device)) == "found"
+    parts = [1.0 if counts else part for part in parts if counts or part != UNSIZED]
+    return sum(parts) if model.inspection.reading == "sum" else max(parts, default=0.0)
+
+
+def check_sized(model: Model, history: History, remembers: bool) -> None:
+    """A policy cannot act on a find that its device should have measured."""
+    for survey in history.current[0 if remembers else -1 :]:
+        output = output_of(getattr(model.inspection, survey.device))
+        for finding in survey.findings:
+            if finding.value == UNSIZED and output != "found":
+                raise InputError(
+                    f"{history.source}: row {finding.row}: is a find with no {output}, and a "
+                    f"policy needs that to act on. Type it in."
+                )
+
+
+def anchor_of(model: Model, history: History) -> float:
+    """When the calendar last started: a large inspection either was on it, or restarted it."""
+    times = [survey.time for survey in history.surveys if survey.device == "large"]
+    return max(times, default=0.0) if can_shift(model) else 0.0

@@ -1,0 +1,53 @@
+"""What a policy makes of a history: `decide` at each inspection since the last renewal."""
+
+from typing import Any, NamedTuple
+
+from jaxinspect.histories._history import NOTHING, UNSIZED, History, Survey
+from jaxinspect.histories._initial_state import anchor_of, check_sized
+from jaxinspect.model import DEVICES, Model, Policy, output_of
+from jaxinspect.rules import Rulebook, decide
+
+
+class Verdict(NamedTuple):
+    """`passed_over` has the rows at which the policy called for a repair or a stop in vain."""
+
+    action: str
+    next_inspection: float | None
+    score: float
+    passed_over: tuple[int, ...]
+
+
+def verdict_of(model: Model, policy: Policy, history: History) -> Verdict:
+    book, born, anchor = Rulebook(model, policy), history.born, anchor_of(model, history)
+    check_sized(model, history, bool(book.memory))
+    if policy.wait is None:
+        due = next(iter(book.calendar(born, min(anchor, born)).tolist()), None)
+    else:
+        due = book.due(born, 0, 0)
+    scores, action, score, called = dict.fromkeys(DEVICES, 0.0), "continue", 0.0, []
+    for survey in history.current:
+        decision = decide(
+            *(model, policy, survey.time, survey.device),
+            **_findings(model, survey),
+            previous_score=scores[survey.device],
+            age=survey.time - born,
+            small_score=scores["small"],
+            at_shock=survey.at_shock,
+            calendar_start=min(anchor, survey.time),
+        )
+        called += [survey.row] * (decision.action in ("repair", "stop"))
+        # The history shows no repair here, so the score is carried on whatever was called for.
+        action, score = decision.action, decision.score
+        scores[survey.device] = score
+        if not decision.date_stands and (action != "escalate" or survey is history.current[-1]):
+            due = decision.next_inspection
+    earlier = called[:-1] if action in ("repair", "stop") else called
+    return Verdict(action, due, score, tuple(earlier))
+
+
+def _findings(model: Model, survey: Survey) -> dict[str, Any]:
+    values = [finding.value for finding in survey.findings if finding.value != NOTHING]
+    output = output_of(getattr(model.inspection, survey.device))
+    if output == "found":
+        return {"finds": len(values)}
+    return {f"{output}s": [value for value in values if value != UNSIZED]}

@@ -1,0 +1,13 @@
+"""A policy in words, and what it says of one finding."""
+
+from jaxinspect.rules._cards import (
+    score_text,
+    span_text,
+    threshold_table,
+    wait_ages,
+    wait_scores,
+    wait_table,
+)
+from jaxinspect.rules._decide import Decision, decide
+from jaxinspect.rules._rulebook import DEVICE_OF, Rulebook
+from jaxinspect.rules._sentences import instructions, sentences

@@ -1,0 +1,233 @@
+"""Today's findings in; the action, the score and the next date out. Nothing is compiled."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from jaxinspect.model import DEVICES, Model, Policy, can_shift, check_model, check_policy
+from jaxinspect.rules._cards import date_text, wait_ages, wait_scores
+from jaxinspect.rules._findings import read_findings
+from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, NEVER, Rulebook
+from jaxinspect.simulation import rules
+from jaxinspect.support import Displayed, InputError, Summary, checks, figure, with_unit
+
+_ORDERS = {
+    "continue": "Continue in service.",
+    "escalate": "Escalate: make a large inspection now.",
+    "repair": "Repair.",
+    "stop": "Stop: retire the component.",
+}
+_FIRES = {ALWAYS: "whatever the reading", ANY_FIND: "on any find", NEVER: "never, at this time"}
+
+
+@dataclass(frozen=True)
+class Decision(Displayed):
+    """The `action`: "continue", "escalate", "repair" or "stop".
+
+    `score` is the `reading` plus what the policy remembers, and `carried_score` is the next
+    inspection's `previous_score`. `rule` is the one that fired or else the nearest, and `margin`
+    is the score minus its `threshold`; all three are None if no rule can fire. `next_inspection`
+    is None if none is due or, with `date_stands`, if the one already planned stays as it is.
+    `not_detected` lists the signals or sizes that were too small to count.
+    """
+
+    action: str
+    reading: float
+    detected: int
+    rule: str | None
+    threshold: float | None
+    margin: float | None
+    next_inspection: float | None
+    score: float
+    carried_score: float
+    date_stands: bool
+    not_detected: tuple[float, ...]
+    remarks: tuple[str, ...]
+    _book: Rulebook = field(repr=False, compare=False)
+    _device: str = field(repr=False)
+    _time: float = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    def _summary(self) -> Summary:
+        book, counts = self._book, self._book.counts(self._device)
+
+        def amount(value: float) -> str:
+            return with_unit(figure(value, 4), "" if counts else book.model.units.size)
+
+        source = f"{self.detected} {'detected' if book.can_miss(self._device) else 'measured'}"
+        rows = [("reading", f"{amount(self.reading)}, from {source}")]
+        if counts:
+            rows = [("finds", str(self.detected))]
+        if book.memory:
+            rows.append(("score", amount(self.score)))
+        if self.rule is None or self.threshold is None or self.margin is None:
+            rows.append(("threshold", "none: the policy never acts on this inspection"))
+        elif counts and (kind := book.kinds(self.rule, [self._time])[0]) != ABOVE:
+            rows.append((self.rule, _FIRES.get(kind, f"on {kind} or more finds")))
+        else:
+            rows.append((f"{self.rule} threshold", amount(self.threshold)))
+            side = "below" if self.action == "continue" else "above"
+            rows.append(("margin", f"{amount(abs(self.margin))} {side} it"))
+        if book.memory and self.action != "stop":
+            rows.append(("score to carry", amount(self.carried_score)))
+        due = "as already planned" if self.date_stands else "none is due"
+        if self.next_inspection is not None:
+            due = f"at {date_text(book.model, self.next_inspection)}"
+        rows.append(("next inspection", "now" if self.action == "escalate" else due))
+        return Summary(_ORDERS[self.action], rows=rows, notes=self.remarks)
+
+
+def decide(
+    model: Model,
+    policy: Policy,
+    time: float,
+    inspection: str | None = None,
+    signals: Sequence[float] = (),
+    *,
+    sizes: Sequence[float] | None = None,
+    finds: int | None = None,
+    previous_score: float | None = None,
+    age: float | None = None,
+    small_score: float | None = None,
+    at_shock: bool | None = None,
+    calendar_start: float | None = None,
+) -> Decision:
+    """Apply a policy to one inspection. What it needs and is not given, it asks for.
+
+    Args:
+        inspection: "small" or "large"; needed if the schedule uses both.
+        signals: one θ for each defect found. One below the device's threshold is not detected.
+        sizes: in place of signals, each size measured, in the model's unit.
+        finds: how many a hit/miss device made. With none of these three, nothing was found.
+        previous_score: for a policy with memory, this device's last `carried_score`; 0 at the
+            first inspection since a renewal.
+        age: the time since the start or the last renewal, for waits that depend on it.
+        small_score: the small device's latest score, if a wait on it starts at a large inspection.
+        at_shock: whether a shock brought this inspection, where that decides the next date.
+        calendar_start: when a large inspection at a shock last restarted the calendar.
+
+    >>> import jaxinspect as ji
+    >>> policy = ji.Policy([0, 40], repair=[2, 4], escalate=[3, 6])
+    >>> decision = ji.decide(ji.example(), policy, 12, "large", [90, 5])
+    >>> decision.action, decision.not_detected, decision.next_inspection
+    ('repair', (5.0,), 18.0)
+    """
+    book = Rulebook(model, check_policy(check_model(model), policy))
+    time = _within("time", time, model.horizon, "the model's horizon")
+    if age is not None:
+        age = _within("age", age, time, "the time of this inspection")
+    device = _device(book, inspection)
+    found = read_findings(book, device, signals, sizes, finds)
+    previous = (
+        0.0 if previous_score is None else checks.non_negative("previous_score", previous_score)
+    )
+    if book.memory and previous_score is None:
+        raise _asking(
+            "previous_score",
+            "the policy remembers earlier findings",
+            "the score carried from this device's last inspection, or 0 if there has been none "
+            "since the start or the last renewal",
+        )
+    score = rules.score_after(found.reading, previous, book.memory)
+    action, limits = book.action(device, time, score), book.limits(time)
+    nearest = min(
+        ("stop", "repair") if device == "large" else ("escalate",), key=limits.__getitem__
+    )
+    rule = nearest if action == "continue" else action
+    due, stands, remarks = (time if action == "escalate" else None), False, found.remarks
+    if action in ("continue", "repair") and policy.wait is None:
+        due, remark = _on_the_calendar(book, time, device, calendar_start)
+        remarks += remark
+    elif action == "repair":
+        due = book.due(time, 0, 0)
+    elif action == "continue" and not (stands := _leaves_the_date(book, device, at_shock)):
+        own = score if device == model.schedule.regular else small_score
+        due = _after_the_wait(book, time, age, own)
+    acts = not math.isinf(limits[rule])
+    return Decision(
+        action=action,
+        reading=found.reading,
+        detected=found.detected,
+        rule=rule if acts else None,
+        threshold=limits[rule] if acts else None,
+        margin=score - limits[rule] if acts else None,
+        next_inspection=due,
+        score=score,
+        carried_score=0.0 if action == "repair" else score,
+        date_stands=stands,
+        not_detected=found.not_detected,
+        remarks=remarks,
+        _book=book,
+        _device=device,
+        _time=time,
+    )
+
+
+def _asking(name: str, reason: str, meaning: str) -> InputError:
+    return InputError(f"{name} (--{name.replace('_', '-')}) is needed: {reason}. Give {meaning}.")
+
+
+def _within(name: str, value: Any, last: float, meaning: str) -> float:
+    value = checks.number(name, value)
+    if not 0 <= value <= last:
+        origin = "the start of service" + " or the last renewal" * (name == "age")
+        raise InputError(
+            f"{name} must lie between 0 and {meaning}, {last:g}, but is {value:g}. Count it from "
+            f"{origin}, in the model's unit of time."
+        )
+    return value
+
+
+def _device(book: Rulebook, inspection: str | None) -> str:
+    if inspection is None and book.two_devices:
+        raise _asking("inspection", "the schedule uses two devices", "small or large")
+    device = "large" if inspection is None else checks.choice("inspection", inspection, DEVICES)
+    if getattr(book.model.inspection, device) is None:
+        raise InputError("inspection is 'small', but the model has no small device. Leave it out.")
+    return device
+
+
+def _on_the_calendar(
+    book: Rulebook, time: float, device: str, calendar_start: float | None
+) -> tuple[float | None, tuple[str, ...]]:
+    anchor, remarks, shifts = 0.0, [], can_shift(book.model)
+    if calendar_start is not None:
+        anchor = _within("calendar_start", calendar_start, time, "the time of this inspection")
+    if shifts and "large" in (device, book.model.schedule.after_shock):
+        # This inspection either was on the calendar or has just restarted it.
+        anchor = time
+    elif shifts and calendar_start is None:
+        remarks = ["This takes the calendar from 0. If a shock has restarted it, give its start."]
+    return next(iter(book.calendar(time, anchor).tolist()), None), tuple(remarks)
+
+
+def _leaves_the_date(book: Rulebook, device: str, at_shock: bool | None) -> bool:
+    """Only a regular inspection plans the next one, or a large one where the schedule shifts."""
+    # A large inspection may have been called by a small one.
+    callers = {device, "small"}
+    if book.regular not in callers:
+        return True
+    if book.at_shocks not in callers or (book.shifts and device == "large"):
+        return False
+    if at_shock is None:
+        raise _asking(
+            "at_shock",
+            "an inspection at a shock leaves the next date as it is, and a regular one plans it",
+            "true (--at-shock) or false (--regular)",
+        )
+    return checks.flag("at_shock", at_shock)
+
+
+def _after_the_wait(
+    book: Rulebook, time: float, age: float | None, score: float | None
+) -> float | None:
+    if age is None and len(wait_ages(book)) > 1:
+        meaning = "the time since the last renewal, or since the start if there has been none"
+        raise _asking("age", "the policy's waits depend on it", meaning)
+    if score is None and len(wait_scores(book)) > 1:
+        meaning = "the score of the latest small inspection, or 0 if none since the last renewal"
+        raise _asking("small_score", "the wait depends on the small device's score", meaning)
+    return book.due(time, age or 0.0, checks.non_negative("small_score", score or 0.0))

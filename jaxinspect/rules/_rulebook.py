@@ -1,0 +1,310 @@
+"""A policy as an inspector applies it: the simulator's rules on the host, in the user's units."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxinspect.model import (
+    DEVICES,
+    TIME_TOLERANCE,
+    Model,
+    Policy,
+    can_shift,
+    output_of,
+    planned_inspections,
+)
+from jaxinspect.simulation import (
+    ACTIONS,
+    CONTINUE,
+    DEVICE_CODES,
+    Dynamics,
+    InitialState,
+    Thresholds,
+    dynamics_of,
+    rules,
+    scales_of,
+    slots_of,
+    smallest_size,
+    thresholds_of,
+)
+
+# The device on whose score each rule acts, in the order in which an inspector meets the rules.
+DEVICE_OF = {"escalate": "small", "stop": "large", "repair": "large"}
+# What a threshold amounts to. Between these, a whole number is the count of finds that it takes.
+ALWAYS, ANY_FIND, ABOVE, NEVER = 0, 1, -1, -2
+
+
+class Spell(NamedTuple):
+    """A stretch of time through which a rule reads alike."""
+
+    kind: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rulebook:
+    """For a new component, or for one with a past from its `initial_state`."""
+
+    model: Model
+    policy: Policy
+    initial_state: InitialState | None = None
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        return dynamics_of(self.model, np.float64)
+
+    @cached_property
+    def _thresholds(self) -> Thresholds:
+        return thresholds_of(self.policy, scales_of(self.model), np.float64)
+
+    @property
+    def memory(self) -> float:
+        return float(self.policy.memory or 0)
+
+    @property
+    def regular(self) -> str:
+        return self.model.schedule.regular
+
+    @property
+    def at_shocks(self) -> str | None:
+        """The device that inspects after a shock, if any shock is followed by one."""
+        shocks, device = self.model.shocks, self.model.schedule.after_shock
+        return None if shocks is None or shocks.rate == 0 or device == "none" else device
+
+    @property
+    def shifts(self) -> bool:
+        return self.at_shocks is not None and can_shift(self.model)
+
+    @property
+    def two_devices(self) -> bool:
+        return "small" in (self.regular, self.at_shocks)
+
+    def counts(self, device: str) -> bool:
+        return output_of(getattr(self.model.inspection, device)) == "found"
+
+    def can_miss(self, device: str) -> bool:
+        """A gauge cannot: it measures every place."""
+        keys = getattr(self.model.inspection, device)
+        return output_of(keys) != "size" or keys.detection is not None
+
+    def reading_name(self, device: str) -> str:
+        if self.counts(device):
+            return "the number of finds"
+        if slots_of(self.model) == 1:
+            return "the size"
+        return "the summed size" if self.model.inspection.reading == "sum" else "the largest size"
+
+    def score_name(self, device: str) -> str:
+        return "the score" if self.memory else self.reading_name(device)
+
+    def action(self, device: str, time: float, score: float) -> str:
+        return ACTIONS[int(rules.action_for(score, device == "large", **self.limits(time)))]
+
+    def limits(self, time: float) -> dict[str, float]:
+        return {rule: math.inf if v is None else v for rule, v in self.policy.at(time).items()}
+
+    def wait(self, age: float, score: float) -> float:
+        """From the table, before the schedule's limits."""
+        time, unit = self.model.horizon, scales_of(self.model).score
+        return float(self._thresholds.wait.at(np.float64(age / time), score / unit) * time)
+
+    def waited(self, time: float, wait: float, ending: bool = True) -> float | None:
+        """When an inspection falls that is planned at `time`. `ending` heeds the last date."""
+        until = self._thresholds.wait.until if ending else rules.NOT_DUE
+        horizon = self.model.horizon
+        due = rules.waited_time(self._dynamics, time / horizon, wait / horizon, until)
+        return float(f"{due * horizon:.12g}") if due < 1 else None
+
+    def due(self, time: float, age: float, score: float) -> float | None:
+        return self.waited(time, self.wait(age, score))
+
+    def calendar(self, time: float, anchor: float = 0.0) -> np.ndarray:
+        """The dates after `time` of a calendar that started at `anchor`."""
+        model, interval = self.model, self.model.schedule.interval
+        passed = math.floor((time - anchor + TIME_TOLERANCE * model.horizon) / interval)
+        return anchor + interval * np.arange(passed + 1, planned_inspections(model, anchor) + 1)
+
+    def _past(self, name: str) -> float:
+        """A time of the initial state, which float32 holds to six digits."""
+        scaled = 0.0 if self.initial_state is None else float(getattr(self.initial_state, name))
+        return float(f"{scaled * self.model.horizon:.6g}")
+
+    @property
+    def now(self) -> float:
+        return self._past("time")
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        """Each device's score now, before any pending action."""
+        if self.initial_state is None:
+            return dict.fromkeys(DEVICES, 0.0)
+        units = scales_of(self.model).rules[[2, 0], 0]
+        scores = (
+            np.polyval(np.asarray(self.initial_state.readings, float).T[::-1], self.memory) * units
+        )
+        return dict(zip(DEVICES, scores.tolist(), strict=True))
+
+    @property
+    def pending_device(self) -> str | None:
+        code = self.initial_state and int(self.initial_state.pending)
+        return next((name for name in DEVICES if DEVICE_CODES[name] == code), None)
+
+    @property
+    def pending(self) -> str | None:
+        """What the last finding of a history calls for, if it has not been acted on."""
+        device = self.pending_device
+        return device and self.action(device, self.now, self.scores[device])
+
+    @property
+    def carried(self) -> dict[str, float]:
+        return dict.fromkeys(DEVICES, 0.0) if self.pending == "repair" else self.scores
+
+    @property
+    def age(self) -> float:
+        return 0.0 if self.pending == "repair" else self.now - self._past("born")
+
+    @cached_property
+    def calendar_ahead(self) -> np.ndarray:
+        anchor, past = self._past("anchor"), self.initial_state
+        number = 1 if past is None else rules.next_number(self._dynamics, past.anchor, past.time)
+        return self.calendar(anchor + (number - 1) * self.model.schedule.interval, anchor)
+
+    @property
+    def first_due(self) -> float | None:
+        """The next regular inspection."""
+        if self.pending == "stop":
+            return None
+        if self.policy.wait is None:
+            return float(self.calendar_ahead[0]) if len(self.calendar_ahead) else None
+        return self.due(self.now, self.age, self.carried[self.regular])
+
+    def quiet_dates(self, most: int) -> list[float]:
+        """The first regular inspections under a table of waits, if none finds or does anything."""
+        dates: list[float] = []
+        due, born, score = self.first_due, self.now - self.age, self.carried[self.regular]
+        while due is not None and len(dates) < most:
+            dates.append(due)
+            score = rules.score_after(0.0, score, self.memory)
+            due = self.due(due, due - born, score)
+        return dates
+
+    def dates(self, device: str) -> np.ndarray | None:
+        """When a device may be used, or None if the dates are not known beforehand."""
+        callers = {device, "small"} if device == "small" or self.spells("escalate") else {device}
+        if self.at_shocks in callers:
+            return None
+        called = [self.now] if device == "large" and self.pending == "escalate" else []
+        if self.regular not in callers:
+            return np.array(called)
+        if self.policy.wait is not None or self.shifts:
+            return None
+        return np.concatenate([called, self.calendar_ahead])
+
+    def _window(self) -> tuple[float, float]:
+        """No inspection falls outside these times."""
+        wait, model = self.policy.wait, self.model
+        if wait is None or self.at_shocks or self.pending == "escalate":
+            return self.now, model.horizon
+        # A replacement at once would bring the first inspection of a new component.
+        firsts = [due for due in (self.first_due, self.due(self.now, 0, 0)) if due is not None]
+        ends = wait.until is not None and model.schedule.longest is None
+        return min(firsts, default=math.inf), wait.until if ends else model.horizon
+
+    def thresholds(self, rule: str, times: Any) -> np.ndarray:
+        row = getattr(self.policy, rule)
+        if row is None:
+            return np.full(len(times), math.inf)
+        limits = np.interp(times, self.policy.times, row)
+        # Only the policy knows whether one just under 0 is so by rounding.
+        for index in np.flatnonzero((limits < 0) & (limits > -1e-6 * np.ptp(row))):
+            limits[index] = self.limits(times[index])[rule]
+        return limits
+
+    def most(self, device: str) -> float:
+        """No score is higher."""
+        model, keys = self.model, getattr(self.model.inspection, device)
+        summed = model.inspection.reading == "sum"
+        parts, critical = slots_of(model) if summed else 1, math.inf
+        if self.counts(device):
+            reading = float(parts + (summed and bool(keys.false_calls)))
+        else:
+            exact = not (keys.noise or keys.sizing_scatter or keys.sizing_error)
+            if exact and model.failure and isinstance(model.failure.critical_size, float):
+                critical = model.failure.critical_size
+            reading = parts * critical
+        return max(reading / (1 - self.memory), self.scores[device]) if self.memory < 1 else np.inf
+
+    def _least(self, rule: str) -> float:
+        """Under this, a threshold that is not negative means "on any find"."""
+        device = DEVICE_OF[rule]
+        keys = getattr(self.model.inspection, device)
+        least = 1.0 if self.counts(device) else 0.0
+        if output_of(keys) == "signal":
+            least = float(smallest_size(keys))
+        least = max(least, np.finfo(float).tiny) if self.can_miss(device) else 0.0
+        # With memory an old find can fire a rule, unless every find has ended or renewed the life.
+        spent = rule != "escalate" and getattr(self.policy, rule).max() < least
+        return least if not self.memory or (spent and not self.carried[device]) else 0.0
+
+    def kinds(self, rule: str, times: Any) -> np.ndarray:
+        """What the rule's threshold amounts to at each time."""
+        device, limits = DEVICE_OF[rule], self.thresholds(rule, times)
+        if getattr(self.policy, rule) is None:
+            return np.full(len(limits), NEVER)
+        most = self.most(device)
+        if self.counts(device) and not self.memory:
+            finds = np.arange(most + 1)[:, None]
+            too_few = (rules.action_for(finds, True, limits, limits, limits) == CONTINUE).sum(0)
+            return np.where(too_few > most, NEVER, too_few)
+        cases = [limits < 0, limits >= most, limits < self._least(rule)]
+        return np.select(cases, [ALWAYS, NEVER, ANY_FIND], ABOVE)
+
+    def spells(self, rule: str) -> list[Spell]:
+        """The rule through the times at which it can be applied; empty if it never fires."""
+        if rule not in self._spells:
+            self._spells[rule] = self._spells_of(rule)
+        return self._spells[rule]
+
+    @cached_property
+    def _spells(self) -> dict[str, list[Spell]]:
+        return {}
+
+    def _spells_of(self, rule: str) -> list[Spell]:
+        if getattr(self.policy, rule) is None or (rule == "escalate" and not self.two_devices):
+            return []
+        dates = self.dates(DEVICE_OF[rule])
+        if dates is None:
+            (first, last), edges = self._window(), self._edges(rule)
+            pieces = [(a, b) for a, b in pairwise(edges) if a <= last and b >= first]
+        else:
+            pieces = [(date, date) for date in dates.tolist()]
+        ends = np.ravel(pieces)
+        if rule == "repair" and all(self.thresholds("stop", ends) <= self.thresholds(rule, ends)):
+            return []
+        spells: list[Spell] = []
+        kinds = self.kinds(rule, ends.reshape(-1, 2).mean(1))
+        for kind, (start, end) in zip(kinds, pieces, strict=True):
+            if spells and spells[-1].kind == kind:
+                start = spells.pop().start
+            spells.append(Spell(int(kind), start, end))
+        return spells if any(spell.kind != NEVER for spell in spells) else []
+
+    def _edges(self, rule: str) -> list[float]:
+        """The knots, and the times at which a threshold changes its kind."""
+        device, times, row = DEVICE_OF[rule], self.policy.times, getattr(self.policy, rule)
+        levels, edges = {0.0, self._least(rule), self.most(device)}, {self.now, *times}
+        if self.counts(device) and not self.memory:
+            levels |= set(range(int(self.most(device))))
+        for (start, end), (first, last) in zip(pairwise(times), pairwise(row), strict=True):
+            crossed = [level for level in levels if min(first, last) < level < max(first, last)]
+            edges |= {start + (end - start) * (level - first) / (last - first) for level in crossed}
+        return sorted(edge for edge in edges if edge >= self.now)
+
+    @property
+    def live_rules(self) -> list[str]:
+        return [rule for rule in DEVICE_OF if self.spells(rule)]

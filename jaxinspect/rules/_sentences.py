@@ -1,0 +1,241 @@
+"""A policy as instructions, in the language of its model."""
+
+import numpy as np
+
+from jaxinspect.model import Model, Policy
+from jaxinspect.rules._cards import (
+    date_text,
+    listed,
+    score_text,
+    span_text,
+    threshold_table,
+    wait_ages,
+    wait_scores,
+    wait_table,
+)
+from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER, Rulebook, Spell
+from jaxinspect.simulation import InitialState, rules
+from jaxinspect.support import figure, with_unit
+
+_VERBS = {"stop": "retire", "repair": "repair", "escalate": "call a large inspection"}
+# What one sentence can hold. More thresholds go in a table, and more dates are left out.
+_MOST_POINTS, _MOST_DATES, _MOST_IN_A_ROW = 5, 12, 5
+_TABLED = "its threshold in the table"
+
+
+def sentences(model: Model, policy: Policy, initial_state: InitialState | None = None) -> list[str]:
+    """When to inspect, what score to keep and when to act. Rules that cannot fire are left out.
+
+    >>> import jaxinspect as ji
+    >>> print(*sentences(ji.example("fatigue"), ji.Policy([0, 50], repair=[0.3, 0.7])), sep="\\n")
+    Inspect every 6 years, from 6 years to 48 years.
+    After an inspection, repair on any find.
+    """
+    book = Rulebook(model, policy, initial_state)
+    if book.pending == "stop":
+        return _now(book)
+    dates = _calendar(book) if policy.wait is None else _waits(book)
+    return [*_now(book), *dates, *_shocks(book), *_score(book), *_rules(book)]
+
+
+def instructions(
+    model: Model, policy: Policy, initial_state: InitialState | None = None
+) -> list[str]:
+    """The sentences and the tables that they refer to, as lines of text."""
+    lines = sentences(model, policy, initial_state)
+    tabled = any(_TABLED in line for line in lines)
+    tables = (
+        threshold_table(model, policy, initial_state) if tabled else None,
+        wait_table(model, policy),
+    )
+    for table in filter(None, tables):
+        lines += ["", *filter(None, table.text().splitlines())]
+    return lines
+
+
+def _now(book: Rulebook) -> list[str]:
+    if book.pending is None:
+        return []
+    order = _VERBS.get(book.pending, "continue in service")
+    return [f"Now, at {date_text(book.model, book.now)}: {order}."]
+
+
+def _inspect(book: Rulebook) -> str:
+    return f"Make a {book.regular} inspection" if book.two_devices else "Inspect"
+
+
+def _calendar(book: Rulebook) -> list[str]:
+    model, dates = book.model, book.calendar_ahead.tolist()
+    if not dates:
+        return ["No regular inspection falls before the horizon."]
+    if len(dates) == 1:
+        return [f"{_inspect(book)} at {date_text(model, *dates)}."]
+    every = f"{_inspect(book)} every {span_text(model, model.schedule.interval)}"
+    last = "" if book.shifts else f" to {date_text(model, dates[-1])}"
+    return [f"{every}, from {date_text(model, dates[0])}{last}."]
+
+
+def _waits(book: Rulebook) -> list[str]:
+    model, device, first = book.model, book.regular, book.first_due
+    said = ["No regular inspection is due."]
+    if first is not None:
+        said = [f"{_inspect(book)} {'next' if book.now else 'first'} at {date_text(model, first)}."]
+    elif book.due(book.now, 0, 0) is None and not book.at_shocks:
+        return said
+    by = ["the age"] * (len(wait_ages(book)) > 1)
+    if len(wait_scores(book)) > 1:
+        by.append(book.score_name(device) + f" at the last {device} inspection" * book.two_devices)
+    replaced, wait = bool(model.failure) and model.failure.then == "replace", book.wait(0, 0)
+    # A wait that starts on a step can be given as it will fall. A shock or a failure is off it.
+    if not (replaced or book.at_shocks):
+        wait = book.waited(0, wait, ending=False) or wait
+    how_long = f"as the table gives for {listed(by, 'and')}" if by else span_text(model, wait)
+    renewal = "repair" + " or failure" * replaced
+    said.append(
+        f"After each {'regular ' * bool(book.at_shocks)}inspection and each {renewal}, wait "
+        f"{how_long}." + f" Age counts from the start, or the last {renewal}." * ("the age" in by)
+    )
+    quiet = _quiet_dates(book) if by else []
+    if len(quiet) > 1:
+        dates = date_text(model, *quiet[:_MOST_DATES]) + ", and so on" * (len(quiet) > _MOST_DATES)
+        return [*said, *_limits(book), f"While nothing is found, that gives {dates}."]
+    return [*said, *_limits(book)]
+
+
+def _limits(book: Rulebook) -> list[str]:
+    model, schedule, until = book.model, book.model.schedule, book.policy.wait.until
+    limits = []
+    if schedule.step is not None:
+        step = span_text(model, schedule.step)
+        limits.append(f"move it to the nearest multiple of {step} that is still ahead")
+    if until is not None and until < model.horizon:
+        limits.append(f"drop it if it falls after {date_text(model, until)}")
+    said = [f"Having found the date, {'; '.join(limits)}."] if limits else []
+    if schedule.longest is not None and (longest := book.waited(0, model.horizon, ending=False)):
+        said.append(f"In any case, wait no longer than {span_text(model, longest)}.")
+    return said
+
+
+def _quiet_dates(book: Rulebook) -> list[float]:
+    """None where shocks could move them, or a rule could act without a find."""
+    device, dates = book.regular, book.quiet_dates(_MOST_DATES + 1)
+    score = book.memory * book.carried[device]
+    acts = any(book.action(device, date, score) != "continue" for date in dates)
+    shaken = book.shifts or (score and book.at_shocks)
+    return dates if book.can_miss(device) and not (acts or shaken) else []
+
+
+def _shocks(book: Rulebook) -> list[str]:
+    if book.at_shocks is None:
+        return []
+    kind = f"a {book.at_shocks}" if book.two_devices else "an"
+    said = f"Make {kind} inspection after each shock."
+    if book.shifts and (book.at_shocks == "large" or "escalate" in book.live_rules):
+        which = "A large inspection at a shock" if book.two_devices else "That"
+        said += f" {which} restarts the {'calendar' if book.policy.wait is None else 'wait'}."
+    return [said]
+
+
+def _score(book: Rulebook) -> list[str]:
+    if not book.memory:
+        return []
+    devices = ["small", "large"] if book.two_devices else ["large"]
+    reading = listed(list(dict.fromkeys(map(book.reading_name, devices))), "or")
+    if book.model.inspection.reading == "largest":
+        reading = reading.replace("the number of finds", "1 for any find")
+    carried = "" if book.memory == 1 else f"{figure(book.memory, 6)} times "
+    said = (
+        f"Keep a score{' for each device' * book.two_devices}: {reading}, plus {carried}the score "
+        f"from {'its' if book.two_devices else 'the'} previous inspection."
+    )
+    if not any(book.carried.values()):
+        return [f"{said} It starts at 0, and returns to 0 at each renewal."]
+    scores = [
+        with_unit(figure(book.carried[name], 4), "" if book.counts(name) else book.model.units.size)
+        + f" for the {name} device" * book.two_devices
+        for name in devices
+    ]
+    return [f"{said} It stands at {listed(scores, 'and')}, and returns to 0 at each renewal."]
+
+
+def _rules(book: Rulebook) -> list[str]:
+    said, live = [], book.live_rules
+    for rule in live:
+        opening = f"After {f'a {DEVICE_OF[rule]}' if book.two_devices else 'an'} inspection"
+        if rule == "repair" and "stop" in live:
+            opening = "Otherwise"
+        said.append(f"{opening}, {_rule(book, rule)}.{_in_a_row(book, rule)}")
+    offered = {"escalate": book.two_devices, "stop": book.model.costs.profit, "repair": True}
+    unused = [_VERBS[rule] for rule in offered if offered[rule] and rule not in live]
+    never = "After that, never" if _VERBS.get(book.pending or "") in unused else "Never"
+    return [*said, f"{never} {listed(unused, 'or')}."] if unused else said
+
+
+def _rule(book: Rulebook, rule: str) -> str:
+    spells, verb, model = book.spells(rule), _VERBS[rule], book.model
+    lines = [_corners(book, rule, spell) for spell in spells]
+    if sum(max(len(corners), 1) for corners in lines) > _MOST_POINTS:
+        return f"{verb} when {book.score_name(DEVICE_OF[rule])} passes {_TABLED}"
+    dated, clauses = book.dates(DEVICE_OF[rule]) is not None, []
+    for spell, corners in zip(spells, lines, strict=True):
+        start, end = date_text(model, spell.start), date_text(model, spell.end)
+        when = f"from {start} to {end}"
+        if spell.start == spell.end:
+            when = f"at {start}"
+        elif spell is spells[0]:
+            when = f"{'up to' if dated else 'before'} {end}"
+        elif spell is spells[-1]:
+            falling = np.diff(book.thresholds(rule, [spell.start, spell.end]))[0] < 0
+            when = f"{'after' if falling and not dated else 'from'} {start}"
+        clause = _clause(book, rule, spell.kind, corners)
+        if spell.kind != NEVER:
+            clauses.append(clause if len(spells) == 1 or len(corners) > 1 else f"{clause} {when}")
+    return "; then ".join(clauses) + (
+        "; at other times, never" if len(clauses) < len(spells) else ""
+    )
+
+
+def _corners(book: Rulebook, rule: str, spell: Spell) -> list[float]:
+    """The times between which the threshold is straight."""
+    if spell.kind != ABOVE:
+        return []
+    knots = [time for time in book.policy.times if spell.start < time < spell.end]
+    times, dates = sorted({spell.start, *knots, spell.end}), book.dates(DEVICE_OF[rule])
+    if dates is not None:
+        times = min(dates[(spell.start <= dates) & (dates <= spell.end)].tolist(), times, key=len)
+    sizes = {score_text(book, DEVICE_OF[rule], limit) for limit in book.thresholds(rule, times)}
+    return times[:1] if len(sizes) == 1 else times
+
+
+def _clause(book: Rulebook, rule: str, kind: int, corners: list[float]) -> str:
+    verb, device = _VERBS[rule], DEVICE_OF[rule]
+    if kind == ALWAYS:
+        return f"always {verb}"
+    if kind != ABOVE:
+        return f"{verb} on {'any find' if kind == ANY_FIND else f'{kind} or more finds'}"
+    # A spell that starts where its threshold crosses 0 must not show the rounding.
+    limits = book.thresholds(rule, corners)
+    limits[limits < 1e-9 * np.abs(getattr(book.policy, rule)).min()] = 0
+    sizes = [score_text(book, device, limit) for limit in limits]
+    when = f"{verb} when {book.score_name(device)} exceeds"
+    if len(sizes) == 1:
+        return f"{when} {sizes[0]}"
+    points = [
+        f"{size} at {date_text(book.model, time) if time else 'the start'}"
+        for size, time in zip(sizes, corners, strict=True)
+    ]
+    if len(points) > 2:
+        return f"{when} {listed(points, 'and')}, in straight lines between"
+    return f"{when} {points[0]}, {'rising' if limits[1] > limits[0] else 'falling'} to {points[1]}"
+
+
+def _in_a_row(book: Rulebook, rule: str) -> str:
+    """What a threshold on a score of finds comes to."""
+    if not (book.memory and book.counts(DEVICE_OF[rule])):
+        return ""
+    row, score = getattr(book.policy, rule), 0.0
+    for finds in range(1, _MOST_IN_A_ROW + 1):
+        score = rules.score_after(1.0, score, book.memory)
+        if row.min() >= 1 and score > row.max() + 1e-5:
+            return f" A lone find is not enough; finds at {finds} inspections in a row are."
+    return ""

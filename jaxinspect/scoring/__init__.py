@@ -1,0 +1,19 @@
+"""What policies come to on fresh lives: figures with their errors, by life and by period."""
+
+from jaxinspect.scoring._evaluation import (
+    LIVES,
+    Comparison,
+    Evaluation,
+    Figures,
+    comparison_of,
+    difference_of,
+    evaluation_of,
+    measured,
+    shown_figure,
+    warned,
+)
+from jaxinspect.scoring._outcomes import COST, RISK, outcomes
+from jaxinspect.scoring._periods import Periods, Series, period_edges, periods
+from jaxinspect.scoring._score import MEASURES, Case, score, tilted_cases
+from jaxinspect.scoring._tilting import fit_tilt
+from jaxinspect.scoring._traces import Traces, traces

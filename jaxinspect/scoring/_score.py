@@ -1,0 +1,126 @@
+"""Running policies on fresh lives, and the results in the user's units."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from jaxinspect.execution import Progress, Study, Tally, sample_count, together
+from jaxinspect.model import Model, Policy, check_model, check_policy
+from jaxinspect.scoring._outcomes import COST, FAILED, outcomes
+from jaxinspect.scoring._tilting import NEGLIGIBLE, Tilted, fit_tilt
+from jaxinspect.simulation import (
+    Dynamics,
+    InitialState,
+    Outcome,
+    Purpose,
+    Thresholds,
+    check_renewals,
+    dynamics_of,
+    flawless_profit,
+    padded,
+    scales_of,
+    stream,
+    thresholds_of,
+)
+from jaxinspect.support import seed_number
+
+MEASURES = (
+    *("cost", "failure_probability", "life", "large_inspections", "small_inspections", "repairs"),
+    *("avoidable_cost", "failure_cost", "inspection_cost", "repair_cost", "profit"),
+)
+# The rows of a score after the measures: lives that reach a critical size, and a bound on those
+# that a sample with none may hide.
+BROKEN, UNSEEN = len(MEASURES), len(MEASURES) + 1
+# A scaled cost this high means that sizes have come near their ceiling.
+_SATURATED = 1e20
+# Policies whose risks are within this factor fail alike enough to share a tilt, and so their lives.
+_ALIKE = 3
+# −ln(0.025) lives, each of the greatest weight that a first cycle can give.
+_UNSEEN_LIVES = 2 * 3.69
+
+Case = tuple[Model, Policy]
+
+
+def kernel_arguments(
+    model: Model, policy: Policy, initial_state: InitialState | None = None
+) -> tuple[Dynamics, Thresholds]:
+    policy = check_policy(check_model(model), policy)
+    dynamics = dynamics_of(model)._replace(initial_state=initial_state)
+    check_renewals(dynamics)
+    return dynamics, thresholds_of(policy, scales_of(model))
+
+
+def tilted_cases(
+    cases: list[Case], seed: int, initial_state: InitialState | None = None, alike: bool = False
+) -> Study[list[tuple[Tilted, Thresholds]]]:
+    """Each case with a tilt towards its failures. The last is run just as it would be alone.
+
+    Cases known to be `alike` take its tilt without pilots of their own.
+    """
+    variants = [kernel_arguments(*case, initial_state) for case in cases]
+    words = stream(seed_number(seed), Purpose.PILOT)
+    own = yield from together(
+        [fit_tilt(each, padded(policy), words) for each, policy in variants[-1 if alike else 0 :]]
+    )
+    last = own[-1]
+
+    def chosen(tilted: Tilted, dynamics: Dynamics) -> Tilted:
+        near = last.risk / _ALIKE <= tilted.risk <= last.risk * _ALIKE
+        tilt = (last if near else tilted).dynamics.tilt
+        if tilt is None and last.dynamics.tilt is not None:
+            # A tilt that is never used spares a kernel.
+            tilt = last.dynamics.tilt.unused()
+        return tilted._replace(dynamics=dynamics._replace(tilt=tilt))
+
+    tilts = [last] * len(cases) if alike else own
+    return [
+        (chosen(tilted, each[0]), each[1]) for tilted, each in zip(tilts, variants, strict=True)
+    ]
+
+
+def score(
+    cases: list[Case],
+    lives: int,
+    seed: int,
+    progress: Progress | None = None,
+    *,
+    initial_state: InitialState | None = None,
+    alike: bool = False,
+    known: Tally | None = None,
+) -> Study[list[Tally]]:
+    """Tallies of `MEASURES`, `BROKEN` and `UNSEEN` in the user's units, on common lives.
+
+    `known` is the last case's tally, if it has been scored before.
+    """
+    lives, words = sample_count("lives", lives), stream(seed_number(seed), Purpose.SCORE)
+    ready = yield from tilted_cases(cases, seed, initial_state, alike)
+    ready = ready if known is None else ready[:-1]
+    variants = [(tilted.dynamics, padded(thresholds)) for tilted, thresholds in ready]
+    tallies = yield from outcomes(variants, words, lives, progress)
+    if any(tally[COST].mean > _SATURATED for tally in tallies):
+        warnings.warn(
+            "a policy lets defects grow beyond 1e20 times their first size, where the simulator "
+            "holds them, so its cost is a lower bound. Check shocks.rate and shocks.mean_growth.",
+            stacklevel=2,
+        )
+    found = zip(cases, ready, tallies, strict=False)
+    scores = [_in_units(model, tilted, tally) for (model, _), (tilted, _), tally in found]
+    return scores if known is None else [*scores, known]
+
+
+def _in_units(model: Model, tilted: Tilted, tally: Tally) -> Tally:
+    scales = scales_of(model)
+    flawless = flawless_profit(model, float(tilted.dynamics.now) * model.horizon)
+    raw = {name: tally[index] for index, name in enumerate(Outcome._fields)}
+    money = {name: raw[name] * scales.money for name in raw if name.endswith("cost")}
+    measures = raw | money
+    measures["avoidable_cost"] = money["cost"]
+    measures["cost"] = money["cost"].shifted(-flawless)
+    measures["profit"] = (raw["lost_profit"] * -scales.money).shifted(flawless)
+    measures["life"] = raw["life"] * scales.time
+    unseen: Any = 0.0
+    if model.failure is not None and tally[FAILED].mean <= 0:
+        unseen = _UNSEEN_LIVES / tally.counts.sum() if tilted.risk else NEGLIGIBLE
+    rows = [*(measures[name].sums for name in MEASURES), tally[FAILED].sums, unseen * tally.counts]
+    return Tally(np.stack(rows), tally.counts)

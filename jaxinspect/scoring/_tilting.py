@@ -1,0 +1,69 @@
+"""Pilot runs, tilted ever harder until some lives fail, and then towards those failures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxinspect.execution import Study, sample
+from jaxinspect.simulation import (
+    Dynamics,
+    PilotLives,
+    Thresholds,
+    first_tilt,
+    neutral_tilt,
+    refitted_tilt,
+    stream,
+    tilt_for_hazard,
+)
+
+# Risk under this is not looked for.
+NEGLIGIBLE = 1e-20
+# Failures as common as this need no help, and weights would only add noise to the other costs.
+_COMMON = 0.15
+# How far the pilots are tilted, in standard deviations, until one sees a failure.
+_LEVELS = (1.0, 2.5, 4.5, 7.0, 11.0)
+_PILOT_LIVES, _MOST_PILOTS = 6144, 14
+# Effective failures from which a fit can be trusted.
+_ENOUGH = 60
+
+
+class Tilted(NamedTuple):
+    """`dynamics` with its tilt, and the pilot's chance of reaching a critical size."""
+
+    dynamics: Dynamics
+    risk: float
+
+
+def fit_tilt(
+    dynamics: Dynamics, thresholds: Thresholds, words: np.ndarray, guessed: bool = False
+) -> Study[Tilted]:
+    """Starts from the tilt that the dynamics already have, if any.
+
+    A `guessed` policy may fail twice as often as the best, so it is given a tilt more readily.
+    """
+    if dynamics.failure is None:
+        return Tilted(dynamics._replace(tilt=tilt_for_hazard(dynamics)), 0.0)
+    levels, risk, pooled, witnesses = iter(_LEVELS), 0.0, np.zeros(()), 0.0
+    tilt = dynamics.tilt or first_tilt(dynamics, next(levels))
+    for pilot in range(_MOST_PILOTS):
+        variant = dynamics._replace(tilt=tilt), thresholds
+        lives = stream(int(words[0]) << 32 | int(words[1]), pilot)
+        (tally,) = yield from sample(PilotLives(), [variant], lives, _PILOT_LIVES)
+        seen = float(tally[0].mean)
+        if not seen > NEGLIGIBLE:
+            level = next(levels, None)
+            if level is None:
+                break
+            tilt = first_tilt(dynamics, level)
+            continue
+        risk, effective_samples = seen, tally[0].effective_samples
+        if effective_samples > _ENOUGH and risk > _COMMON * (2 if guessed else 1):
+            return Tilted(dynamics._replace(tilt=neutral_tilt(dynamics)), risk)
+        # Every pilot estimates the same failures, so where they are scarce all pilots count.
+        _, in_first, renewals, squares, *evidence = tally.mean
+        pooled = pooled + np.array([in_first, *evidence]) / risk * effective_samples
+        witnesses += effective_samples
+        tilt = refitted_tilt(tilt, pooled / witnesses, witnesses, squares / max(renewals, 1e-9))
+        if effective_samples > _ENOUGH and (pilot or dynamics.tilt):
+            break
+    return Tilted(dynamics._replace(tilt=tilt if risk else tilt_for_hazard(dynamics)), risk)

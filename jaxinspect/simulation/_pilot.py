@@ -1,0 +1,136 @@
+"""Fitting a tilt to a policy, so that a sample holds many of the failures that it lets through.
+
+After each pilot run the tilt moves to the weighted mean of what the guilty defects drew: the
+cross-entropy method of Rubinstein (1997).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinspect.simulation._arrays import total
+from jaxinspect.simulation._dynamics import Dynamics
+from jaxinspect.simulation._failure import STOP
+from jaxinspect.simulation._life import any_running, step
+from jaxinspect.simulation._plausibility import sample_flaws
+from jaxinspect.simulation._random import Draws
+from jaxinspect.simulation._renewal import start
+from jaxinspect.simulation._state import Life
+from jaxinspect.simulation._thresholds import Thresholds
+from jaxinspect.simulation._tilt import CHANNELS, FACTORS, NOISES, TRAITS, Tilt, weight_of
+
+# A defect or a shock that a life meets less often than this is drawn on purpose.
+_RARE = 0.05
+# Half of the first cycles stay as the model has them, so no weight of theirs exceeds 2.
+_MOST_SHARE = 0.5
+# Later cycles are taken to hold this share of the failures at least, since a pilot that seldom
+# tilts them would not find out.
+_LEAST_LATER = 0.3
+# A guilty defect is still found at times, for the gradient's sake.
+_LEAST_FINDS = 0.1
+
+
+def _tilt(first: float, later: float, **means: float) -> Tilt:
+    plain = [float(name in FACTORS or name.endswith("square")) for name in CHANNELS]
+    values = [means.get(name, usual) for name, usual in zip(CHANNELS, plain, strict=True)]
+    return Tilt(np.float32(first), np.float32(later), np.array(values, np.float32))
+
+
+def neutral_tilt(dynamics: Dynamics) -> Tilt | None:
+    """The states from which a component with a past starts have weights of their own."""
+    return None if dynamics.initial_state is None else _tilt(0, 0)
+
+
+def _shocks(dynamics: Dynamics) -> float:
+    return 0.0 if dynamics.shocks is None else 1 / float(dynamics.shocks.gap)
+
+
+def tilt_for_hazard(dynamics: Dynamics) -> Tilt | None:
+    """A hazard is smooth in the sizes, so only rare defects and rare shocks need help."""
+    shocks, chances = _shocks(dynamics), (dynamics.initial.present[0], dynamics.repaired.present[0])
+    rare_shocks = 1e-14 < shocks < _RARE and dynamics.shocks.growth > 0
+    matters = dynamics.hazard is not None and dynamics.hazard[2] > 0
+    if not matters or not (rare_shocks or any(0 < chance < _RARE for chance in chances)):
+        return neutral_tilt(dynamics)
+    most_cycles = 2 + shocks + float(dynamics.planned)
+    return _tilt(_MOST_SHARE, 1 / most_cycles, shocks=1 / shocks if rare_shocks else 1)
+
+
+def first_tilt(dynamics: Dynamics, level: float) -> Tilt:
+    """Every draw made worse by about `level` standard deviations."""
+    means = {"finds": 0.3 / level, **dict.fromkeys(NOISES, (1 - level) / 2)}
+    for trait, sign in TRAITS.items():
+        means |= {trait: sign * level, f"{trait}_square": level**2 + 1.5**2}
+
+    def factor(draws: float) -> float:
+        return float(np.exp(level / 2 / np.sqrt(max(draws, 1))))
+
+    if shocks := _shocks(dynamics):
+        means |= {"growth": factor(shocks), "shocks": factor(shocks) / min(shocks, 1)}
+    if dynamics.growth is not None and not dynamics.growth.steady:
+        # What counts is the shape that accrues before a repair is due, not over the whole horizon.
+        flaws = sample_flaws(dynamics, dynamics.initial)
+        span = np.minimum(flaws.limit, flaws.speed)
+        means["wear"] = factor(np.max(np.median(flaws.speed * span, 1)) / dynamics.growth.variance)
+    return _tilt(_MOST_SHARE, 1 / (2 + np.sqrt(dynamics.planned + shocks)), **means)
+
+
+def refitted_tilt(old: Tilt, found: np.ndarray, effective_samples: float, cycles: float) -> Tilt:
+    """From the means over failures: of falling in a first cycle, and of the evidence."""
+    in_first, *rest = found
+    sums, counts = np.reshape(rest, (2, -1))
+    fit = np.where(counts > 0, sums / np.where(counts > 0, counts, 1), _tilt(0, 0).means)
+    # The old tilt counts as one failure, which steadies a fit to a few.
+    trust = np.where(counts > 0, effective_samples / (effective_samples + 1), 1)
+    means, before, now = (
+        dict(zip(CHANNELS, each, strict=True))
+        for each in (trust * fit + (1 - trust) * old.means, old.means, fit)
+    )
+    for trait in TRAITS:
+        square = f"{trait}_square"
+        variances = [each[square] - each[trait] ** 2 for each in (now, before)]
+        # A tilt narrower than the model would give far draws large weights.
+        variance = np.average(variances, weights=[effective_samples, 3])
+        means[square] = means[trait] ** 2 + np.clip(variance, 1, 9)
+    means["finds"] = np.clip(means["finds"], _LEAST_FINDS, 1)
+    means |= {name: max(means[name], 1) for name in FACTORS if name != "finds"}
+    # Each share is in proportion to its failures, and the later one is spread over its cycles.
+    share, cycles = np.clip(in_first, 0.1, 0.97), max(cycles, 1)
+    later = 0.8 * max(1 - share, _LEAST_LATER) / cycles
+    return _tilt(_MOST_SHARE * share, min(later, _MOST_SHARE), **means)
+
+
+@dataclass(frozen=True)
+class PilotLives:
+    """Weighted: first failures, those in a first cycle, renewals, their square, the evidence."""
+
+    lanes: int = 128
+
+    def __call__(self, arguments: tuple[Dynamics, Thresholds], words: Array) -> Array:
+        dynamics, thresholds = arguments
+        draws = Draws.of(words, self.lanes, dynamics.slots)
+
+        def watch(carry: tuple[Life, Array, Array]) -> Any:
+            before, guilty, first = carry
+            life, finding = step(dynamics, thresholds, draws, before)
+            now = life.failed & ~before.failed
+            # The evidence stands still from the first failure on, but a renewal would clear it.
+            life = life._replace(action=jnp.where(life.failed, STOP, life.action))
+            return life, guilty | (finding.breaking & now), first | (now & (life.renewals == 0))
+
+        born = start(dynamics, thresholds, draws, self.lanes, learning=True)
+        life, guilty, first = jax.lax.while_loop(
+            lambda carry: any_running(carry[0]),
+            watch,
+            (born, jnp.zeros_like(born.flaws.present), born.failed),
+        )
+        blame = guilty / jnp.maximum(total(guilty.astype(born.time.dtype)), 1)
+        evidence = [life.importance.evidence[name][part] for part in (0, 1) for name in CHANNELS]
+        counts = jnp.stack([life.failed & ~born.failed, first, life.renewals, life.renewals**2])
+        return jnp.vstack([counts, (jnp.stack(evidence) * blame).sum(1)]) * weight_of(
+            life.importance
+        )
