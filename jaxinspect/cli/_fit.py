@@ -275,7 +275,7 @@ def _run(
         save_fit_plot(fit, plot)
         note(f"Wrote {plot}.")
     if into is not None:
-        written = fitting.write_entry(into, lambda model: fit._entry(model, **target))
+        written = fitting.write_entry(fit, into, **target)
         document |= {"written": written.values, "written_intervals": written.intervals}
         note(f"Wrote into {into}: {_listed(written.values)}.")
     emit(fit, document, as_json)

@@ -10,7 +10,6 @@ from typing import Annotated
 
 import typer
 
-from jaxinspect import __version__
 from jaxinspect.cli._assess import assess
 from jaxinspect.cli._compare import compare
 from jaxinspect.cli._decide import decide
@@ -23,7 +22,7 @@ from jaxinspect.cli._optimize import optimize
 from jaxinspect.cli._output import note
 from jaxinspect.cli._ranges import ranges
 from jaxinspect.cli._sensitivity import sensitivity
-from jaxinspect.support import InputError
+from jaxinspect.support import VERSION, InputError
 
 # An option takes one value, so the rest of a list arrives as extra arguments.
 _TAKES_A_LIST = {"allow_extra_args": True, "ignore_unknown_options": True}
@@ -49,7 +48,7 @@ app.add_typer(fit_app, name="fit")
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"jaxinspect {__version__}")
+        print(f"jaxinspect {VERSION}")
         raise typer.Exit
 
 

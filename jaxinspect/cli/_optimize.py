@@ -77,6 +77,9 @@ def optimize(
     dates: Dates = None,
     where: Where = None,
     ignore: Ignore = None,
+    baselines: Annotated[
+        bool, typer.Option(help="Search for simpler plans too, and give the savings over them.")
+    ] = True,
 ) -> None:
     """Find the policy with the lowest expected cost."""
     check_outputs([out, report], [model, compare, history, *map(Path, ranges or ())])
@@ -84,7 +87,9 @@ def optimize(
     component = read_model(model)
     current, first = (read_policy(path, component) if path else None for path in (compare, start))
     doubts = read_ranges(ranges or [])
-    extras = Extras(report, period, current, compare_interval, intervals, sensitivity, doubts)
+    extras = Extras(
+        report, period, current, compare_interval, intervals, sensitivity, doubts, baselines
+    )
     extras.check(component, history)
     reading = given(at=at, entered=entered, sheet=sheet, decimal=decimal, encoding=encoding)
     reading |= given(dates=dates, where=conditions(where) or None, ignore=ignore or None)

@@ -22,6 +22,7 @@ class Extras:
     intervals: bool
     sensitivity: bool
     ranges: list[dict[str, Any]]
+    baselines: bool
 
     def check(self, model: "Model", history: Path | None) -> None:
         """Refuse before the search what could not be done after it."""
@@ -34,6 +35,10 @@ class Extras:
             raise InputError(
                 "--compare-interval is the interval of current practice. Give its thresholds too, "
                 "with --compare POLICY."
+            )
+        if self.report is not None and not self.baselines:
+            raise InputError(
+                "the page sets the plan beside its baselines. Leave --no-baselines out."
             )
         if self.period is not None and self.report is None:
             raise InputError("--period sets the periods of the page. Add --report HTML.")
@@ -50,10 +55,11 @@ class Extras:
         self, plan: "Plan", progress: Callable[[float], None]
     ) -> tuple[str, dict[str, Any]]:
         """The text to print and the JSON document. Writes the page, if one is asked for."""
-        from jaxinspect.studies import against
+        from jaxinspect.studies import against, plan_summary
 
         versus = against(plan, self.current, self.current_interval) if self.current else None
-        text, document = plan._summary(versus).text(), plan.to_dict()
+        document = plan.to_dict(self.baselines)
+        text = plan_summary(plan, versus).text()
         if versus:
             document["comparison"] = versus.to_dict()
         progress(0.3)
@@ -73,15 +79,18 @@ class Extras:
 
     def _studies(self, plan: "Plan") -> dict[str, Any]:
         """Each runs on the plan's own lives, so that they share its figures."""
-        model, request = plan.model, plan._request
-        same: dict[str, Any] = {"lives": plan.evaluation.lives, "seed": request.seed}
-        search: Any = same | {"samples": request.samples, "max_failure_probability": request.cap}
+        model, options = plan.model, plan.options
+        same: dict[str, Any] = {"lives": plan.evaluation.lives, "seed": options.seed}
+        search: Any = same | {
+            "samples": options.samples,
+            "max_failure_probability": options.max_failure_probability,
+        }
         studies: dict[str, Any] = {}
         if self.ranges:
             studies["ranges"] = ji.ranges(model, plan.policy, self.ranges, **search)
         if self.intervals:
             try:
-                studies["intervals"] = ji.intervals(model, knots=request.knots, **search)
+                studies["intervals"] = ji.intervals(model, knots=options.knots, **search)
             except ji.CapError:
                 message = "no fixed interval meets the cap, so the interval study is left out."
                 warnings.warn(message, stacklevel=1)

@@ -124,14 +124,23 @@ def _compiled(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
 
 
 def _entry(signature: Signature, width: int, device: Any) -> Path | None:
-    """None for a kernel that holds a closure, such as an optimiser: it has no stable name."""
+    """None for a kernel that holds a user's code, such as an optimiser: it has no stable name."""
     kernel, tree, leaves = signature
     title = f"{kernel.__module__}.{getattr(kernel, '__qualname__', kernel)}"
     hardware = device.id, device.device_kind, device.client.platform_version
     name = repr((title, tree, leaves, width, hardware))
     if _folder is None or " at 0x" in name or "<locals>" in name or "<lambda>" in name:
         return None
+    if not _is_shipped(tree):
+        return None
     return _folder / f"{hashlib.sha256((name + _build()).encode()).hexdigest()}-cache"
+
+
+def _is_shipped(tree: Any) -> bool:
+    kind, _ = tree.node_data() or (tuple, None)
+    return kind.__module__.split(".")[0] in ("builtins", "jaxinspect") and all(
+        map(_is_shipped, tree.children())
+    )
 
 
 @cache

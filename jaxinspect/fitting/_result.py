@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from jaxinspect.model import DEVICES, Model, edit_model, load_model
+from jaxinspect.model import DEVICES, Model, check_model, edit_model, load_model
 from jaxinspect.support import Displayed, InputError, PathLike, checks, figure, prefixed, shown
 from jaxinspect.tables import Columns, Unit, factor, unit_named, words
 
@@ -27,6 +27,7 @@ class Entry(NamedTuple):
 class Fit(Displayed):
     columns: dict[str, Any]
     rows_left_out: int
+    _entry: Callable[..., Entry]
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with ``--json``."""
@@ -42,6 +43,18 @@ class Fit(Displayed):
         return lines + [f"{counted(self.rows_left_out, 'row')} left out."] * bool(
             self.rows_left_out
         )
+
+
+class ComponentFit(Fit):
+    """A fit of the component itself, as against one of its devices."""
+
+    def apply(self, model: Model) -> Model:
+        """A copy of the model with this fit, converted to the model's units."""
+        return check_model(model).replace(self._entry(model).values)
+
+    def write(self, path: PathLike) -> dict[str, Any]:
+        """Put the fit into a model file, keeping its comments. Returns the values written."""
+        return write_entry(self, path).values
 
 
 class Measure(NamedTuple):
@@ -87,7 +100,7 @@ def size_measure(columns: Columns, column: int, unit: str | None) -> Measure:
     return Measure("size", named, columns.table.headers[column])
 
 
-def write_entry(path: PathLike, entry: Callable[[Model], Entry]) -> Entry:
+def write_entry(fit: Fit, path: PathLike, **target: str | None) -> Entry:
     """Edit a model file. Six digits are far more than a fit supports, and stay readable."""
 
     def rounded(value: Any) -> Any:
@@ -97,7 +110,7 @@ def write_entry(path: PathLike, entry: Callable[[Model], Entry]) -> Entry:
 
     model = load_model(path)
     with prefixed(f"{path}: "):
-        values, intervals = entry(model)
+        values, intervals = fit._entry(model, **target)
     edit_model(path, rounded(values))
     return Entry(rounded(values), intervals)
 

@@ -1,40 +1,19 @@
-"""The unit that each key of a model is in, and the factor to it from a unit in a header."""
+"""The factor from a unit in a header to the one that a key of the model is in."""
 
 import re
-from fnmatch import fnmatch
 
-from jaxinspect.model import Model
+from jaxinspect.model import Model, unit_of
 from jaxinspect.support import InputError, shown
 from jaxinspect.tables import factor, unit_named
-
-# By key: what it measures, and what it is per. "1" is a plain number.
-_DIMENSIONS = {
-    "horizon schedule.interval schedule.step schedule.longest growth.delay growth.times": "time",
-    "*.mean_size *.size *.critical_size growth.sizes *.sizing_error": "size",
-    "*.detection.mean *.detection.a50 *.detection.a90": "size",
-    "shocks.rate hazard.base costs.discount_rate growth.cycles": "1 time",
-    "hazard.ageing": "1 time time",
-    "hazard.per_size": "1 time size",
-    "costs.profit costs.downtime": "money time",
-    "costs.*": "money",
-    "shocks.mean_growth *.count *.sizing_scatter *.false_calls growth.speed": "1",
-}
-# The parameters of a distribution that are in the unit of its quantity.
-_SCALED = re.compile(r"(?<!detection)\.(mean|sd|scale|low|high)$")
 
 
 def key_scale(model: Model, key: str, unit: str) -> float:
     """What turns a number in `unit`, such as "%/year", into the model's unit for the key."""
-    quantity = _SCALED.sub("", key)
-    found = [
-        d for keys, d in _DIMENSIONS.items() if any(fnmatch(quantity, k) for k in keys.split())
-    ]
-    if quantity == "growth.rate" and model.growth and model.growth.law != "power":
-        found = ["size time"]
+    found = unit_of(model, key)
     remedy = "Give the values in the model's units, and take the unit out of the header."
     if not found:
         raise InputError(f"{key} cannot be converted from {shown(unit)}. {remedy}")
-    above, *below = found[0].split()
+    above, *below = found.split()
     top, *bottom = re.split(r"\s*(?:/|\bper\b)\s*", re.sub(r"^(\w+)(\^?-1|⁻¹)$", r"/\1", unit))
     # "Shocks per year" is a plain number per year.
     counted = bottom and above == "1" and top.casefold() in ("", "shocks", "events", "failures")

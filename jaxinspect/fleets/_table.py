@@ -7,19 +7,13 @@ from typing import Any
 
 from jaxinspect.fleets._key_units import key_scale
 from jaxinspect.histories import ENTERED
-from jaxinspect.model import KEYS, Model, dotted
+from jaxinspect.model import Distribution, Model, dotted, model_keys
 from jaxinspect.support import InputError, prefixed, shown, suggestion
 from jaxinspect.tables import Table, TableLike, duration, is_fault, read_table, split_header, words
 from jaxinspect.tables import key as plain
 
 MAX_COMPONENTS = 100_000
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-# The last words of the keys that hold no single number.
-_TEXTS = (
-    *("name", "time", "money", "regular", "after_shock", "shift"),
-    *("law", "then", "reading", "curve", "distribution"),
-)
-_LISTS = ("count", "sizes", "times")
 _CAPS = {"maxfailureprobability", "maximumfailureprobability", "cap", "riskcap"}
 
 
@@ -29,7 +23,7 @@ class FleetTable:
     def __init__(self, model: Model, source: TableLike, **reading: Any) -> None:
         self._model = model
         self._defaults = dotted(model.to_dict())
-        keys = list(dict.fromkeys([*self._defaults, *filter(_holds_a_value, KEYS)]))
+        keys = list(dict.fromkeys([*self._defaults, *filter(_holds_a_value, model_keys())]))
         self.table = table = read_table(
             source, expected=lambda name: bool(_key_of(name, keys)), keep_wide_rows=True, **reading
         )
@@ -114,7 +108,7 @@ class FleetTable:
         """What turns the column's numbers into the model's units."""
         table = self.table
         header, unit = table.headers[column], table.unit_text(column)
-        if key.rpartition(".")[2] in _TEXTS or not unit:
+        if _is("static", key) or not unit:
             return 1.0
         # The last word of growth.cycles is no unit.
         if plain(unit) == key.rpartition(".")[2]:
@@ -130,14 +124,13 @@ class FleetTable:
             return key_scale(self._model, key, unit)
 
     def _value(self, index: int, key: str, column: int) -> Any:
-        table, last = self.table, key.rpartition(".")[2]
-        text, scale = table.text(index, column), self._scales[key]
+        table, text, scale = self.table, self.table.text(index, column), self._scales[key]
         with prefixed(f"{table.place(index, column)}: "):
-            if last == "shift":
+            if key == "schedule.shift":
                 return _FLAGS.get(text.lower(), text)
-            if (last in _TEXTS or key == "units.size") and not is_fault(text):
+            if _is("static", key) and not is_fault(text):
                 return text if key == "name" or key.startswith("units.") else text.lower()
-            if last in _LISTS:
+            if _is("listed", key):
                 text = text.strip("[]() ")
                 parts = re.split(r",?\s+|;\s*" if re.search(r"[\s;]", text) else ",", text)
                 numbers = [table.parse(part, column) for part in parts]
@@ -151,7 +144,12 @@ class FleetTable:
 
 def _holds_a_value(key: str) -> bool:
     """A section does not, but a quantity that may be a distribution does."""
-    return f"{key}.distribution" in KEYS or not any(k.startswith(f"{key}.") for k in KEYS)
+    return model_keys()[key][0].metadata["kind"] in (None, Distribution)
+
+
+def _is(mark: str, key: str) -> bool:
+    """A "static" key holds text, and a "listed" one several numbers."""
+    return any(field.metadata[mark] for field in model_keys()[key])
 
 
 def _key_of(header: str, keys: list[str]) -> str | None:

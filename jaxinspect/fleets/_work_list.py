@@ -20,7 +20,7 @@ def with_work(
     row: FleetRow, assessment: Assessment, policy: Policy | None, seed: int
 ) -> Study[FleetRow]:
     """With no policy the cap was not met, and nothing can be said to be due."""
-    model, history, now = assessment._model, assessment._history, assessment.time
+    model, history, now = assessment.model, assessment._history, assessment.time
     caution = " ".join(assessment.cautions + partial_reading(model, history))
     row = dataclasses.replace(row, time=now, largest_size=assessment.largest_size, caution=caution)
     if policy is None:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import RULES, Device, Model, Policy, check_model, check_policy, output_of
+from jaxinspect.model import RULES, Device, Model, Policy, check_model, check_policy
 from jaxinspect.support import InputError, is_traced, shown
 
 
@@ -105,7 +105,7 @@ def check_device(device: Any) -> Device:
             f"device must be a jaxinspect.Device, but is {shown(device)}. "
             "Give model.inspection.small or model.inspection.large."
         )
-    if output_of(device) != "signal":
+    if device.output != "signal":
         raise InputError(
             "device must give signals, as the paper's does, but has no intercept. Give one with "
             "intercept, slope, noise and threshold."

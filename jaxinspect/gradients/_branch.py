@@ -16,17 +16,15 @@ from jax import Array
 from jaxinspect import simulation
 from jaxinspect.gradients._density import density_of
 from jaxinspect.gradients._estimator import GradientSettings
-from jaxinspect.model import LEAST_WAIT
+from jaxinspect.model import LEAST_WAIT, TINY
 from jaxinspect.simulation import (
     CONTINUE,
     ESCALATE,
     REPAIR,
     STOP,
-    TINY,
     Draws,
     Dynamics,
     Finding,
-    HitMiss,
     Life,
     Outcome,
     Thresholds,
@@ -182,9 +180,7 @@ def _actions(
     echo = jnp.where(large, life.echoes.large, life.echoes.small)
     # A defect that hardly grows scores near a threshold again and again, yet crosses it once. A
     # central difference counts a life's first two passes within its width, and no more.
-    passing = (
-        large & (life.action == CONTINUE) & sampled & (not isinstance(dynamics.large, HitMiss))
-    )
+    passing = large & (life.action == CONTINUE) & sampled & (dynamics.large.output != "found")
     near, spent = jnp.where(passing, jnp.where(in_order, at_lower, at_stop), 0), passes[1] * passing
     at_lower = jnp.maximum(at_lower - spent, 0)
     at_stop = jnp.maximum(at_stop - spent, 0)

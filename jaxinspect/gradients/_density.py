@@ -8,8 +8,18 @@ import numpy as np
 from jax import Array
 
 from jaxinspect.gradients._estimator import GradientSettings, atom_density
-from jaxinspect.model import RULES, Model, Policy, devices_used, output_of, rows_of
-from jaxinspect.simulation import Dynamics, Finding, Signal, Thresholds, largest, logarithm, total
+from jaxinspect.model import (
+    RULES,
+    Model,
+    Policy,
+    SignalDevice,
+    devices_used,
+    largest,
+    logarithm,
+    rows_of,
+    total,
+)
+from jaxinspect.simulation import Dynamics, Finding, Thresholds
 
 Density = Callable[[Array], Array]
 # Under this spread, the density of a signal is too narrow to sample in closed form.
@@ -35,7 +45,7 @@ def density_of(
         return atom_density(finding.score - threshold, width)
 
     forgetful = thresholds.memory is None and thresholds.wait is None
-    if not (forgetful and isinstance(finding.device, Signal)):
+    if not (forgetful and isinstance(finding.device, SignalDevice)):
         return nearby, True
     exact = finding.device.spread < _EXACT
     closed = _of_signals(sizes, finding, settings, summed=dynamics.reading == "sum")
@@ -47,7 +57,7 @@ def stepwise(model: Model, policy: Policy) -> dict[str, str]:
     counting = {
         name: f"inspection.{name} is hit/miss"
         for name in devices_used(model)
-        if output_of(getattr(model.inspection, name)) == "found"
+        if getattr(model.inspection, name).output == "found"
     }
     rows = zip(RULES, rows_of(policy), ("large", "large", "small"), strict=True)
     causes = {
@@ -63,7 +73,7 @@ def _of_signals(
     sizes: Array, finding: Finding, settings: GradientSettings, summed: bool
 ) -> Density:
     """Unbiased and bounded: each defect in turn gives the largest signal, given the others'."""
-    parts, (spread, smallest) = finding.parts, finding.device
+    parts, spread, smallest = finding.parts, finding.device.spread, finding.device.smallest
     top = largest(parts)
     rival = jnp.where(parts == top, largest(jnp.where(parts < top, parts, 0)), top)
     sharpness = 1 / jnp.maximum(spread, settings.least_spread)

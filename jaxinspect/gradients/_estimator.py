@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.simulation import TINY, Dynamics, Thresholds
+from jaxinspect.model import TINY
+from jaxinspect.simulation import Dynamics, Thresholds
 
 
 class GradientSettings(NamedTuple):

@@ -133,7 +133,7 @@ def assessing(
         verdict=verdict,
         cautions=cautions + (partial_reading(model, history) if verdict else ()),
         remarks=remarks_of(model, history, whole, now, verdict),
-        _band=band * np.array([[model.horizon], [unit], [unit], [unit]]),
+        size_band=band * np.array([[model.horizon], [unit], [unit], [unit]]),
         _initial_state=initial_state,
     )
 
@@ -142,7 +142,7 @@ def assessed(model: Model, history: TableLike | Assessment, seed: int) -> Assess
     """For a plan. Whoever needs options for reading the table assesses it first."""
     if not isinstance(history, Assessment):
         return assess(model, history, seed=seed)
-    if history._model == model:
+    if history.model == model:
         return history
     raise InputError(
         "history is an assessment under another model. Assess the table with this one, or give "
@@ -151,7 +151,7 @@ def assessed(model: Model, history: TableLike | Assessment, seed: int) -> Assess
 
 
 def state_to_plan_from(assessment: Assessment, remembers: bool) -> InitialState:
-    model, history = assessment._model, assessment._history
+    model, history = assessment.model, assessment._history
     if assessment.time >= model.horizon * (1 - TIME_TOLERANCE):
         raise InputError(
             f"{history.source}: reaches the horizon, so no life is left to plan. Lengthen the "
@@ -174,7 +174,7 @@ def beyond_any_plan(assessment: Assessment, cap: float | None) -> str:
 
 def _times(model: Model, edges: np.ndarray) -> np.ndarray:
     now, span = edges[0], edges[-1] - edges[0]
-    steady = model.shocks is None and (model.growth is None or model.growth.law != "gamma")
+    steady = model.shocks is None and (model.growth is None or model.growth.steady)
     fine = 8 if steady and model.failure is not None else 1
     shares = np.r_[
         np.linspace(0, 1, fine * _EVEN_TIMES + 1)[1:-1],

@@ -1,15 +1,18 @@
 """What `assess` returns."""
 
+import dataclasses
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.histories._history import NOTHING, UNSIZED, History
+from jaxinspect.histories._history import History
 from jaxinspect.histories._particles import LEAST_CHANCE
 from jaxinspect.histories._prognosis import QUANTILES
+from jaxinspect.histories._tracks import size_shown
 from jaxinspect.histories._verdict import Verdict
-from jaxinspect.model import Model, output_of
+from jaxinspect.model import NOTHING, Model
 from jaxinspect.simulation import InitialState
 from jaxinspect.support import Z_95, Displayed, Summary, figure, interval, with_unit
 
@@ -56,6 +59,17 @@ class Curve(NamedTuple):
         return float(np.interp(np.log(level), np.log(risk[near]), self.times[near]))
 
 
+class FindingRow(NamedTuple):
+    """`size` is the one measured, or indicated by the `signal`. `defect` may be ""."""
+
+    time: float
+    inspection: str
+    defect: str
+    found: bool
+    size: float | None
+    signal: float | None
+
+
 class PeriodRisk(NamedTuple):
     """The chance that the first failure falls in the period, and that there is one by its end."""
 
@@ -77,6 +91,7 @@ class Assessment(Displayed):
     "97.5%", each None if it lies too far ahead. `target_date` is the last time that keeps the risk
     under the `target`, or None if it is already above. `action` and `next_inspection` are a
     policy's. `cautions` say why the figures may not be trusted, and `remarks` what they assume.
+    `size_band` has four rows: times, and the largest size's three quantiles at them.
     """
 
     time: float
@@ -93,65 +108,52 @@ class Assessment(Displayed):
     next_inspection: float | None
     cautions: tuple[str, ...]
     remarks: tuple[str, ...]
-    _model: Model = field(repr=False)
+    model: Model = field(repr=False)
     _history: History = field(repr=False)
     _curve: Curve = field(repr=False)
     _verdict: Verdict | None = field(repr=False)
-    # Rows of times, and of the largest size's quantiles at them.
-    _band: np.ndarray = field(repr=False)
+    size_band: np.ndarray = field(repr=False)
     _initial_state: InitialState = field(repr=False)
+
+    @property
+    def findings(self) -> tuple[FindingRow, ...]:
+        """The history as it was read, up to `time`."""
+        return tuple(
+            FindingRow(
+                *(survey.time, survey.device, finding.defect, finding.value != NOTHING),
+                size_shown(self.model, survey, finding) if measured else None,
+                finding.value if measured and device.output == "signal" else None,
+            )
+            for survey in self._history.surveys
+            for finding in survey.findings
+            for device in [getattr(self.model.inspection, survey.device)]
+            for measured in [math.isfinite(finding.value)]
+        )
+
+    @property
+    def repairs(self) -> tuple[float, ...]:
+        """The times of the history's repairs."""
+        return self._history.repairs
+
+    def date(self, time: float) -> str | None:
+        """The day of a time in service, if the date of entry is known."""
+        clock = self._history.clock
+        return clock.date(time) if clock else None
 
     def to_dict(self) -> dict[str, Any]:
         """What ``jaxinspect assess --json`` prints."""
-        document = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        document = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
         document["periods"] = [period._asdict() for period in self.periods]
         if self._verdict is not None:
             document["score"] = self._verdict.score
-        if clock := self._history.clock:
+        if self._history.clock:
             moments = {key: document[key] for key in ("time", "target_date", "next_inspection")}
-            document["dates"] = {
-                k: None if t is None else clock.date(t) for k, t in moments.items()
-            }
+            document["dates"] = {k: None if t is None else self.date(t) for k, t in moments.items()}
         return document
-
-    def _when(self, time: float) -> str:
-        clock = self._history.clock
-        return clock.date(time) if clock else with_unit(figure(time, 4), self._model.units.time)
-
-    def _findings(self) -> Summary:
-        """The history as it was read."""
-        model, lines = self._model, []
-        for survey in self._history.surveys:
-            sized = output_of(getattr(model.inspection, survey.device)) == "size"
-            words = {NOTHING: "nothing found", UNSIZED: "found"}
-            for name, value, _ in survey.findings:
-                number = figure(value, 4) if value not in words else ""
-                text = with_unit(number, model.units.size) if sized else f"signal {number}"
-                lines.append((survey.time, survey.device, name, words.get(value, text)))
-        lines += [(time, "", "", "repaired") for time in self._history.repairs]
-        rows = [(self._when(time), *rest) for time, *rest in sorted(lines, key=lambda row: row[0])]
-        return Summary("History", header=("time", "inspection", "defect", "finding"), rows=rows)
-
-    def _figures(self) -> list[tuple[str, str]]:
-        size, (low, high) = self._model.units.size, map(figure, self.largest_size_interval)
-        mean = with_unit(interval(self.largest_size, self.stderr["largest_size"]), size)
-        risk = risk_text(self.failure_probability, self.stderr["failure_probability"])
-        rows = [
-            (
-                "largest defect",
-                f"{mean} on average; 95% sure from {low} to {with_unit(high, size)}",
-            ),
-            ("remaining life", self._life()),
-            ("failure probability", f"{risk} by {self._when(self._model.horizon)}, the horizon"),
-        ]
-        if self._model.failure is not None and self._model.failure.then == "hidden":
-            already = risk_text(self.already_failed, self.stderr["already_failed"])
-            rows.append(("  already failed, unseen", already))
-        return rows
 
     def _life(self) -> str:
         soonest, median, latest = self.remaining_life.values()
-        unit, reach = self._model.units.time, figure(self._curve.times[-1] - self.time)
+        unit, reach = self.model.units.time, figure(self._curve.times[-1] - self.time)
         if soonest is None:
             return f"over {with_unit(reach, unit)}, with 97.5% probability"
         middle = f"over {reach}" if median is None else figure(median)
@@ -167,33 +169,33 @@ class Assessment(Displayed):
             due = self.next_inspection
             if self.action in ("continue", "repair"):
                 late = ", which is past" if due is not None and due < self.time else ""
-                when = "none is due" if due is None else f"{self._when(due)}{late}"
-                lines.append(f"Next inspection: {when}.")
+                moment = "none is due" if due is None else f"{when(self, due)}{late}"
+                lines.append(f"Next inspection: {moment}.")
         if self.target is not None:
             goal = f"the target of {figure(self.target)}"
             if self.target_date is None:
                 lines.append(f"The risk may already be above {goal}. Act now.")
             else:
-                last = self.target_date >= self._model.horizon
-                until = "to the horizon" if last else f"until {self._when(self.target_date)}"
+                last = self.target_date >= self.model.horizon
+                until = "to the horizon" if last else f"until {when(self, self.target_date)}"
                 lines.append(f"The risk stays under {goal} {until}, with 95% confidence.")
         return lines
 
     def _summary(self) -> Summary:
-        figures, advice = self._figures(), self._advice()
+        figures, advice = assessment_figures(self), self._advice()
         width = max(len(label) for label, _ in figures)
         lines = [*advice, *[""] * bool(advice), "If nothing more is done:"]
         lines += [f"  {label:{width}}  {text}" for label, text in figures]
         rows = [
-            (self._when(end), risk_text(*risks[:2]), risk_text(*risks[2:]))
+            (when(self, end), risk_text(*risks[:2]), risk_text(*risks[2:]))
             for _, end, *risks in self.periods[:_PERIODS_SHOWN]
         ]
         notes = ["Each ± is a 95% interval for the sampling error alone."]
         if more := len(self.periods) - len(rows):
             notes.append(f"{more} more periods are in the JSON.")
-        name = f" of {self._model.name}" if self._model.name else ""
+        name = f" of {self.model.name}" if self.model.name else ""
         return Summary(
-            f"Assessment{name} at {self._when(self.time)}",
+            f"Assessment{name} at {when(self, self.time)}",
             lines,
             ("period to", "risk in the period", "risk by then") if rows else (),
             rows,
@@ -243,9 +245,31 @@ def assessment_of(
         else min(last, model.horizon),
         action=verdict.action if verdict else None,
         next_inspection=verdict.next_inspection if verdict else None,
-        _model=model,
+        model=model,
         _history=history,
         _curve=curve,
         _verdict=verdict,
         **rest,
     )
+
+
+def when(result: Assessment, time: float) -> str:
+    return result.date(time) or with_unit(figure(time, 4), result.model.units.time)
+
+
+def assessment_figures(result: Assessment) -> list[tuple[str, str]]:
+    size, (low, high) = result.model.units.size, map(figure, result.largest_size_interval)
+    mean = with_unit(interval(result.largest_size, result.stderr["largest_size"]), size)
+    risk = risk_text(result.failure_probability, result.stderr["failure_probability"])
+    rows = [
+        (
+            "largest defect",
+            f"{mean} on average; 95% sure from {low} to {with_unit(high, size)}",
+        ),
+        ("remaining life", result._life()),
+        ("failure probability", f"{risk} by {when(result, result.model.horizon)}, the horizon"),
+    ]
+    if result.model.failure is not None and result.model.failure.then == "hidden":
+        already = risk_text(result.already_failed, result.stderr["already_failed"])
+        rows.append(("  already failed, unseen", already))
+    return rows

@@ -1,17 +1,13 @@
 """What the inspections of one component found, in its model's units."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from jaxinspect.tables import date_text
 
-# A finding is a size, a signal or one of these.
-NOTHING, UNSIZED = -math.inf, math.inf
-
 
 class Finding(NamedTuple):
-    """`defect` is "" where the table names none."""
+    """`value` is a size, a signal, NOTHING or UNSIZED. `defect` is "" if the table names none."""
 
     defect: str
     value: float

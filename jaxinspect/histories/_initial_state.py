@@ -6,11 +6,11 @@ import jax
 import numpy as np
 
 from jaxinspect.histories._draws import draw_components
-from jaxinspect.histories._history import NOTHING, UNSIZED, History, Survey
+from jaxinspect.histories._history import History, Survey
 from jaxinspect.histories._posterior import Posterior
 from jaxinspect.histories._tracks import size_shown
-from jaxinspect.model import DEVICES, Model, can_shift, output_of
-from jaxinspect.simulation import CEILING, DEVICE_CODES, NONE, InitialState, scales_of
+from jaxinspect.model import CEILING, DEVICES, NOTHING, UNSIZED, Model, Reading, can_shift
+from jaxinspect.simulation import DEVICE_CODES, NONE, InitialState, scales_of
 from jaxinspect.support import InputError
 
 # Every job carries the draws. Their number depends only on the model, so kernels are reused.
@@ -55,15 +55,15 @@ def initial_state_of(
 def reading_of(model: Model, survey: Survey) -> float:
     """What a policy's thresholds act on. A find that was not sized adds nothing."""
     parts = [size_shown(model, survey, each) for each in survey.findings if each.value != NOTHING]
-    counts = output_of(getattr(model.inspection, survey.device)) == "found"
+    counts = getattr(model.inspection, survey.device).output == "found"
     parts = [1.0 if counts else part for part in parts if counts or part != UNSIZED]
-    return sum(parts) if model.inspection.reading == "sum" else max(parts, default=0.0)
+    return float(Reading(model.inspection.reading).of(parts))
 
 
 def check_sized(model: Model, history: History, remembers: bool) -> None:
     """A policy cannot act on a find that its device should have measured."""
     for survey in history.current[0 if remembers else -1 :]:
-        output = output_of(getattr(model.inspection, survey.device))
+        output = getattr(model.inspection, survey.device).output
         for finding in survey.findings:
             if finding.value == UNSIZED and output != "found":
                 raise InputError(

@@ -3,11 +3,11 @@
 import numpy as np
 
 from jaxinspect.histories._assessment import Curve, mean_and_error
-from jaxinspect.histories._history import NOTHING, History
+from jaxinspect.histories._history import History
 from jaxinspect.histories._particles import LEAST_CHANCE
 from jaxinspect.histories._posterior import Doubt, Posterior
 from jaxinspect.histories._verdict import Verdict
-from jaxinspect.model import Model, output_of, repair_of
+from jaxinspect.model import NOTHING, Model, repair_of
 from jaxinspect.support import figure, shown
 
 _DOUBTS_SHOWN = 5
@@ -53,7 +53,7 @@ def _implausible(model: Model, history: History, doubt: Doubt) -> str:
     if doubt.row is None:
         return f"the model finds it implausible that the component has lasted to now ({odds})."
     exact = any(
-        output_of(device) == "size" and not (device.sizing_error or device.sizing_scatter)
+        device.output == "size" and not device.error_at(1.0)
         for device in {getattr(model.inspection, survey.device) for survey in history.current}
     )
     whose = f" for {shown(doubt.defect)}" if doubt.defect else ""
@@ -72,7 +72,7 @@ def remarks_of(
     found = [{f.defect for f in survey.findings if f.value != NOTHING} for survey in surveys]
     names = set().union(*found)
     chances = (repair_of(model) if history.repairs else model.defects).count
-    gauges = [_is_gauge(model, survey.device) for survey in surveys]
+    gauges = [not getattr(model.inspection, survey.device).can_miss for survey in surveys]
     if (
         later := len(whole.surveys)
         + len(whole.repairs)
@@ -115,7 +115,7 @@ def remarks_of(
 def partial_reading(model: Model, history: History) -> tuple[str, ...]:
     """A caution for a policy, which sees only the last inspection's own rows."""
     surveys = history.current
-    if not surveys or not _is_gauge(model, surveys[-1].device):
+    if not surveys or getattr(model.inspection, surveys[-1].device).can_miss:
         return ()
     places = {f.defect for s in surveys for f in s.findings if f.value != NOTHING}
     if len(surveys[-1].findings) >= len(places):
@@ -125,8 +125,3 @@ def partial_reading(model: Model, history: History) -> tuple[str, ...]:
         f"{len(surveys[-1].findings)} of the {len(places)} places, and a policy's action now rests "
         "on those alone. If one survey took several days, give all its rows one time.",
     )
-
-
-def _is_gauge(model: Model, name: str) -> bool:
-    device = getattr(model.inspection, name)
-    return output_of(device) == "size" and device.detection is None

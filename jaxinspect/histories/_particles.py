@@ -14,10 +14,11 @@ import numpy as np
 from jaxinspect.histories._likelihood import IMPOSSIBLE, Observation
 from jaxinspect.histories._moves import Mover, log_sum, systematic
 from jaxinspect.histories._propagation import Leg, Passage, travel
-from jaxinspect.simulation import Dynamics, Flaws, Population, new_flaws
+from jaxinspect.model import PACE_TRAITS
+from jaxinspect.simulation import Dynamics, Flaws, Population, failure_time, new_flaws
 
 # Moves that hold the first of these fixed can still change the last: see `Mover`.
-_TRAITS = ("stress", "rate", "size", "delay", "critical")
+_TRAITS = (*PACE_TRAITS[::-1], "size", "delay", "critical")
 # The share of the particles that each degree of tempering leaves effective.
 _EFFECTIVE, _MOST_DEGREES = 0.5, 60
 # Moves go on until about this share of the particles has not moved.
@@ -289,7 +290,7 @@ class ParticleFilter:
         law = self._dynamics.growth
         if flaws.critical is None:
             return np.zeros_like(flaws.sizes)
-        return flaws.sizes / flaws.critical if law is None else -law.failure_time(flaws)
+        return flaws.sizes / flaws.critical if law is None else -failure_time(flaws)
 
 
 def is_steady(dynamics: Dynamics) -> bool:

@@ -1,19 +1,21 @@
 """Sizes and risk from a posterior, if nothing more is done. All is in the kernels' units."""
 
+from typing import Any
+
 import numpy as np
-import scipy
 
 from jaxinspect.histories._draws import Components
 from jaxinspect.histories._moves import systematic
 from jaxinspect.histories._particles import Sample, is_steady
 from jaxinspect.histories._posterior import Posterior
-from jaxinspect.histories._propagation import Leg, random_shocks, travel, wear_of
-from jaxinspect.simulation import TINY, Dynamics, rules
+from jaxinspect.histories._propagation import Leg, random_shocks, travel
+from jaxinspect.model import TINY
+from jaxinspect.simulation import Dynamics, failure_time, rules, size_at
 
 # The ends and the middle of a 95% interval.
 QUANTILES = (0.025, 0.5, 0.975)
 _BAND_TIMES, _MOST_SHOCKS_DRAWN = 48, 2000
-# Particles of an island on which a gamma law's chance of crossing is worked out.
+# Particles of an island on which a random law's chance of crossing is worked out.
 _CROSSINGS = 192
 
 
@@ -58,7 +60,7 @@ def _failing(
     if law is None or flaws.critical is None:
         return already + np.zeros(len(times))
     if law.steady:
-        cells = np.searchsorted(times, law.failure_time(flaws))
+        cells: Any = np.searchsorted(times, failure_time(flaws))
         sums = [np.bincount(c, w, len(times) + 1) for c, w in zip(cells, weights, strict=True)]
         return already + np.cumsum(sums, axis=1)[:, :-1]
     # Half of the particles that are kept go by weight, and half by their place in the tail.
@@ -71,10 +73,9 @@ def _failing(
     kept *= ranked.sum(1, keepdims=True) / (kept.sum(1, keepdims=True) + TINY)
     gap, speed, onset = (
         np.take_along_axis(each, order, 1).ravel()[chosen][..., None]
-        for each in (flaws.critical - flaws.sizes, flaws.speed, flaws.onset)
+        for each in (flaws.limit - law.position(flaws.sizes), flaws.speed, flaws.onset)
     )
-    shape, scale = wear_of(law, speed, np.maximum(times - onset, 0))
-    crossed = scipy.special.gammaincc(np.maximum(shape, TINY), gap / np.maximum(scale, TINY))
+    crossed = law.chance_of_gain(gap, speed, np.maximum(times - onset, 0))
     return already + np.einsum("ip,ipt->it", kept, crossed)
 
 
@@ -98,7 +99,7 @@ def band_of(
             if (law := dynamics.growth) is not None:
                 first = np.minimum(law.size(flaws.position), flaws.sizes)
                 new = flaws._replace(sizes=np.where(flaws.speed > 0, first, flaws.sizes))
-                sizes = [np.minimum(law.size_at(new, time), flaws.sizes) for time in times]
+                sizes = [np.minimum(size_at(law, new, time), flaws.sizes) for time in times]
         span = last - stops[-1]
         if dynamics.shocks is not None:
             span = min(span, _MOST_SHOCKS_DRAWN * dynamics.shocks.gap)

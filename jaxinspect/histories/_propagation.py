@@ -1,6 +1,6 @@
 """Defects carried through a span of time on the host, by the simulator's own laws.
 
-Whatever is random on the way, gamma wear or growth at a shock, is a gamma variate. It is held as
+Whatever is random on the way, wear or growth at a shock, is made of gamma variates. Each is held as
 its logarithm, called a jump, so that a sampler can move it and knows its density.
 """
 
@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from jaxinspect.simulation import CEILING, TINY, Dynamics, Flaws, grown, resized
+from jaxinspect.model import CEILING, TINY
+from jaxinspect.simulation import Dynamics, Flaws, aged, grown, resized
 
 # Beyond this shape a gamma variate is its mean to 0.01%, and its density would round badly.
 _MOST_SHAPE = 1e8
@@ -61,26 +62,12 @@ def travel(
     return Passage(flaws, exposure, taken, jumps.log_density)
 
 
-def wear_of(law: Any, speed: np.ndarray, span: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The shape and the scale of what a gamma law adds in a span."""
-    shape = np.minimum(speed**2 / law.variance * span, _MOST_SHAPE)
-    return shape, speed * span / np.maximum(shape, TINY)
-
-
 def _aged(law: Any, flaws: Flaws, time: Any, jumps: "_Jumps") -> Flaws:
     if law is None:
         return flaws
-    if law.steady:
-        sizes = law.size_at(flaws, time)
-    else:
-        shape, scale = wear_of(law, flaws.speed, np.maximum(time - flaws.onset, 0))
-        # A jump that has nothing to do still needs a proper density.
-        wears = shape > 0
-        added = jumps.take(np.where(wears, shape, 1), np.where(wears, scale, 1)) * wears
-        sizes = flaws.sizes + added
-        flaws = flaws._replace(position=sizes, onset=np.maximum(flaws.onset, time))
+    flaws = aged(law, flaws, time, jumps)
     most = CEILING if flaws.critical is None else flaws.critical
-    return flaws._replace(sizes=np.minimum(sizes, most))
+    return flaws._replace(sizes=np.minimum(flaws.sizes, most))
 
 
 class _Jumps:
@@ -88,6 +75,12 @@ class _Jumps:
         self._source, self._size = source, size
         self.taken: list[np.ndarray] = []
         self.log_density: Any = 0.0
+
+    def gamma(self, shape: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        shape = np.minimum(shape, _MOST_SHAPE)
+        # A jump that has nothing to do still needs a proper density.
+        wears, scale = shape > 0, mean / np.maximum(shape, TINY)
+        return self.take(np.where(wears, shape, 1), np.where(wears, scale, 1)) * wears
 
     def take(self, shape: Any, scale: Any) -> np.ndarray:
         source, log_scale = self._source, np.log(scale)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.histories._history import NOTHING, UNSIZED, Clock, Finding, History, Survey
-from jaxinspect.model import DEVICES, TIME_TOLERANCE, Model, output_of
+from jaxinspect.histories._history import Clock, Finding, History, Survey
+from jaxinspect.model import DEVICES, NOTHING, TIME_TOLERANCE, UNSIZED, Model
 from jaxinspect.support import InputError, figure, prefixed, shown, suggestion
 from jaxinspect.tables import (
     FLAGS,
@@ -190,7 +190,7 @@ class HistoryTable:
             if self._shocks[index] == 1:
                 shocks.add(time)
         if blanks and not findings:
-            output = output_of(getattr(model.inspection, model.schedule.regular))
+            output = getattr(model.inspection, model.schedule.regular).output
             raise InputError(
                 f"{self.name}: row {blanks[0]}: has no findings that the model's device gives, nor "
                 f"has any other row of this component. Fill in a column {shown(output)}."
@@ -320,7 +320,7 @@ class HistoryTable:
     def _value(self, model: Model, name: str, index: int, scale: float) -> float | None:
         """What the row's device made of its defect, or None if the row does not say."""
         device, found = getattr(model.inspection, name), self._finds[index]
-        output, error = output_of(device), self._table.error
+        output, error = device.output, self._table.error
         given = {"size": (self._size, self._sizes), "signal": (self._signal, self._signals)}
         for kind, (column, (_, highs)) in given.items():
             unused = output == "found" or np.isnan(given[output][1][1][index])
@@ -333,7 +333,7 @@ class HistoryTable:
                 )
         column, (lows, highs) = given.get(output, given["size"])
         low, high = float(lows[index]), float(highs[index])
-        gauge = output == "size" and device.detection is None
+        gauge = not device.can_miss
         if column is None or np.isnan(high):
             if np.isnan(found):
                 return None

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.histories._history import NOTHING, UNSIZED, Finding, History, Survey
+from jaxinspect.histories._history import Finding, History, Survey
 from jaxinspect.histories._likelihood import Observation
-from jaxinspect.model import Model, repair_of
-from jaxinspect.simulation import Dynamics, Sizing, indicated_size, scales_of
+from jaxinspect.model import NOTHING, UNSIZED, Model, repair_of
+from jaxinspect.simulation import Dynamics, scales_of
 from jaxinspect.support import InputError, shown
 
 # An exact gauge is taken to be good to this share of the largest reading, so that it has a density.
@@ -65,7 +65,7 @@ def tracks_of(model: Model, dynamics: Dynamics, history: History) -> tuple[list[
     else:
         ways = _ways(dynamics, history, list(finds.values()))
     # A gauge measures every defect, so there are no others unless the model insists.
-    gauged = any(is_gauge(getattr(dynamics, survey.device)) for survey in surveys)
+    gauged = not all(getattr(dynamics, survey.device).can_miss for survey in surveys)
     complete = lone or (gauged and len(finds) <= most and chances[len(finds)] > 0)
     cases = [
         ([*real, count - sum(real)], prior + math.log(chance * math.perm(count, sum(real))))
@@ -86,20 +86,16 @@ def tracks_of(model: Model, dynamics: Dynamics, history: History) -> tuple[list[
     return kept, Cases(counts[:, used], log_priors)
 
 
-def is_gauge(device: object) -> bool:
-    return isinstance(device, Sizing) and device.curve is None
-
-
 def size_shown(model: Model, survey: Survey, finding: Finding) -> float:
     """The size that a finding indicates, in the model's unit; or NOTHING or UNSIZED."""
     device = getattr(model.inspection, survey.device)
-    if device.intercept is None or math.isinf(finding.value):
+    if math.isinf(finding.value):
         return finding.value
-    return float(indicated_size(device, finding.value))
+    return float(device.indicated_size(finding.value))
 
 
 def _false_calls(dynamics: Dynamics, survey: Survey) -> float:
-    return float(getattr(getattr(dynamics, survey.device), "false_calls", None) or 0)
+    return float(getattr(dynamics, survey.device).false_calls or 0)
 
 
 def _observations(
@@ -115,7 +111,7 @@ def _observations(
 
     def observation(index: int, survey: Survey) -> Observation | None:
         device = getattr(dynamics, survey.device)
-        if index not in found and is_gauge(device):
+        if index not in found and not device.can_miss:
             return None
         row = found[index].row if index in found else survey.row
         false_calls = _false_calls(dynamics, survey) if lone else 0.0

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from jaxinspect.histories._history import NOTHING, UNSIZED, History, Survey
+from jaxinspect.histories._history import History, Survey
 from jaxinspect.histories._initial_state import anchor_of, check_sized
-from jaxinspect.model import DEVICES, Model, Policy, output_of
+from jaxinspect.model import DEVICES, NOTHING, UNSIZED, Model, Policy
 from jaxinspect.rules import Rulebook, decide
 
 
@@ -47,7 +47,7 @@ def verdict_of(model: Model, policy: Policy, history: History) -> Verdict:
 
 def _findings(model: Model, survey: Survey) -> dict[str, Any]:
     values = [finding.value for finding in survey.findings if finding.value != NOTHING]
-    output = output_of(getattr(model.inspection, survey.device))
+    output = getattr(model.inspection, survey.device).output
     if output == "found":
         return {"finds": len(values)}
     return {f"{output}s": [value for value in values if value != UNSIZED]}

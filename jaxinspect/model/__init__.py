@@ -1,7 +1,6 @@
 """What a component, a device and a policy are, and their files."""
 
 from jaxinspect.model._component import (
-    KEYS,
     Model,
     beyond_the_paper,
     can_shift,
@@ -10,12 +9,55 @@ from jaxinspect.model._component import (
     dotted,
     expected_events,
     format_of,
+    model_keys,
     planned_inspections,
     repair_of,
+    unit_of,
 )
-from jaxinspect.model._device import DEVICES, Detection, Device, Inspection, output_of
-from jaxinspect.model._distribution import Distribution, median
-from jaxinspect.model._growth import Failure, Growth
+from jaxinspect.model._detection import (
+    DetectionCurve,
+    ExponentialCurve,
+    LogisticCurve,
+    LogNormalCurve,
+)
+from jaxinspect.model._device import (
+    DEVICES,
+    NOTHING,
+    UNSIZED,
+    Device,
+    HitMissDevice,
+    Inspection,
+    Reading,
+    SignalDevice,
+    SizingDevice,
+    scaled_device,
+    size_found,
+)
+from jaxinspect.model._distribution import (
+    Distribution,
+    Exponential,
+    Fixed,
+    LogNormal,
+    LogScaled,
+    Normal,
+    Uniform,
+    Weibull,
+    amount,
+    median,
+    scaled_quantity,
+)
+from jaxinspect.model._growth import (
+    PACE_TRAITS,
+    CurveLaw,
+    GammaLaw,
+    GrowthLaw,
+    LinearLaw,
+    ParisLaw,
+    PowerLaw,
+    Wear,
+    drawn_pace,
+    scaled_law,
+)
 from jaxinspect.model._limits import (
     HORIZON_TOLERANCE,
     LEAST_WAIT,
@@ -27,6 +69,20 @@ from jaxinspect.model._limits import (
 )
 from jaxinspect.model._model_edit import edit_model
 from jaxinspect.model._model_file import example, example_text, load_model
+from jaxinspect.model._numerics import (
+    CEILING,
+    MOST_SELECTS,
+    TINY,
+    Numbers,
+    largest,
+    least,
+    logarithm,
+    namespace,
+    polynomial,
+    quick_log,
+    total,
+)
+from jaxinspect.model._part import is_shipped
 from jaxinspect.model._policy import RULES, Policy, adapts, check_policy, never_act, rows_of
 from jaxinspect.model._policy_file import (
     load_policy,
@@ -34,6 +90,16 @@ from jaxinspect.model._policy_file import (
     policy_from_document,
     save_policy,
 )
-from jaxinspect.model._sections import Costs, Defects, Hazard, Schedule, Shocks, Units, size_of
+from jaxinspect.model._record import holding
+from jaxinspect.model._sections import (
+    Costs,
+    Defects,
+    Failure,
+    Hazard,
+    Schedule,
+    Shocks,
+    Units,
+    size_of,
+)
 from jaxinspect.model._stack import stack
 from jaxinspect.model._wait import Wait

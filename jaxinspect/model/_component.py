@@ -2,17 +2,28 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import Field, dataclass
+from functools import reduce
+from typing import Any, cast
 
 import jax.numpy as jnp
 
 from jaxinspect.model._device import DEVICES, Inspection
-from jaxinspect.model._distribution import median
-from jaxinspect.model._growth import Failure, Growth
+from jaxinspect.model._distribution import QUANTITY, median
+from jaxinspect.model._growth import GrowthLaw, check_own_law
 from jaxinspect.model._limits import MAX_EVENTS, TIME_TOLERANCE
-from jaxinspect.model._record import Record, built, checked, given, paths_in, section
-from jaxinspect.model._sections import Costs, Defects, Hazard, Schedule, Shocks, Units, size_of
+from jaxinspect.model._part import is_shipped
+from jaxinspect.model._record import Record, checked, fields_of, given, keys_under, section
+from jaxinspect.model._sections import (
+    Costs,
+    Defects,
+    Failure,
+    Hazard,
+    Schedule,
+    Shocks,
+    Units,
+    size_of,
+)
 from jaxinspect.support import Displayed, InputError, Summary, checks, shown, suggestion
 
 # Setting one of these drops the other.
@@ -26,7 +37,7 @@ class Model(Record, Displayed):
     A section may be given as a dictionary of its keys. One that is left out is None.
     """
 
-    horizon: float = checked(checks.positive)
+    horizon: float = checked(checks.positive, unit="time")
     defects: Defects = section(Defects)
     repair: Any = section(Defects, default=None)
     shocks: Any = section(Shocks, default=None)
@@ -36,7 +47,7 @@ class Model(Record, Displayed):
     costs: Costs = section(Costs, default=None, needed=True)
     units: Units = section(Units, static=True, default=Units())
     name: str = checked(checks.label, static=True, default="")
-    growth: Any = section(Growth, default=None)
+    growth: Any = section(GrowthLaw, default=None)
     failure: Any = section(Failure, default=None)
 
     def __post_init__(self) -> None:
@@ -48,7 +59,7 @@ class Model(Record, Displayed):
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Model":
         """Build a model from nested dictionaries with the keys of a model file."""
-        return built(cls, values)
+        return cls._from_keys(values)
 
     def to_dict(self) -> dict[str, Any]:
         """The nested dictionaries that `from_dict` reads."""
@@ -65,8 +76,8 @@ class Model(Record, Displayed):
         """
         values, changes = self.to_dict(), {**(changes or {}), **fields}
         for key, value in changes.items():
-            if key not in KEYS:
-                near = suggestion(str(key), [*dotted(values), *KEYS])
+            if key not in model_keys():
+                near = suggestion(str(key), [*dotted(values), *model_keys()])
                 if not near.startswith("Did"):
                     near = suggestion(str(key), dotted(values))
                 raise InputError(f"{key} is not a known key. {near}")
@@ -97,7 +108,19 @@ class Model(Record, Displayed):
         return Summary(self.name or "Model", header=("key", "value"), rows=rows)
 
 
-KEYS = tuple(paths_in(Model))
+def model_keys() -> dict[str, list[Field]]:
+    """Every dotted key that a model can hold, with the fields that may stand behind it."""
+    return keys_under(Model)
+
+
+def unit_of(model: Model, key: str) -> str | None:
+    """What a key measures and then what it is per, as in "size time". None if that varies."""
+    *path, last = key.split(".")
+    owner: Any = reduce(lambda record, name: getattr(record, name, None), path, cast(Any, model))
+    own = [f for f in fields_of(type(owner)) if f.name == last] if isinstance(owner, Record) else []
+    units = {field.metadata["unit"] for field in own or model_keys()[key]}
+    unit = units.pop() if len(units) == 1 else None
+    return unit_of(model, ".".join(path)) if unit == QUANTITY else unit
 
 
 def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -169,14 +192,14 @@ _PAPER_KEYS = (
 )
 
 
-def planned_inspections(model: Model, anchor: float = 0.0) -> Any:
-    """How many regular inspections follow `anchor`. None falls at the horizon."""
+def planned_inspections(model: Model) -> Any:
+    """How many regular inspections the calendar holds. None falls at the horizon."""
     if checks.is_traced(model):
         # A traced model may be float32, which cannot resolve the usual tolerance.
-        ratio = (model.horizon - anchor) / jnp.asarray(model.schedule.interval)
+        ratio = model.horizon / jnp.asarray(model.schedule.interval)
         tolerance = max(TIME_TOLERANCE, 4 * float(jnp.finfo(ratio.dtype).eps))
         return jnp.maximum(jnp.ceil(ratio * (1 - tolerance)) - 1, 0)
-    span = model.horizon * (1 - TIME_TOLERANCE) - anchor
+    span = model.horizon * (1 - TIME_TOLERANCE)
     return max(math.ceil(span / model.schedule.interval) - 1, 0)
 
 
@@ -215,6 +238,11 @@ def _check_values(model: Model) -> None:
         raise InputError(
             "costs.downtime is paid only while a failure is hidden, but failure.then is not "
             '"hidden". Remove it, or add its cost to costs.failure.'
+        )
+    if model.growth and not is_shipped(model.growth):
+        sizes = [median(size_of(each)) for each in (model.defects, repair_of(model))]
+        check_own_law(
+            model.growth, sizes + ([median(model.failure.critical_size)] if model.failure else [])
         )
     for name, defects in (("defects", model.defects), ("repair", model.repair)):
         if model.failure and defects and defects.count[0] < 1:

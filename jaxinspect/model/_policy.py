@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxinspect.model._component import Model
 from jaxinspect.model._limits import HORIZON_TOLERANCE, MAX_EVENTS, MAX_KNOTS, TIME_TOLERANCE
-from jaxinspect.model._record import Record, checked, names_in, section
+from jaxinspect.model._record import Record, checked, section
 from jaxinspect.model._wait import Wait
 from jaxinspect.support import Displayed, InputError, Summary, checks, figure, shown
 
@@ -97,7 +97,7 @@ class Policy(Record, Displayed):
 
     def replace(self, **fields: Any) -> "Policy":
         """A checked copy with some fields changed."""
-        checks.keys(fields, (), names_in(self))
+        checks.keys(fields, (), self._keys())
         return dataclasses.replace(self, **fields)
 
     def at(self, time: float) -> dict[str, float | None]:

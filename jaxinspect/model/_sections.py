@@ -1,12 +1,13 @@
-"""The sections of a model that hold plain numbers: defects, shocks, hazard, schedule and costs."""
+"""The plain sections of a model: defects, failure, schedule, costs and others."""
 
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from jaxinspect.model._device import DEVICES
-from jaxinspect.model._distribution import Distribution, quantity
+from jaxinspect.model._distribution import Exponential, quantity
 from jaxinspect.model._limits import MAX_DEFECTS
+from jaxinspect.model._numerics import Numbers
 from jaxinspect.model._record import Record, checked
 from jaxinspect.support import InputError, checks, is_traced
 
@@ -36,9 +37,9 @@ class Defects(Record):
     a distribution such as ``{"distribution": "lognormal", "mean": 1, "sd": 0.5}``.
     """
 
-    count: tuple[float, ...] = checked(_count_probabilities)
-    mean_size: Any = checked(checks.positive, default=None)
-    size: Any = quantity(default=None)
+    count: tuple[float, ...] = checked(_count_probabilities, unit="1", listed=True)
+    mean_size: Numbers = checked(checks.positive, default=None, unit="size")
+    size: Any = quantity(default=None, unit="size")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -51,7 +52,7 @@ class Defects(Record):
 def size_of(defects: Defects) -> Any:
     """A new defect's size, as a number or a distribution."""
     if defects.size is None:
-        return Distribution("exponential", mean=defects.mean_size)
+        return Exponential(defects.mean_size)
     return defects.size
 
 
@@ -59,17 +60,25 @@ def size_of(defects: Defects) -> Any:
 class Shocks(Record):
     """Poisson shocks. Each takes every size C to C(1 + δ), δ exponential of ``mean_growth``."""
 
-    rate: float = checked(checks.non_negative)
-    mean_growth: float = checked(checks.non_negative)
+    rate: float = checked(checks.non_negative, unit="1 time")
+    mean_growth: float = checked(checks.non_negative, unit="1")
+
+
+@dataclass(frozen=True)
+class Failure(Record):
+    """Failure when any defect reaches `critical_size`; `then` is "end", "replace" or "hidden"."""
+
+    critical_size: Any = quantity(checks.positive, unit="size")
+    then: str = checked(partial(checks.choice, choices=("end", "replace", "hidden")), static=True)
 
 
 @dataclass(frozen=True)
 class Hazard(Record):
     """The rate λ(t) = base + ageing·t + per_size·ΣC of failures that cost money and end nothing."""
 
-    base: float = checked(checks.non_negative, default=0.0)
-    ageing: float = checked(checks.non_negative, default=0.0)
-    per_size: float = checked(checks.non_negative, default=0.0)
+    base: float = checked(checks.non_negative, default=0.0, unit="1 time")
+    ageing: float = checked(checks.non_negative, default=0.0, unit="1 time time")
+    per_size: float = checked(checks.non_negative, default=0.0, unit="1 time size")
 
 
 @dataclass(frozen=True)
@@ -79,14 +88,14 @@ class Schedule(Record):
     `step` and `longest` limit the waits of a policy that chooses its own dates.
     """
 
-    interval: float = checked(checks.positive)
+    interval: float = checked(checks.positive, unit="time")
     regular: str = checked(partial(checks.choice, choices=DEVICES), static=True, default="large")
     after_shock: str = checked(
         partial(checks.choice, choices=("none", *DEVICES)), static=True, default="none"
     )
     shift: bool = checked(checks.flag, static=True, default=False)
-    step: Any = checked(checks.positive, default=None)
-    longest: Any = checked(checks.positive, default=None)
+    step: Numbers = checked(checks.positive, default=None, unit="time")
+    longest: Numbers = checked(checks.positive, default=None, unit="time")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -106,13 +115,15 @@ class Costs(Record):
     Without a profit the component must serve to the horizon, so a search never retires it.
     """
 
-    failure: float = checked(checks.non_negative)
-    profit: Any = checked(checks.non_negative, default=None)
-    large_inspection: Any = checked(checks.non_negative, default=None, needed=True)
-    small_inspection: Any = checked(checks.non_negative, default=None)
-    repair: Any = checked(checks.non_negative, default=None, needed=True)
-    discount_rate: float = checked(checks.non_negative, default=0.0)
-    downtime: Any = checked(checks.non_negative, default=None)
+    failure: float = checked(checks.non_negative, unit="money")
+    profit: Numbers = checked(checks.non_negative, default=None, unit="money time")
+    large_inspection: Numbers = checked(
+        checks.non_negative, default=None, needed=True, unit="money"
+    )
+    small_inspection: Numbers = checked(checks.non_negative, default=None, unit="money")
+    repair: Numbers = checked(checks.non_negative, default=None, needed=True, unit="money")
+    discount_rate: float = checked(checks.non_negative, default=0.0, unit="1 time")
+    downtime: Numbers = checked(checks.non_negative, default=None, unit="money time")
 
 
 @dataclass(frozen=True)

@@ -3,5 +3,3 @@
 from jaxinspect.optimizers._averaging import average_iterates
 from jaxinspect.optimizers._box import project_box
 from jaxinspect.optimizers._sqg import adaptive_sqg, sqg
-
-__all__ = ["adaptive_sqg", "average_iterates", "project_box", "sqg"]

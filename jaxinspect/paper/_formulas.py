@@ -27,7 +27,6 @@ from jaxinspect.simulation import (
     dynamics_of,
     scales_of,
     slots_of,
-    smallest_size,
     substream,
     thresholds_at,
     thresholds_of,
@@ -126,7 +125,7 @@ def reading_tail(
     sizes = arguments.defect_sizes(sizes, empty_slots=True)
     threshold = arguments.real_array("threshold", threshold)
     unit = jax.lax.stop_gradient(jnp.where(sizes.max() > 0, sizes.max(), 1))
-    spread, smallest = device.noise / device.slope, smallest_size(device)
+    spread, smallest = device.spread, device.smallest
     scaled = (jnp.clip(value / unit, -1e30, 1e30) for value in (smallest, threshold))
     return 1 - _reading_below(sizes / unit, spread, *scaled, _nodes(nodes))
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinspect import simulation
-from jaxinspect.model import Model, planned_inspections
+from jaxinspect.model import Exponential, Model, holding, planned_inspections
 from jaxinspect.simulation import Draws, Dynamics, Population, Thresholds
 
 # The default padding overflows in fewer than this share of scenarios.
@@ -138,7 +138,7 @@ def replayed_costs(
 ) -> Array:
     """The avoidable costs of simulated lives that share one ω and differ in their signals."""
     slots, one = len(scenario.initial), jnp.ones_like(dynamics.interval)
-    given = Population(jnp.ones(slots, one.dtype), simulation.Exponential(one))
+    given = Population(jnp.ones(slots, one.dtype), holding(Exponential, mean=one))
     dynamics = dynamics._replace(
         initial=given, repaired=given, shocks=simulation.Shocking(one, one)
     )

@@ -15,27 +15,3 @@ from jaxinspect.report._life_plots import policy, timeline, waits
 from jaxinspect.report._page import save_report
 from jaxinspect.report._period_plots import failure_probability, hazard, risk_by_period
 from jaxinspect.report._study_plots import convergence, costs, intervals, sensitivities
-
-__all__ = [
-    "assessment",
-    "convergence",
-    "costs",
-    "detection_fit",
-    "failure_probability",
-    "growth_fit",
-    "hazard",
-    "intervals",
-    "picture_format",
-    "policy",
-    "risk_by_period",
-    "save_fit_plot",
-    "save_fleet_report",
-    "save_picture",
-    "save_report",
-    "sensitivities",
-    "shock_fit",
-    "signal_fit",
-    "size_fit",
-    "timeline",
-    "waits",
-]

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxinspect.histories import NOTHING, UNSIZED, Assessment, size_shown
+from jaxinspect.histories import Assessment
+from jaxinspect.model import scaled_quantity
 from jaxinspect.report import _style as style
-from jaxinspect.simulation import dynamics_of, scales_of
 from jaxinspect.support import Z_95
 
 if TYPE_CHECKING:
@@ -19,8 +19,8 @@ _STEEP = 20
 def assessment(result: Assessment, ax: "Axes | None" = None) -> "Axes":
     """The findings, the largest defect's median and 95% band, and the critical size."""
     style.require(result, Assessment, "assess")
-    ax, model, history = style.axes_or_new(ax), result._model, result._history
-    times, low, median, high = result._band
+    ax, model = style.axes_or_new(ax), result.model
+    times, low, median, high = result.size_band
     ax.fill_between(times, low, high, color=style.BLUE, alpha=0.2, linewidth=0, label="95% band")
     past = times <= result.time * (1 + 1e-9)
     ahead = np.arange(len(times)) >= past.sum() - 1
@@ -28,12 +28,12 @@ def assessment(result: Assessment, ax: "Axes | None" = None) -> "Axes":
     ax.plot(times[ahead], median[ahead], "--", color=style.BLUE, label="if nothing is done")
     top = max(_findings(ax, result), high.max())
     if model.failure is not None:
-        quantity = dynamics_of(model, np.float64).failure.critical
-        least, usual, most = quantity.at(np.array([-Z_95, 0, Z_95])) * scales_of(model).size
+        critical = scaled_quantity(model.failure.critical_size)
+        least, usual, most = critical.at(np.array([-Z_95, 0, Z_95]))
         ax.axhline(usual, color=style.VERMILION, label="critical size")
         ax.axhspan(least, most, color=style.VERMILION, alpha=0.12, linewidth=0)
         top = max(top, most)
-    for index, time in enumerate(history.repairs):
+    for index, time in enumerate(result.repairs):
         ax.axvline(time, color=style.PURPLE, linestyle="-.", label=None if index else "repair")
     ax.axvline(result.time, color=style.GREY, linewidth=0.8)
     ax.annotate(
@@ -45,7 +45,7 @@ def assessment(result: Assessment, ax: "Axes | None" = None) -> "Axes":
         ax.set_yscale("log")
     else:
         ax.set_ylim(0, 1.05 * top or 1)
-    since = f"time since {history.clock.date(0)}" if history.clock else "time"
+    since = f"time since {result.date(0)}" if result.date(0) else "time"
     ax.set_xlim(0, times[-1] or model.horizon)
     ax.set_xlabel(style.axis_label(since, model.units.time))
     ax.set_ylabel(style.axis_label("size", model.units.size))
@@ -57,13 +57,11 @@ def assessment(result: Assessment, ax: "Axes | None" = None) -> "Axes":
 
 def _findings(ax: "Axes", result: Assessment) -> float:
     """Those with no size stand on the time axis. Gives the largest size drawn."""
-    model, sized = result._model, []
-    marks: dict[float, list[float]] = {UNSIZED: [], NOTHING: []}
-    for survey in result._history.surveys:
-        sizes = [size_shown(model, survey, finding) for finding in survey.findings]
-        sized += [(survey.time, size) for size in sizes if size not in marks]
-        if UNSIZED in sizes or set(sizes) == {NOTHING}:
-            marks[max(sizes)].append(survey.time)
+    rows = result.findings
+    sized = [(row.time, row.size) for row in rows if row.size is not None]
+    unsized = {row.time for row in rows if row.found and row.size is None}
+    clean = {(row.time, row.inspection) for row in rows}
+    clean -= {(row.time, row.inspection) for row in rows if row.found}
     if sized:
         ax.plot(
             *zip(*sized, strict=True),
@@ -73,11 +71,11 @@ def _findings(ax: "Axes", result: Assessment) -> float:
             label="measured",
             clip_on=False,
         )
-    for kind, marker, face, name in (
-        (UNSIZED, "^", "black", "found"),
-        (NOTHING, "o", "white", "nothing found"),
+    for times, marker, face, name in (
+        (sorted(unsized), "^", "black", "found"),
+        (sorted(time for time, _ in clean), "o", "white", "nothing found"),
     ):
-        if times := marks[kind]:
+        if times:
             place: dict[str, Any] = {
                 "transform": ax.get_xaxis_transform(),
                 "clip_on": False,

@@ -3,13 +3,12 @@
 import warnings
 
 from jaxinspect.report._period_table import period_name, period_risk
-from jaxinspect.rules import Rulebook, span_text
+from jaxinspect.rules import Rulebook, date_text, span_text
 from jaxinspect.scoring import Comparison, Periods, shown_figure
 from jaxinspect.search import upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies import SAVINGS, Plan, calendar_date, rivals
+from jaxinspect.studies import SAVINGS, Plan, rivals
 from jaxinspect.support import Z_95, figure, interval, with_unit
-from jaxinspect.tables import date_text
 
 Tile = tuple[str, str, str]
 _ORDERS = {"repair": "Repair", "stop": "Retire", "escalate": "Large inspection"}
@@ -46,7 +45,7 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
     model, due = book.model, book.first_due
 
     def moment(time: float) -> str:
-        date = calendar_date(plan, time)
+        date = plan.assessment and plan.assessment.date(time)
         return f"on {date}" if date else f"at {date_text(model, time)}"
 
     when = "none due" if due is None else moment(due)
@@ -64,7 +63,7 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
 
 
 def _risk(plan: Plan, found: Periods) -> Tile:
-    cap, model, figures = plan._request.cap, plan.model, plan.evaluation
+    cap, model, figures = plan.options.max_failure_probability, plan.model, plan.evaluation
     remarks = ["no cap was set" if cap is None else f"meets the cap of {figure(cap, 6)}"]
     if (worst := found.worst) is not None:
         remarks.append(
@@ -73,7 +72,9 @@ def _risk(plan: Plan, found: Periods) -> Tile:
     risk = shown_figure(figures, "failure_probability")
     if not figures.mean.failure_probability and upper_bound(figures):
         risk = f"under {figure(upper_bound(figures), 5)}"
-    end = calendar_date(plan, model.horizon) or date_text(model, model.horizon)
+    end = (plan.assessment and plan.assessment.date(model.horizon)) or date_text(
+        model, model.horizon
+    )
     return f"Risk of failure by {end}", risk, "; ".join(remarks)
 
 
@@ -84,7 +85,7 @@ def _saving(plan: Plan, current: Comparison | None) -> list[Tile]:
     if name == SAVINGS["never"] or (current is None and abs(saving) <= Z_95 * stderr):
         return []
     amount = with_unit(interval(abs(saving), stderr), plan.model.units.money)
-    remark, cap = f"over {name}", plan._request.cap
+    remark, cap = f"over {name}", plan.options.max_failure_probability
     if cap is not None and rival.first.mean.failure_probability > cap:
         remark += ", which breaks the cap"
     elif (

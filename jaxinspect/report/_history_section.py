@@ -3,10 +3,10 @@
 from functools import partial
 from typing import NamedTuple
 
-from jaxinspect.histories import Assessment
+from jaxinspect.histories import Assessment, FindingRow, assessment_figures, when
 from jaxinspect.report._assessment_plot import assessment
 from jaxinspect.report._template import WIDE, image
-from jaxinspect.support import Summary
+from jaxinspect.support import Summary, figure, with_unit
 
 _MOST_ROWS = 240
 
@@ -20,33 +20,42 @@ class HistorySection(NamedTuple):
 
 def history_section(result: Assessment) -> HistorySection:
     picture = image(partial(assessment, result), (WIDE[0], 3.6))
-    return HistorySection(result._when(result.time), result._figures(), _findings(result), picture)
+    return HistorySection(
+        when(result, result.time), assessment_figures(result), _findings(result), picture
+    )
 
 
 def history_flags(result: Assessment) -> dict[str, object]:
     """The options of `optimize` that start from this assessment."""
-    history = result._history
+    last = max([0.0, *result.repairs, *(row.time for row in result.findings)])
     return {
         "history": "history.csv",
-        "entered": history.clock and history.clock.date(0),
-        "at": result.time if result.time > history.last else None,
+        "entered": result.date(0),
+        "at": result.time if result.time > last else None,
     }
 
 
 def _findings(result: Assessment) -> Summary:
     """The latest rows, without a column that tells them nothing."""
-    table = result._findings()
-    rows = table.rows[-_MOST_ROWS:]
-    silent = {""} if result._model.inspection.small else {"", "large"}
-    kept = [
-        place
-        for place, name in enumerate(table.header)
-        if name in ("time", "finding") or {row[place] for row in rows} - silent
-    ]
-    earlier = len(table.rows) - len(rows)
+
+    def said(row: FindingRow) -> str:
+        if row.size is None:
+            return "found" if row.found else "nothing found"
+        if row.signal is not None:
+            return f"signal {figure(row.signal, 4)}"
+        return with_unit(figure(row.size, 4), result.model.units.size)
+
+    lines = [(row.time, row.inspection, row.defect, said(row)) for row in result.findings]
+    lines += [(time, "", "", "repaired") for time in result.repairs]
+    latest = sorted(lines, key=lambda line: line[0])[-_MOST_ROWS:]
+    rows = [(when(result, time), *rest) for time, *rest in latest]
+    header = ("time", "inspection", "defect", "finding")
+    silent = {""} if result.model.inspection.small else {"", "large"}
+    kept = [p for p in range(len(header)) if p in (0, 3) or {row[p] for row in rows} - silent]
+    earlier = len(lines) - len(rows)
     return Summary(
-        table.title,
-        header=[table.header[place] for place in kept],
+        "History",
+        header=[header[place] for place in kept],
         rows=[[row[place] for place in kept] for row in rows],
         notes=[f"{earlier:,} earlier rows were used too, and are not shown."] * bool(earlier),
     )

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
-from jaxinspect.model import Policy, format_of, policy_document
+from jaxinspect.model import Policy, adapts, format_of, policy_document
 from jaxinspect.report import _headline, _life_plots, _period_plots, _study_plots
 from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._history_section import history_flags, history_section
@@ -38,8 +38,11 @@ from jaxinspect.studies import (
     Sensitivity,
     against,
     convergence_statement,
+    plan_figures,
+    plan_title,
     risk_statement,
     rivals,
+    rulebook_of,
 )
 from jaxinspect.support import (
     InputError,
@@ -48,6 +51,7 @@ from jaxinspect.support import (
     figure,
     headed,
     shown,
+    summary_of,
     write_atomically,
 )
 
@@ -86,25 +90,25 @@ def save_report(
         raise InputError(
             "current_interval is that of current practice. Give its policy as current."
         )
-    model, policy, request = plan.model, plan.policy, plan._request
-    book = Rulebook(model, policy, request.initial_state)
+    model, policy, options, book = plan.model, plan.policy, plan.options, rulebook_of(plan)
     edges = period_edges(model, period, book.now)
     sections, doubts = _studies(plan, ranges, intervals, sensitivity)
+    plan.find_baselines()
     versus = None if current is None else against(plan, current, current_interval)
-    lives, initial_state = plan.evaluation.lives, request.initial_state
+    lives, initial_state = plan.evaluation.lives, book.initial_state
     found = complete(
-        periods(model, policy, edges, lives, request.seed, initial_state=initial_state)
+        periods(model, policy, edges, lives, options.seed, initial_state=initial_state)
     )
-    (_, spent), *parts = plan._figures().rows
+    (_, spent), *parts = plan_figures(plan).rows
     page = render(
         "plan.html",
-        title=plan._title,
+        title=plan_title(plan),
         model=model,
         tiles=_headline.tiles(plan, book, found, versus),
         cautions=[*_headline.cautions(plan, versus), *doubts],
         rules=sentences(model, policy, initial_state),
         cards=_cards(book),
-        in_doubt=ranges._summary().lines[:2] if ranges else (),
+        in_doubt=summary_of(ranges).lines[:2] if ranges else (),
         risk=shown_figure(plan.evaluation, "failure_probability"),
         upper=figure(upper_bound(plan.evaluation), 5),
         cap=risk_statement(plan),
@@ -152,21 +156,20 @@ def _studies(
     if ranges is not None:
         _require("ranges", ranges, RangeStudy, "ranges")
         sections.append(
-            Section("If the inputs are off", ranges._summary()._replace(title=""), remark=net)
+            Section("If the inputs are off", summary_of(ranges)._replace(title=""), remark=net)
         )
         strangers += sections[-1:] * _foreign(plan, ranges.rows[0].evaluation)
-        cap = plan._request.cap
+        cap = plan.options.max_failure_probability
         if cap is not None and max(upper_bound(row.evaluation) for row in ranges.rows) > cap:
             holds = "does not hold" if ranges.cap_holds is False else "is not shown to hold"
             doubts.append(f"The cap {holds} over the whole of the inputs' ranges.")
     if intervals is not None:
         _require("intervals", intervals, IntervalStudy, "intervals")
         picture = image(partial(_study_plots.intervals, intervals))
-        fixed = "These are fixed calendars, without waits or memory." * plan._request.adapts
-        sections.append(Section("Inspection interval", intervals._summary(), picture, net + fixed))
-        strangers += sections[-1:] * (
-            intervals.model != plan.model or bool(plan._request.initial_state)
-        )
+        adapting = plan.options.adaptive or bool(adapts(plan.policy))
+        fixed = "These are fixed calendars, without waits or memory." * adapting
+        sections.append(Section("Inspection interval", summary_of(intervals), picture, net + fixed))
+        strangers += sections[-1:] * (intervals.model != plan.model or bool(plan.assessment))
         own = [row for row in intervals.rows if row.interval == plan.model.schedule.interval]
         if plan.policy.wait is None and own and not own[0].tied:
             every = span_text(plan.model, intervals.best.interval)
@@ -174,7 +177,7 @@ def _studies(
     if sensitivity is not None:
         _require("sensitivity", sensitivity, Sensitivity, "sensitivity")
         picture = image(partial(_study_plots.sensitivities, sensitivity), (WIDE[0], 4.0))
-        sections.append(Section("Sensitivity", sensitivity._summary(), picture))
+        sections.append(Section("Sensitivity", summary_of(sensitivity), picture))
         strangers += sections[-1:] * _foreign(plan, sensitivity.evaluation)
     for section in strangers:
         doubts.append(f"The section “{section.heading}” is about another model, policy or start.")
@@ -210,10 +213,8 @@ def _alternatives(plan: Plan, current: Comparison | None) -> Summary:
 
 
 def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
-    model, policy, request = plan.model, plan.policy, plan._request
-    recorded = traces(
-        model, policy, _life_plots.LIVES_RECORDED, request.seed, request.initial_state
-    )
+    model, policy, options = plan.model, plan.policy, plan.options
+    recorded = traces(model, policy, _life_plots.LIVES_RECORDED, options.seed, book.initial_state)
     # Where a rule is "on any find" there are no regions to draw.
     devices = [
         device
@@ -234,7 +235,10 @@ def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
     return {
         "risk": image(lambda ax: _period_plots.draw_risk(ax, model, found), HALF),
         "so_far": image(
-            lambda ax: _period_plots.draw_risk_so_far(ax, model, found, request.cap), HALF
+            lambda ax: _period_plots.draw_risk_so_far(
+                ax, model, found, options.max_failure_probability
+            ),
+            HALF,
         ),
         "spending": image(lambda ax: _period_plots.draw_spending(ax, model, found), HALF),
         "timeline": image(lambda ax: _life_plots.draw_timeline(ax, book, recorded, _LIVES_DRAWN)),
@@ -248,18 +252,18 @@ def _inputs(
 ) -> dict[str, Any]:
     import tomlkit
 
-    request = plan._request
-    files = {"start": request.start, "current": current}
+    options = plan.options
+    files = {"start": options.start, "current": current}
     flags = {
         **(history_flags(plan.assessment) if plan.assessment else {}),
-        "adaptive": "" if request.adaptive else None,
-        "max-failure-probability": request.cap,
-        "knots": request.knots,
-        "seed": request.seed,
-        "samples": request.samples,
-        "lives": request.lives,
-        "method": None if request.method == "branch" else request.method,
-        "start": request.start and "start.json",
+        "adaptive": "" if options.adaptive else None,
+        "max-failure-probability": options.max_failure_probability,
+        "knots": options.knots,
+        "seed": options.seed,
+        "samples": options.samples,
+        "lives": options.lives,
+        "method": None if options.method == "branch" else options.method,
+        "start": options.start and "start.json",
         "compare": current and "current.json",
         "compare-interval": every,
         "period": period,
@@ -267,8 +271,8 @@ def _inputs(
     }
     given = [f"--{flag} {value}".strip() for flag, value in flags.items() if value is not None]
     extras = {
-        "bounds": request.bounds is not None and repr(request.bounds),
-        "optimizer": plan._own_optimizer and "the caller's own optax transformation",
+        "bounds": options.bounds is not None and repr(options.bounds),
+        "optimizer": options.optimizer and "the caller's own optax transformation",
     }
     return {
         "command": " ".join(["jaxinspect optimize model.toml", *given]),

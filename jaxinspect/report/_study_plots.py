@@ -54,7 +54,7 @@ def costs(evaluation: Evaluation, ax: "Axes | None" = None) -> "Axes":
     values, errors = np.transpose([measured(evaluation, key) for key in parts.values()])
     bars = ax.barh(list(parts), values, xerr=Z_95 * errors, color=style.BLUE, height=0.6)
     ax.bar_label(bars, [figure(value) for value in values], padding=4)
-    ax.set(xlabel=axis_label("expected cost over the life", evaluation._units.money))
+    ax.set(xlabel=axis_label("expected cost over the life", evaluation.units.money))
     ax.margins(x=0.15)
     ax.yaxis.set_inverted(True)
     return ax

@@ -4,8 +4,8 @@ import base64
 from importlib import metadata
 from typing import Any
 
-from jaxinspect import __version__
 from jaxinspect.report._figure import Drawing, picture
+from jaxinspect.support import VERSION
 
 # In inches, so that type is of one size in a picture across the page and in one of a pair.
 WIDE, HALF = (9.0, 3.2), (4.5, 3.3)
@@ -21,7 +21,7 @@ def render(template: str, **values: Any) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    versions = f"jaxinspect {__version__} and jax {metadata.version('jax')}"
+    versions = f"jaxinspect {VERSION} and jax {metadata.version('jax')}"
     return environment.get_template(template).render(versions=versions, **values)
 
 

@@ -1,6 +1,7 @@
 """A policy in words, and what it says of one finding."""
 
 from jaxinspect.rules._cards import (
+    date_text,
     score_text,
     span_text,
     threshold_table,

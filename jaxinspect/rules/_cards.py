@@ -7,7 +7,7 @@ import numpy as np
 from jaxinspect.model import Model, Policy, rows_of
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER, Rulebook
 from jaxinspect.simulation import InitialState
-from jaxinspect.support import Summary, figure, headed, with_unit
+from jaxinspect.support import Summary, figure, headed, singular, with_unit
 
 # A size is rounded by at most this share of the device's error, and by between these of itself.
 _OF_THE_ERROR, _FINEST, _COARSEST = 0.1, 0.001, 0.01
@@ -26,9 +26,7 @@ def within(value: float, tolerance: float, stated: bool = True) -> str:
 
 def span_text(model: Model, span: float) -> str:
     unit = model.units.time or f"unit{'s' * (span != 1)} of time"
-    # Only an English plural is known to lose its "s".
-    plural = unit in ("years", "months", "weeks", "days", "hours", "cycles", "flights")
-    return with_unit(within(span, _FINEST * span), unit[:-1] if plural and span == 1 else unit)
+    return with_unit(within(span, _FINEST * span), singular(unit) if span == 1 else unit)
 
 
 def date_figure(model: Model, time: float) -> str:
@@ -52,9 +50,7 @@ def score_text(book: Rulebook, device: str, score: float) -> str:
     if book.counts(device):
         # Downwards, since a score of exactly 2 exceeds 1.9996 but not 2.
         return figure(math.floor(score * 1000 + 1e-6) / 1000, 9)
-    keys = getattr(book.model.inspection, device)
-    scatter = keys.noise / keys.slope if keys.noise else keys.sizing_scatter or 0
-    error = _OF_THE_ERROR * math.hypot(scatter * score, keys.sizing_error or 0)
+    error = _OF_THE_ERROR * getattr(book.model.inspection, device).error_at(score)
     tolerance = np.clip(error, _FINEST * abs(score), _COARSEST * abs(score))
     rows = *rows_of(book.policy), book.policy.wait and book.policy.wait.scores
     stated = any(score in row for row in rows if row is not None)

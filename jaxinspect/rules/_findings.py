@@ -2,10 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from jaxinspect.model import MAX_EVENTS, median, output_of, repair_of
+from jaxinspect.model import MAX_EVENTS, Reading, median, repair_of
 from jaxinspect.rules._cards import listed
 from jaxinspect.rules._rulebook import Rulebook
-from jaxinspect.simulation import indicated_size, smallest_size
 from jaxinspect.support import InputError, checks, figure, with_unit
 
 # By what a device reports: how to say so, and the arguments that it takes.
@@ -30,7 +29,7 @@ def read_findings(book: Rulebook, name: str, signals: Any, sizes: Any, finds: An
     given = ["signals"] * bool(signals) + ["sizes"] * bool(sizes) + ["finds"] * (finds is not None)
     if finds is not None:
         finds = checks.whole_number("finds", finds, 0, MAX_EVENTS)
-    does, takes = _TAKES[output_of(device)]
+    does, takes = _TAKES[device.output]
     remedy = f"Give {listed([f'{word} (--{word})' for word in takes], 'or')}."
     if len(given) > 1:
         raise InputError(f"{listed(given, 'and')} are given, but one is enough. {remedy}")
@@ -39,20 +38,18 @@ def read_findings(book: Rulebook, name: str, signals: Any, sizes: Any, finds: An
     # Any device that can miss may report that it found nothing.
     if given and given[0] not in takes and not (finds == 0 and book.can_miss(name)):
         raise InputError(f"{given[0]} cannot be read, since the {name} device {does}. {remedy}")
-    over: Any = sum if model.inspection.reading == "sum" else max
+    reading = Reading(model.inspection.reading)
     if book.counts(name):
-        return Findings(float(over([0, *[1] * (finds or 0)])), finds or 0, (), ())
-    values, least = signals or sizes, 0.0
+        return Findings(float(reading.of([1.0] * (finds or 0))), finds or 0, (), ())
+    values, least = signals or sizes, device.threshold if signals else float(device.smallest)
     # A gauge's error can make a loss negative, which the model counts as 0.
     for value in () if device.sizing_error else values:
         checks.non_negative("a signal" if signals else "a size", value)
-    if output_of(device) == "signal":
-        least = device.threshold if signals else float(smallest_size(device))
     missed = tuple(v for v in values if book.can_miss(name) and (v < least or v <= 0))
     seen = [value for value in values if value not in missed]
-    parts = [float(indicated_size(device, v)) if signals else max(v, 0.0) for v in seen]
+    parts = [float(device.indicated_size(v)) if signals else max(v, 0.0) for v in seen]
     remarks = _missed(book, missed, least, bool(signals)) + _doubts(book, name, parts)
-    return Findings(float(over([0.0, *parts])), len(parts), missed, tuple(remarks))
+    return Findings(float(reading.of(parts)), len(parts), missed, tuple(remarks))
 
 
 def _missed(book: Rulebook, missed: tuple[float, ...], least: float, signals: bool) -> list[str]:

@@ -8,15 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.model import (
-    DEVICES,
-    TIME_TOLERANCE,
-    Model,
-    Policy,
-    can_shift,
-    output_of,
-    planned_inspections,
-)
+from jaxinspect.model import DEVICES, Model, Policy, can_shift
 from jaxinspect.simulation import (
     ACTIONS,
     CONTINUE,
@@ -28,7 +20,6 @@ from jaxinspect.simulation import (
     rules,
     scales_of,
     slots_of,
-    smallest_size,
     thresholds_of,
 )
 
@@ -85,12 +76,10 @@ class Rulebook:
         return "small" in (self.regular, self.at_shocks)
 
     def counts(self, device: str) -> bool:
-        return output_of(getattr(self.model.inspection, device)) == "found"
+        return getattr(self.model.inspection, device).output == "found"
 
     def can_miss(self, device: str) -> bool:
-        """A gauge cannot: it measures every place."""
-        keys = getattr(self.model.inspection, device)
-        return output_of(keys) != "size" or keys.detection is not None
+        return getattr(self.model.inspection, device).can_miss
 
     def reading_name(self, device: str) -> str:
         if self.counts(device):
@@ -125,9 +114,10 @@ class Rulebook:
 
     def calendar(self, time: float, anchor: float = 0.0) -> np.ndarray:
         """The dates after `time` of a calendar that started at `anchor`."""
-        model, interval = self.model, self.model.schedule.interval
-        passed = math.floor((time - anchor + TIME_TOLERANCE * model.horizon) / interval)
-        return anchor + interval * np.arange(passed + 1, planned_inspections(model, anchor) + 1)
+        horizon, interval = self.model.horizon, self.model.schedule.interval
+        return anchor + interval * rules.numbers_after(
+            self._dynamics, anchor / horizon, time / horizon
+        )
 
     def _past(self, name: str) -> float:
         """A time of the initial state, which float32 holds to six digits."""
@@ -228,24 +218,19 @@ class Rulebook:
     def most(self, device: str) -> float:
         """No score is higher."""
         model, keys = self.model, getattr(self.model.inspection, device)
-        summed = model.inspection.reading == "sum"
-        parts, critical = slots_of(model) if summed else 1, math.inf
+        part, critical = math.inf, model.failure and model.failure.critical_size
         if self.counts(device):
-            reading = float(parts + (summed and bool(keys.false_calls)))
-        else:
-            exact = not (keys.noise or keys.sizing_scatter or keys.sizing_error)
-            if exact and model.failure and isinstance(model.failure.critical_size, float):
-                critical = model.failure.critical_size
-            reading = parts * critical
+            part = 1.0
+        elif not keys.error_at(1.0) and isinstance(critical, float):
+            part = critical
+        reading = float(self._dynamics.reading.of([part] * slots_of(model), bool(keys.false_calls)))
         return max(reading / (1 - self.memory), self.scores[device]) if self.memory < 1 else np.inf
 
     def _least(self, rule: str) -> float:
         """Under this, a threshold that is not negative means "on any find"."""
         device = DEVICE_OF[rule]
         keys = getattr(self.model.inspection, device)
-        least = 1.0 if self.counts(device) else 0.0
-        if output_of(keys) == "signal":
-            least = float(smallest_size(keys))
+        least = 1.0 if self.counts(device) else float(keys.smallest)
         least = max(least, np.finfo(float).tiny) if self.can_miss(device) else 0.0
         # With memory an old find can fire a rule, unless every find has ended or renewed the life.
         spent = rule != "escalate" and getattr(self.policy, rule).max() < least

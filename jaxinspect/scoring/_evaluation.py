@@ -62,7 +62,7 @@ class Evaluation(Displayed):
     mean: Figures
     stderr: Figures
     lives: int
-    _units: Units = field(repr=False)
+    units: Units = field(repr=False)
     failure_probability_upper: float | None = None
     caveat: str = ""
 
@@ -74,9 +74,7 @@ class Evaluation(Displayed):
         return document | bound
 
     def _summary(self) -> Summary:
-        rows = [
-            (label, shown_figure(self, key)) for key, label in labels(self._units, self).items()
-        ]
+        rows = [(label, shown_figure(self, key)) for key, label in labels(self.units, self).items()]
         title = f"Expected over {self.lives:,} simulated lives, ± 95% interval"
         return Summary(title, rows=rows, notes=[self.caveat] if self.caveat else ())
 
@@ -104,14 +102,14 @@ class Comparison(Displayed):
     def _summary(self) -> Summary:
         rows = [
             (label, *(shown_figure(each, key) for each in self._sides.values()))
-            for key, label in labels(self.first._units, self.first, self.second).items()
+            for key, label in labels(self.first.units, self.first, self.second).items()
         ]
         mean, stderr = self.difference.mean.cost, self.difference.stderr.cost
-        amount = with_unit(interval(abs(mean), stderr), self.first._units.money)
+        amount = with_unit(interval(abs(mean), stderr), self.first.units.money)
         verdict = f"The {'second' if mean > 0 else 'first'} policy is cheaper by {amount}."
         notes = [f"{name}: {e.caveat}" for name, e in self._sides.items() if e.caveat]
         if self.first_interval is not None:
-            every = with_unit(figure(self.first_interval, 6), self.first._units.time)
+            every = with_unit(figure(self.first_interval, 6), self.first.units.time)
             notes.insert(0, f"The first has an inspection interval of its own: {every}.")
         return Summary(
             f"Two policies on the same {self.first.lives:,} lives, ± 95% interval",

@@ -12,12 +12,10 @@ from jax import Array
 
 from jaxinspect import simulation
 from jaxinspect.execution import Study, Tally, sample, sample_count
-from jaxinspect.model import Model, Policy
+from jaxinspect.model import CEILING, TINY, Model, Policy
 from jaxinspect.scoring._outcomes import Lives
 from jaxinspect.scoring._score import tilted_cases
 from jaxinspect.simulation import (
-    CEILING,
-    TINY,
     Draws,
     Dynamics,
     InitialState,

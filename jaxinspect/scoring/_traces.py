@@ -19,6 +19,7 @@ from jaxinspect.simulation import (
     Purpose,
     Thresholds,
     scales_of,
+    size_at,
     stream,
 )
 from jaxinspect.support import seed_number, whole_number
@@ -127,7 +128,7 @@ def _path(dynamics: Dynamics, start: Life, end: Life) -> tuple[Array, Array]:
     if law is None:
         sizes = jnp.broadcast_to(flaws.sizes, (_POINTS, *flaws.sizes.shape))
     elif law.steady:
-        sizes = law.size_at(flaws, times[:, None])
+        sizes = size_at(law, flaws, times[:, None])
     else:
         # The simulator draws a random path only at its events.
         sizes = flaws.sizes + shares[:, None] * (end.flaws.sizes - flaws.sizes)

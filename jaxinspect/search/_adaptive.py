@@ -10,7 +10,7 @@ from jaxinspect.search import _rows
 from jaxinspect.search._candidate import ESCALATE_ROW, NEARLY_OFF, REPAIR_ROW, Candidate, to_digits
 from jaxinspect.search._guess import ANY_FIND, size_to_repair
 from jaxinspect.search._moves import Moves
-from jaxinspect.simulation import SMALL, HitMiss, Waits, lifetimes, rules, sample_flaws
+from jaxinspect.simulation import SMALL, Waits, lifetimes, rules, sample_flaws
 
 # A table's ages, as shares of the time that a component lasts. Most is learnt early in a life.
 _AGES = (0, 1 / 6, 1 / 3, 2 / 3)
@@ -120,7 +120,7 @@ class AdaptiveMoves(Moves):
     @cached_property
     def _hit_or_miss(self) -> bool:
         dynamics = self.problem.dynamics
-        return isinstance(dynamics.small if dynamics.regular == SMALL else dynamics.large, HitMiss)
+        return (dynamics.small if dynamics.regular == SMALL else dynamics.large).output == "found"
 
     @property
     def _rule(self) -> int:

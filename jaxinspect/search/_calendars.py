@@ -8,6 +8,7 @@ import numpy as np
 from jaxinspect.search._candidate import Candidate
 from jaxinspect.search._guess import guess
 from jaxinspect.search._moves import Moves
+from jaxinspect.simulation import rules
 
 # The starts' intervals, relative to the one expected, and the neighbours' relative to the best.
 _WIDE = np.geomspace(0.55, 1.8, 9)
@@ -53,9 +54,7 @@ class IntervalMoves(Moves):
             dividing = 1 / np.round(1 / wanted)
             wanted = dividing if whole else np.concatenate([wanted, dividing])
         else:
-            steps = np.round(
-                np.append(wanted, interval + dynamics.step * np.array([-1, 1])) / dynamics.step
-            )
-            most = np.floor((dynamics.longest or 1) / dynamics.step * (1 + 1e-6))
-            wanted = np.clip(steps, 1, most) * dynamics.step
-        return np.unique(np.minimum(wanted, dynamics.longest or 1)).tolist()
+            wanted = np.append(wanted, interval + dynamics.step * np.array([-1, 1]))
+        longest = dynamics.longest or 1
+        wanted = np.minimum(rules.allowed_interval(wanted, dynamics.step, longest), longest)
+        return np.unique(wanted).tolist()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxinspect.simulation import CEILING
+from jaxinspect.model import CEILING
 
 # While searching, a row this high stands for "never".
 OFF = CEILING

@@ -13,7 +13,7 @@ from jaxinspect.gradients import Branch, Estimator, GradientSettings, branch
 from jaxinspect.optimizers import average_iterates, project_box
 from jaxinspect.search._coordinates import Point, Setup, policy_at
 from jaxinspect.search._differences import differences
-from jaxinspect.simulation import Dynamics, HitMiss, Outcome, simulate, substream
+from jaxinspect.simulation import Dynamics, Outcome, simulate, substream
 from jaxinspect.support import InputError
 
 # The density of a nearly exact signal is widened to this relative width.
@@ -76,7 +76,7 @@ class Descent:
             updates, state = _stepped(optimizer, slope, state, point, cost / setup.cost)
             length = setup.rate * decay if self.optimizer is None else 1
             updates = jax.tree.map(lambda update: jnp.nan_to_num(update * length), updates)
-            if updates.waits is not None and isinstance(dynamics.large, HitMiss):
+            if updates.waits is not None and dynamics.large.output == "found":
                 slower = {key: getattr(updates, key) * _COUNTS_PACE for key in ("values", "memory")}
                 updates = updates._replace(**slower)
             updates, _ = box.update(updates, optax.EmptyState(), point)

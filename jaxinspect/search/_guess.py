@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from jaxinspect.model import TINY
 from jaxinspect.search._candidate import LEAST_UNIT, OFF
 from jaxinspect.search._rows import line
-from jaxinspect.simulation import Dynamics, HitMiss, sample_flaws
+from jaxinspect.simulation import Dynamics, sample_flaws
 
 # A defect counts as fast if it outgrows this share of them.
 _FAST = 0.95
@@ -14,9 +15,9 @@ ANY_FIND = 0.5
 
 def guess(dynamics: Dynamics, knots: int) -> np.ndarray:
     ends = _by_hazard(dynamics) if dynamics.failure is None else _by_growth(dynamics)
-    if isinstance(dynamics.large, HitMiss):
+    if dynamics.large.output == "found":
         ends[:2] = [[4 * ANY_FIND, ANY_FIND], [ANY_FIND, ANY_FIND]]
-    if isinstance(dynamics.small, HitMiss):
+    if dynamics.small and dynamics.small.output == "found":
         ends[2] = ANY_FIND
     return line(np.clip(ends, -OFF, OFF), np.linspace(0, 1, knots))
 
@@ -31,7 +32,7 @@ def size_to_repair(dynamics: Dynamics, span: float) -> float:
     if law is not None:
         moved = np.quantile(flaws.speed[flaws.present], _FAST) * span
         if not law.steady:
-            moved += 2 * np.sqrt(law.variance * span)
+            moved += 2 * moved / np.sqrt(max(law.regularity(moved / span, span), TINY))
         size = float(law.size(law.position(np.float64(critical)) - moved))
     if shocks is not None:
         count = span / float(shocks.gap)

@@ -9,7 +9,7 @@ from jaxinspect.search._candidate import ESCALATE_ROW, NEARLY_OFF, Candidate
 from jaxinspect.search._effort import GAIN, SETTLED
 from jaxinspect.search._guess import guess
 from jaxinspect.search._problem import Problem
-from jaxinspect.simulation import LARGE, NONE, HitMiss, Sizing
+from jaxinspect.simulation import LARGE, NONE, rules
 
 
 @dataclass
@@ -79,7 +79,7 @@ class Moves:
     def stepwise(self, best: Candidate) -> bool:
         """Whether the cost moves only in steps, as on counts of finds or with dates on a step."""
         dynamics = self.problem.dynamics
-        return isinstance(dynamics.large, HitMiss) or bool(best.wait and dynamics.step)
+        return dynamics.large.output == "found" or bool(best.wait and dynamics.step)
 
     def rugged(self, best: Candidate) -> bool:
         """A threshold below zero makes a basin of each inspection, so more must be tried."""
@@ -92,7 +92,8 @@ class Moves:
     def _dates(self, candidate: Candidate) -> np.ndarray:
         """Of the calendar's inspections, and the horizon."""
         interval = candidate.interval or float(self.problem.dynamics.interval)
-        return np.append(np.arange(interval, 1 - 1e-6, interval), 1)
+        numbers = rules.numbers_after(rules.with_interval(self.problem.dynamics, interval), 0, 0)
+        return np.append(interval * numbers, 1)
 
     def _pending(self, candidate: Candidate) -> list[tuple[int, float, float]]:
         """Each rule that judges a history's last reading, the score, and its threshold then."""
@@ -102,8 +103,8 @@ class Moves:
         large = past.pending == LARGE
         score = float(np.polyval(past.readings[int(large), ::-1], candidate.memory or 0))
         times = np.linspace(0, 1, candidate.rows.shape[1])
-        rules = [rule for rule in self._free if (rule != ESCALATE_ROW) == large]
-        return [(rule, score, np.interp(past.time, times, candidate.rows[rule])) for rule in rules]
+        chosen = [rule for rule in self._free if (rule != ESCALATE_ROW) == large]
+        return [(rule, score, np.interp(past.time, times, candidate.rows[rule])) for rule in chosen]
 
     def _overruled(self, best: Candidate) -> list[Candidate]:
         """The other decision on that reading. Every life makes the same one, so no slope shows."""
@@ -123,17 +124,17 @@ class Moves:
         """A precise gauge and a known defect make edges in the cost that descents blur."""
         dynamics = self.problem.dynamics
         devices = dynamics.large, dynamics.large, dynamics.small
-        rules = [rule for rule in self._free if isinstance(devices[rule], Sizing)]
-        found = [_rows.sharpened(best.rows, rule, float(dynamics.now)) for rule in rules]
+        chosen = [rule for rule in self._free if devices[rule].output == "size"]
+        found = [_rows.sharpened(best.rows, rule, float(dynamics.now)) for rule in chosen]
         return [best._replace(rows=rows) for each in found for rows in each]
 
     def _counts(self, best: Candidate) -> list[Candidate]:
         """Thresholds on a count of finds act only where they pass a whole number."""
         dynamics = self.problem.dynamics
         devices = dynamics.large, dynamics.large, dynamics.small
-        rules = [rule for rule in self._free[::-1] if isinstance(devices[rule], HitMiss)]
+        chosen = [rule for rule in self._free[::-1] if devices[rule].output == "found"]
         dates = self._dates(best)
-        found = [_rows.recounts(best.rows, rule, dates) for rule in rules]
+        found = [_rows.recounts(best.rows, rule, dates) for rule in chosen]
         return [best._replace(rows=rows) for each in found for rows in each]
 
     def _guess(self, knots: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from jaxinspect.search._candidate import OFF, Candidate, units_of
 from jaxinspect.search._coordinates import MEMORY_UNIT, Point, Setup
 from jaxinspect.search._descent import Arrival, Descent, stiffness
 from jaxinspect.search._space import Space
-from jaxinspect.simulation import Dynamics, Purpose, Thresholds, padded, stream
+from jaxinspect.simulation import Dynamics, Purpose, Thresholds, padded, rules, stream
 
 # Longer descents take larger samples, not more steps.
 _USUAL_STEPS, _MOST_STEPS, _MOST_HASTE = 96, 128, 1.8
@@ -189,11 +189,8 @@ class Problem:
         return list(map(end, candidates, arrivals)), [float(each.price) for each in arrivals]
 
     def _dynamics(self, candidate: Candidate) -> Dynamics:
-        if candidate.interval is None:
-            return self.dynamics
-        # Float32 steps and limits must not add an inspection just before the horizon.
-        planned = np.ceil((1 - 1e-6) / candidate.interval) - 1
-        return self.dynamics._replace(interval=candidate.interval, planned=planned)
+        interval = candidate.interval
+        return self.dynamics if interval is None else rules.with_interval(self.dynamics, interval)
 
     def _arguments(self, candidate: Candidate) -> tuple[Dynamics, Thresholds]:
         return self._dynamics(candidate), padded(self.space.thresholds(candidate))

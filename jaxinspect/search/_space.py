@@ -15,7 +15,7 @@ from jaxinspect.search._candidate import (
     Candidate,
     to_digits,
 )
-from jaxinspect.simulation import Scales, Thresholds, scales_of, thresholds_of
+from jaxinspect.simulation import Scales, Thresholds, rules, scales_of, thresholds_of
 
 # Enough that rounding changes no decision which matters.
 _ALL_DIGITS = 5
@@ -91,7 +91,7 @@ class Space:
             values, step = wait.values * time, self.model.schedule.step
             if step is not None and wait.ages[0] == wait.scores[0] == 0 and values.size > 1:
                 # Every life starts with this wait, and rounding must not tip it to another date.
-                values[0, 0] = step * max(np.floor(values[0, 0] / step + 0.5), 1)
+                values[0, 0] = rules.allowed_interval(values[0, 0], step, None)
             values = to_digits(values, wait_digits or digits) / time
             until = (
                 wait.until if wait.until >= 1 else to_digits(wait.until * time, digits + 1) / time

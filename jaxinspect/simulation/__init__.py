@@ -1,8 +1,7 @@
 """Lives, event by event, and the tilting of rare ones: the only copy of the rules."""
 
 from jaxinspect.simulation import _rules as rules
-from jaxinspect.simulation._arrays import CEILING, TINY, any_in_batch, largest, once, select, total
-from jaxinspect.simulation._devices import HitMiss, Signal, Sizing, indicated_size, smallest_size
+from jaxinspect.simulation._arrays import any_in_batch, once, select
 from jaxinspect.simulation._dynamics import (
     DEVICE_CODES,
     LARGE,
@@ -19,6 +18,7 @@ from jaxinspect.simulation._dynamics import (
 )
 from jaxinspect.simulation._failure import ACTIONS, CONTINUE, ESCALATE, REPAIR, STOP
 from jaxinspect.simulation._flaws import Flaws, Population, grown, new_flaws, resized
+from jaxinspect.simulation._growth import aged, failure_time, size_at
 from jaxinspect.simulation._life import any_running, finish, simulate, step
 from jaxinspect.simulation._pilot import (
     PilotLives,
@@ -33,7 +33,6 @@ from jaxinspect.simulation._plausibility import (
     sample_flaws,
     warn_of_mixed_units,
 )
-from jaxinspect.simulation._quantities import Exponential
 from jaxinspect.simulation._random import Draws, Purpose, stream, substream
 from jaxinspect.simulation._renewal import new_sizes, renew, renewing, start
 from jaxinspect.simulation._rules import discounted_span
@@ -46,4 +45,3 @@ from jaxinspect.simulation._thresholds import (
     thresholds_at,
     thresholds_of,
 )
-from jaxinspect.simulation._variates import logarithm

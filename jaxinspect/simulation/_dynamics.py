@@ -9,21 +9,22 @@ import jax
 import numpy as np
 
 from jaxinspect.model import (
+    CEILING,
     Defects,
     Model,
+    Reading,
     devices_used,
     median,
-    output_of,
+    namespace,
     planned_inspections,
     repair_of,
+    scaled_device,
+    scaled_law,
+    scaled_quantity,
     size_of,
 )
-from jaxinspect.simulation._arrays import CEILING, namespace
-from jaxinspect.simulation._devices import device_of
 from jaxinspect.simulation._failure import failure_of
 from jaxinspect.simulation._flaws import Population
-from jaxinspect.simulation._laws import law_of
-from jaxinspect.simulation._quantities import quantity_of
 
 NONE, SMALL, LARGE = range(3)
 DEVICE_CODES = {"none": NONE, "small": SMALL, "large": LARGE}
@@ -39,11 +40,6 @@ class Scales(NamedTuple):
     money: Any
     rules: Any  # of the stop, repair and escalate thresholds: (3, 1)
     score: Any  # of the regular device
-
-
-@jax.tree_util.register_static
-class Reading(str):
-    """Whether parts make a reading by their "sum" or their "largest". A kernel has only one."""
 
 
 class Shocking(NamedTuple):
@@ -119,7 +115,7 @@ def scales_of(model: Model) -> Scales:
         money += costs.failure * time * rate
     money = xp.where(money > 0, money, xp.where(costs.failure > 0, costs.failure, 1.0))[()]
     small, large = (
-        1.0 if device is not None and output_of(device) == "found" else size
+        1.0 if device is not None and device.output == "found" else size
         for device in (model.inspection.small, model.inspection.large)
     )
     score = small if model.schedule.regular == "small" else large
@@ -128,13 +124,13 @@ def scales_of(model: Model) -> Scales:
 
 def _unit_of_size(model: Model, xp: Any) -> Any:
     first, later = (
-        median(each.size, xp) if each.mean_size is None else each.mean_size
+        median(each.size) if each.mean_size is None else each.mean_size
         for each in (model.defects, repair_of(model))
     )
     size = xp.where((first > 0) & (later > 0), xp.sqrt(first) * xp.sqrt(later), first + later)
     if model.failure is None:
         return xp.where(size > 0, size, 1.0)[()]
-    low, high = (share * median(model.failure.critical_size, xp) for share in _UNIT_RANGE)
+    low, high = (share * median(model.failure.critical_size) for share in _UNIT_RANGE)
     return xp.where(size > 0, xp.clip(size, low, high), high)[()]
 
 
@@ -158,7 +154,7 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
         count = xp.concatenate([count, xp.zeros(slots_of(model) + 1 - len(count))])
         at_least = xp.cumsum(count[::-1])[::-1]
         return Population(
-            at_least[1:] / at_least[0], quantity_of(size_of(defects), -xp.log(size), xp)
+            at_least[1:] / at_least[0], scaled_quantity(size_of(defects), -xp.log(size))
         )
 
     def span(value: Any) -> Any:
@@ -169,16 +165,16 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
         rates = time * xp.asarray([hazard.base, hazard.ageing * time, hazard.per_size * size])
     if model.failure is not None:
         downtime = _or_zero(costs.downtime) * time / money
-        failure = failure_of(model.failure, size, costs.failure / money, downtime, xp)
+        failure = failure_of(model.failure, size, costs.failure / money, downtime)
     if growth is not None:
-        reference = size if failure is None else median(model.failure.critical_size, xp)
-        law = law_of(growth, time, size, reference, xp)
-        delay = None if growth.delay is None else quantity_of(growth.delay, -xp.log(time), xp)
+        reference = size if failure is None else median(model.failure.critical_size)
+        law = scaled_law(growth, time, size, reference)
+        delay = None if growth.delay is None else scaled_quantity(growth.delay, -xp.log(time))
     if model.shocks is not None:
         shocks = Shocking(1 / xp.maximum(model.shocks.rate * time, 1e-15), model.shocks.mean_growth)
     # The paper's formulas speak of the small device even where the schedule has no use for it.
     if "small" in devices_used(model) or (model.inspection.small and growth is None):
-        small = device_of(model.inspection.small, size, xp)
+        small = scaled_device(model.inspection.small, size)
     reals = Dynamics(
         initial=population(model.defects),
         repaired=population(repair_of(model)),
@@ -189,7 +185,7 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
         hazard=rates,
         hazard_cost=None if rates is None else rates * (costs.failure / money),
         small=small,
-        large=device_of(model.inspection.large, size, xp),
+        large=scaled_device(model.inspection.large, size),
         reading=Reading(model.inspection.reading),
         interval=schedule.interval / time,
         planned=planned_inspections(model),

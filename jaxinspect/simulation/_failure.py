@@ -5,8 +5,7 @@ from typing import Any
 
 import jax
 
-from jaxinspect.model import Failure
-from jaxinspect.simulation._quantities import quantity_of
+from jaxinspect.model import Failure, namespace, scaled_quantity
 
 CONTINUE, ESCALATE, REPAIR, STOP, RENEW = range(5)
 ACTIONS = ("continue", "escalate", "repair", "stop")
@@ -40,6 +39,6 @@ class Hidden(Ends):
     action = None
 
 
-def failure_of(failure: Failure, size: Any, price: Any, downtime: Any, xp: Any) -> Ends:
+def failure_of(failure: Failure, size: Any, price: Any, downtime: Any) -> Ends:
     rule = {"end": Ends, "replace": Replaced, "hidden": Hidden}[failure.then]
-    return rule(quantity_of(failure.critical_size, -xp.log(size), xp), price, downtime)
+    return rule(scaled_quantity(failure.critical_size, -namespace(size).log(size)), price, downtime)

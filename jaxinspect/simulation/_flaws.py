@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from jaxinspect.simulation._arrays import CEILING, namespace
+from jaxinspect.model import CEILING, Distribution, Numbers, drawn_pace, namespace
 
 # Gives each new defect's value of a quantity, given the trait's name.
-Draw = Callable[[str, Any], Any]
+Draw = Callable[[str, Distribution], Numbers]
 
 
 class Population(NamedTuple):
-    """``present[i]`` is the probability of more than i defects; `size` is a quantity."""
+    """``present[i]`` is the probability of more than i defects; `size` is each one's."""
 
-    present: Any
-    size: Any
+    present: Numbers
+    size: Distribution
 
 
 class Flaws(NamedTuple):
@@ -43,7 +43,7 @@ def new_flaws(dynamics: Any, size: Any, present: Any, time: Any, draw: Draw) -> 
     delay = xp.zeros_like(flaws.sizes) if dynamics.delay is None else draw("delay", dynamics.delay)
     return flaws._replace(
         position=law.position(flaws.sizes),
-        speed=xp.where(present & law.moves(flaws.sizes), law.speed(draw), 0),
+        speed=xp.where(present & law.grows(flaws.sizes), drawn_pace(law, draw), 0),
         onset=time + delay,
         limit=None if flaws.critical is None else law.position(flaws.critical),
     )

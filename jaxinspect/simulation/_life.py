@@ -6,20 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.model import MAX_EVENTS
+from jaxinspect.model import MAX_EVENTS, largest, least, total
 from jaxinspect.simulation import _rules as rules
-from jaxinspect.simulation._arrays import (
-    TIME_ROUNDING,
-    any_in_batch,
-    largest,
-    least,
-    once,
-    select,
-    total,
-)
+from jaxinspect.simulation._arrays import TIME_ROUNDING, any_in_batch, once
 from jaxinspect.simulation._dynamics import LARGE, NONE, Dynamics
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, RENEW, STOP
 from jaxinspect.simulation._flaws import grown, resized
+from jaxinspect.simulation._growth import advance
+from jaxinspect.simulation._inspection import read
 from jaxinspect.simulation._random import Draws
 from jaxinspect.simulation._renewal import renew, start
 from jaxinspect.simulation._state import Finding, Life, Outcome, Scores, outcome_of
@@ -145,7 +139,7 @@ def _grow(
     reach: Any = rules.NOT_DUE
     if dynamics.growth is not None:
         words = draws.wear(life.renewals, life.spans)
-        flaws, reach = dynamics.growth.advance(flaws, time, words, proposal)
+        flaws, reach = advance(dynamics.growth, flaws, time, words, proposal)
     if dynamics.failure is not None:
         reach = jnp.where(life.flaws.sizes >= flaws.critical, life.time, reach)
         flaws = flaws._replace(sizes=jnp.minimum(flaws.sizes, flaws.critical))
@@ -198,21 +192,7 @@ def _inspect(
         life.renewals if dynamics.shocks is None else life.shocks, life.visits, large
     )
 
-    def read(device: Any, used: Array) -> tuple[Array, Array]:
-        parts, extra = device.look(life.flaws, words, proposal, used)
-        over, join = (total, jnp.add) if dynamics.reading == "sum" else (largest, jnp.maximum)
-        return parts, over(parts) if extra is None else join(over(parts), extra)
-
-    device, layout = dynamics.large, jax.tree.structure(dynamics.small)  # type: Any, Any
-    if layout == jax.tree.structure(device):
-        device = select(large, device, dynamics.small)
-    elif dynamics.small is not None:
-        device = None
-    if device is None:
-        parts, reading = select(large, read(dynamics.large, large), read(dynamics.small, small))
-    else:
-        parts, reading = read(device, inspected)
-
+    device, parts, reading = read(dynamics, life.flaws, words, proposal, small, large)
     reading = once(reading)
     score, used = reading, Scores(small, large)
     if thresholds.memory is not None:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.simulation._arrays import total
+from jaxinspect.model import PACE_TRAITS, TINY, drawn_pace, total
 from jaxinspect.simulation._dynamics import Dynamics
 from jaxinspect.simulation._failure import STOP
 from jaxinspect.simulation._life import any_running, step
@@ -63,8 +63,11 @@ def tilt_for_hazard(dynamics: Dynamics) -> Tilt | None:
 def first_tilt(dynamics: Dynamics, level: float) -> Tilt:
     """Every draw made worse by about `level` standard deviations."""
     means = {"finds": 0.3 / level, **dict.fromkeys(NOISES, (1 - level) / 2)}
-    for trait, sign in TRAITS.items():
-        means |= {trait: sign * level, f"{trait}_square": level**2 + 1.5**2}
+    for trait in TRAITS:
+        means |= {
+            trait: _harmful_sign(dynamics, trait) * level,
+            f"{trait}_square": level**2 + 1.5**2,
+        }
 
     def factor(draws: float) -> float:
         return float(np.exp(level / 2 / np.sqrt(max(draws, 1))))
@@ -74,9 +77,18 @@ def first_tilt(dynamics: Dynamics, level: float) -> Tilt:
     if dynamics.growth is not None and not dynamics.growth.steady:
         # What counts is the shape that accrues before a repair is due, not over the whole horizon.
         flaws = sample_flaws(dynamics, dynamics.initial)
-        span = np.minimum(flaws.limit, flaws.speed)
-        means["wear"] = factor(np.max(np.median(flaws.speed * span, 1)) / dynamics.growth.variance)
+        span = np.minimum(flaws.limit, flaws.speed) / np.maximum(flaws.speed, TINY)
+        means["wear"] = factor(np.max(np.median(dynamics.growth.regularity(flaws.speed, span), 1)))
     return _tilt(_MOST_SHARE, 1 / (2 + np.sqrt(dynamics.planned + shocks)), **means)
+
+
+def _harmful_sign(dynamics: Dynamics, trait: str) -> int:
+    """Whether a high score or a low one brings failure nearer."""
+    if trait not in PACE_TRAITS or dynamics.growth is None:
+        return -1 if trait in ("delay", "critical") else 1
+    scores = np.array([-1.0, 1.0])
+    paces = drawn_pace(dynamics.growth, lambda name, each: each.at(scores * (name == trait)))
+    return -1 if np.ravel(paces)[-1] < np.ravel(paces)[0] else 1
 
 
 def refitted_tilt(old: Tilt, found: np.ndarray, effective_samples: float, cycles: float) -> Tilt:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.model import MAX_EVENTS, Model, devices_used
-from jaxinspect.simulation._arrays import CEILING
+from jaxinspect.model import CEILING, MAX_EVENTS, Model, devices_used
 from jaxinspect.simulation._dynamics import Dynamics, dynamics_of
 from jaxinspect.simulation._failure import RENEW
 from jaxinspect.simulation._flaws import Flaws, Population, new_flaws
+from jaxinspect.simulation._growth import failure_time
 from jaxinspect.support import InputError, figure, with_unit
 
 _COMPONENTS = 400
@@ -34,7 +34,7 @@ def sample_flaws(dynamics: Dynamics, population: Population) -> Flaws:
 def lifetimes(dynamics: Dynamics, flaws: Flaws) -> np.ndarray:
     """When each component would fail by steady growth alone, in horizons."""
     with np.errstate(over="ignore"):
-        reach = CEILING if dynamics.growth is None else dynamics.growth.failure_time(flaws)
+        reach = CEILING if dynamics.growth is None else failure_time(flaws)
     return np.where(flaws.sizes >= flaws.critical, 0, np.minimum(reach, CEILING)).min(axis=0)
 
 
@@ -79,8 +79,7 @@ def warn_of_mixed_units(model: Model) -> None:
     critical = np.median(flaws.critical[flaws.present])
     for name in devices_used(model):
         device = getattr(dynamics, name)
-        curve, error = getattr(device, "curve", None), getattr(device, "error", None)
-        blind = getattr(device, "smallest", 0) > 10 * critical or (error or 0) > 10 * critical
+        curve, blind = device.detection, max(device.smallest, device.error_at(0)) > 10 * critical
         if blind or (curve is not None and curve.chance(critical) < _BLIND):
             _warn(f"inspection.{name} can hardly see even a defect of the critical size. {advice}")
 

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinspect.model import Distribution, Exponential, Fixed
 from jaxinspect.simulation import _rules as rules
 from jaxinspect.simulation._arrays import once, select
 from jaxinspect.simulation._dynamics import LARGE, NONE, Dynamics
 from jaxinspect.simulation._failure import CONTINUE, RENEW, REPAIR
 from jaxinspect.simulation._flaws import Flaws, new_flaws
-from jaxinspect.simulation._quantities import Exponential, Fixed
 from jaxinspect.simulation._random import Draws
 from jaxinspect.simulation._state import Life, Scores
 from jaxinspect.simulation._thresholds import Thresholds, thresholds_at
@@ -89,13 +89,13 @@ def _drawn(
     uniform, exponentials = draws.fresh(renewals)
     present = proposal.count(population.present, uniform, first, lambda n: draws.lot(renewals, n))
 
-    def draw(trait: str, quantity: Any) -> Array:
+    def draw(trait: str, quantity: Distribution) -> Array:
         if isinstance(quantity, Fixed):
             return jnp.broadcast_to(quantity.value, present.shape)
         if trait == "size" and isinstance(quantity, Exponential) and dynamics.failure is None:
             # No tilt will move it, so it need not pass through a normal score.
             return quantity.mean * exponentials
-        score = draws.trait(renewals, list(TRAITS).index(trait))
+        score = draws.trait(renewals, TRAITS.index(trait))
         return once(quantity.at(proposal.trait(trait, score.astype(time.dtype))))
 
     return new_flaws(dynamics, population.size, present, time, draw), proposal.importance

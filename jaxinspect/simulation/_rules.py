@@ -3,10 +3,11 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxinspect.model import LEAST_WAIT
-from jaxinspect.simulation._arrays import TIME_ROUNDING, namespace
+from jaxinspect.model import HORIZON_TOLERANCE, LEAST_WAIT, TIME_TOLERANCE, Numbers, namespace
+from jaxinspect.simulation._arrays import TIME_ROUNDING
 from jaxinspect.simulation._dynamics import Dynamics
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, REPAIR, STOP
 
@@ -28,17 +29,37 @@ def score_after(reading: Any, previous: Any, memory: Any) -> Any:
     return reading + memory * previous
 
 
-def regular_time(dynamics: Dynamics, anchor: Array, number: Array) -> Array:
+def regular_time(dynamics: Dynamics, anchor: Numbers, number: Numbers) -> Numbers:
     """When the calendar's inspection of this number, from 1, is due."""
-    time = anchor + number * dynamics.interval
+    xp, time = namespace(anchor, number), anchor + number * dynamics.interval
     # From time 0 the count is exact, so rounding cannot put an inspection at the horizon.
-    held = jnp.where(anchor == 0, number <= dynamics.planned, time < 1)
-    return jnp.where(held, jnp.minimum(time, 1), NOT_DUE)
+    held = xp.where(anchor == 0, number <= dynamics.planned, time < 1 - TIME_TOLERANCE)
+    return xp.where(held, xp.minimum(time, 1), NOT_DUE)
 
 
 def next_number(dynamics: Dynamics, anchor: Any, now: Any) -> Any:
     """The number of the calendar's first inspection after `now`."""
     return namespace(now, anchor).floor((now - anchor + TIME_ROUNDING) / dynamics.interval) + 1
+
+
+def numbers_after(dynamics: Dynamics, anchor: float, now: float) -> np.ndarray:
+    """The numbers of all the calendar's inspections after `now`."""
+    numbers = np.arange(next_number(dynamics, anchor, now), dynamics.planned + 1)
+    return numbers[regular_time(dynamics, anchor, numbers) <= 1]
+
+
+def with_interval(dynamics: Dynamics, interval: float) -> Dynamics:
+    # Float32 steps and limits must not add an inspection just before the horizon.
+    planned = np.ceil((1 - HORIZON_TOLERANCE) / interval) - 1
+    return dynamics._replace(interval=interval, planned=planned)
+
+
+def allowed_interval(interval: Numbers, step: float | None, longest: float | None) -> Numbers:
+    """The nearest that a schedule's limits allow, in any unit."""
+    if step is None:
+        return np.minimum(interval, longest or np.inf)
+    most = np.floor((longest or np.inf) / step * (1 + HORIZON_TOLERANCE))
+    return step * np.clip(np.floor(interval / step + 0.5), 1, most)
 
 
 def waited_time(dynamics: Dynamics, now: Any, wait: Any, until: Any) -> Any:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxinspect.model import CEILING
 from jaxinspect.simulation import _rules as rules
-from jaxinspect.simulation._arrays import CEILING
 from jaxinspect.simulation._dynamics import SMALL, Dynamics
 from jaxinspect.simulation._flaws import Flaws
 from jaxinspect.simulation._tilt import weight_of

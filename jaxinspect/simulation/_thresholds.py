@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import Policy, rows_of
-from jaxinspect.simulation._arrays import CEILING, MOST_SELECTS, TIME_ROUNDING, TINY, namespace
+from jaxinspect.model import CEILING, MOST_SELECTS, TINY, Policy, namespace, rows_of
+from jaxinspect.simulation._arrays import TIME_ROUNDING
 from jaxinspect.simulation._dynamics import Scales
 from jaxinspect.simulation._rules import NOT_DUE
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.simulation._arrays import TINY, once, select, total
-from jaxinspect.simulation._variates import logarithm
+from jaxinspect.model import PACE_TRAITS, TINY, logarithm, total
+from jaxinspect.simulation._arrays import once, select
 
-# What each new defect draws for itself, and the sign of the score that does harm.
-TRAITS = {"size": 1, "rate": 1, "stress": 1, "delay": -1, "critical": -1}
+# What each new defect draws for itself. A trait's place here is its random numbers' address.
+TRAITS = ("size", *PACE_TRAITS[:2], "delay", "critical", *PACE_TRAITS[2:])
 # Standard normals at each inspection.
 NOISES = ("scatter", "error")
 # Each multiplies a mean: of the chance of a find, of growth in time and at shocks, of shocks.

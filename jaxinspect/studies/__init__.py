@@ -6,12 +6,16 @@ from jaxinspect.studies._gradient import Gradient, gradient
 from jaxinspect.studies._intervals import IntervalStudy, intervals
 from jaxinspect.studies._optimize import attempt, optimize
 from jaxinspect.studies._plan import (
+    Options,
     Plan,
     against,
-    calendar_date,
     convergence_statement,
+    plan_figures,
+    plan_summary,
+    plan_title,
     risk_statement,
     rivals,
+    rulebook_of,
 )
 from jaxinspect.studies._range_inputs import checked_ranges
 from jaxinspect.studies._ranges import RangeStudy, ranges

@@ -21,9 +21,16 @@ SAVINGS = {
 
 
 class Baselines(dict[str, Comparison]):
-    """Comparisons by name, and the model and policy behind each."""
+    """Comparisons by name, and the model and policy behind each. It is `whole` once all are in."""
 
-    cases: dict[str, Case]
+    def __init__(self) -> None:
+        self.cases: dict[str, Case] = {}
+        self.whole = False
+
+    def fill(self, other: "Baselines") -> None:
+        self.clear()
+        self.update(other)
+        self.cases, self.whole = other.cases, True
 
     def to_dict(self) -> dict[str, float]:
         if "interval" not in self:
@@ -56,7 +63,26 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
             others["constant"] = model, constant.policy
     if solution.uncapped is not None:
         others["uncapped"] = model, solution.uncapped
-    lives, own = solution.evaluation.lives, solution.tally
+    found = yield from _compared(request, solution, others)
+    if cap is not None and "half_life" in found and upper_bound(found["half_life"].first) > cap:
+        del found["half_life"]
+    # The model's own interval is one of those to choose from.
+    if "calendar" in found:
+        cost = found["calendar"].first.mean.cost
+        if "interval" not in found or found["interval"].first.mean.cost > cost:
+            found["interval"], others["interval"] = found["calendar"], others["calendar"]
+    return found
+
+
+def known_baselines(request: Request, solution: Solution) -> Study[Baselines]:
+    """Those that the plan's own search has found."""
+    policies = {"calendar": solution.calendar, "uncapped": solution.uncapped}
+    others = {name: (request.model, policy) for name, policy in policies.items() if policy}
+    return (yield from _compared(request, solution, others))
+
+
+def _compared(request: Request, solution: Solution, others: dict[str, Case]) -> Study[Baselines]:
+    model, lives, own = request.model, solution.evaluation.lives, solution.tally
     tallies: dict[str, Tally] = {}
     # The large table of "half_life" would need a pilot's kernel of its own, so it shares our tilt.
     for alike in (False, True):
@@ -71,15 +97,9 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
                 known=own,
             )
             tallies |= dict(zip(names, scores, strict=False))
-    found = Baselines({name: comparison_of(model, tallies[name], own) for name in others})
+    found = Baselines()
+    found.update({name: comparison_of(model, tallies[name], own) for name in others})
     found.cases = others
-    if cap is not None and "half_life" in found and upper_bound(found["half_life"].first) > cap:
-        del found["half_life"]
-    # The model's own interval is one of those to choose from.
-    if "calendar" in found:
-        cost = found["calendar"].first.mean.cost
-        if "interval" not in found or found["interval"].first.mean.cost > cost:
-            found["interval"], others["interval"] = found["calendar"], others["calendar"]
     return found
 
 

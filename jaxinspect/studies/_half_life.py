@@ -5,16 +5,7 @@ import itertools
 import numpy as np
 
 from jaxinspect.execution import Study
-from jaxinspect.model import (
-    LEAST_WAIT,
-    Model,
-    Policy,
-    Wait,
-    devices_used,
-    median,
-    output_of,
-    size_of,
-)
+from jaxinspect.model import LEAST_WAIT, Model, Policy, Wait, devices_used, median, size_of
 from jaxinspect.scoring import evaluation_of, score
 from jaxinspect.search import Request, upper_bound
 
@@ -36,9 +27,9 @@ def half_life_waits(model: Model) -> Wait | None:
     With nothing measured yet, it is the model's interval. None if no size or limit is known.
     """
     device = getattr(model.inspection, model.schedule.regular)
-    if model.failure is None or output_of(device) == "found":
+    if model.failure is None or device.output == "found":
         return None
-    new, critical = median(size_of(model.defects), np), median(model.failure.critical_size, np)
+    new, critical = median(size_of(model.defects)), median(model.failure.critical_size)
     ages = np.array([0, LEAST_WAIT / 2, 1]) * model.horizon
     values = np.outer(ages, (1 - _GROWN) / _GROWN / 2)
     values[0] = model.schedule.interval
@@ -48,9 +39,9 @@ def half_life_waits(model: Model) -> Wait | None:
 def half_life_policy(request: Request, own: Policy) -> Study[Policy | None]:
     """The cheapest of a grid of thresholds that meets the cap. It retires as `own` does."""
     model, wait, cap = request.model, half_life_waits(request.model), request.cap
-    if wait is None or output_of(model.inspection.large) == "found":
+    if wait is None or model.inspection.large.output == "found":
         return None
-    critical = median(model.failure.critical_size, np)
+    critical = median(model.failure.critical_size)
     lives = max(int(_LIVES_SHARE * request.scoring_lives()), _FEWEST_LIVES)
 
     def policy(level: float, rise: float) -> Policy:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxinspect.execution import Progress, complete, complete_all, together
-from jaxinspect.model import MAX_EVENTS, TIME_TOLERANCE, Model, Policy, check_model, policy_document
+from jaxinspect.model import MAX_EVENTS, Model, Policy, check_model, policy_document
 from jaxinspect.scoring import Evaluation, difference_of, score, shown_figure, warned
 from jaxinspect.search import CapError, Request
-from jaxinspect.simulation import warn_of_mixed_units
+from jaxinspect.simulation import rules, warn_of_mixed_units
 from jaxinspect.studies._optimize import attempt
 from jaxinspect.studies._plan import Plan
 from jaxinspect.support import (
@@ -181,12 +181,8 @@ def _models(model: Model, candidates: Sequence[float] | None) -> list[Model]:
 
 
 def _allowed(model: Model, value: float) -> float:
-    """The nearest interval that the schedule's limits allow."""
-    step, longest = model.schedule.step, model.schedule.longest or math.inf
-    if step is None:
-        return min(value, longest)
-    steps = min(max(math.floor(value / step + 0.5), 1), longest / step * (1 + TIME_TOLERANCE))
-    return float(f"{step * math.floor(steps):.12g}")
+    allowed = rules.allowed_interval(value, model.schedule.step, model.schedule.longest)
+    return float(f"{allowed:.12g}" if model.schedule.step else allowed)
 
 
 def _barred(model: Model, value: float) -> bool:

@@ -18,6 +18,7 @@ from jaxinspect.model import Model, Policy
 from jaxinspect.scoring import warned
 from jaxinspect.search import CapError, Request, solved
 from jaxinspect.simulation import warn_of_mixed_units
+from jaxinspect.studies._baselines import known_baselines
 from jaxinspect.studies._plan import Plan, plan_of
 from jaxinspect.support import InputError
 from jaxinspect.tables import TableLike
@@ -88,7 +89,9 @@ def optimize(
         hopeless = beyond_any_plan(assessment, request.cap)
         for caution in filter(None, (hopeless, *partial_reading(model, assessment._history))):
             warnings.warn(caution, stacklevel=2)
-    plan = dataclasses.replace(complete(planning(request, progress)), assessment=assessment)
+    plan = complete(planning(request, progress))
+    known = complete(known_baselines(request, plan._solution))
+    plan = dataclasses.replace(plan, assessment=assessment, _baselines=known)
     warned(plan.evaluation)
     return plan
 

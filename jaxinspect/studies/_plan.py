@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
-from jaxinspect.histories import Assessment
+from jaxinspect.histories import Assessment, when
 from jaxinspect.model import Model, Policy, check_policy, policy_document
 from jaxinspect.rules import Rulebook, instructions, span_text
 from jaxinspect.scoring import Comparison, Evaluation, difference_of, score, shown_figure
 from jaxinspect.search import Request, Solution, upper_bound
 from jaxinspect.studies._baselines import Baselines, baselines
 from jaxinspect.studies._evaluate import comparing
-from jaxinspect.support import Displayed, Summary, figure, interval, with_unit
+from jaxinspect.support import Displayed, Summary, figure, interval, summary_of, with_unit
 
 _HISTORY_LIVES = 20_000
 # Baselines that meet any cap, and the share of the cost by which one must not beat the plan.
@@ -33,13 +33,28 @@ class Stage(NamedTuple):
     excess_stderr: float
 
 
+class Options(NamedTuple):
+    """The arguments of `optimize` behind a plan. `optimizer` only says whether one was given."""
+
+    knots: int | None
+    samples: int | None
+    lives: int | None
+    seed: int
+    max_failure_probability: float | None
+    method: str
+    start: Policy | None
+    bounds: Any
+    optimizer: bool
+    adaptive: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Plan(Displayed):
     """The best `policy` found, and its `evaluation` on lives that the search never saw.
 
     `converged` says that other starts stopped gaining and that more descents would gain only about
     0.1% of the avoidable cost. `samples` counts the gradient samples behind the policy.
-    `history` and `baselines` take more simulation, so each is worked out when first used.
+    Printing a plan runs nothing. `history` and `find_baselines` do, once each.
     """
 
     model: Model = field(repr=False)
@@ -47,10 +62,12 @@ class Plan(Displayed):
     evaluation: Evaluation
     converged: bool
     samples: int
+    options: Options = field(repr=False)
     _request: Request = field(repr=False)
     _solution: Solution = field(repr=False)
     assessment: Assessment | None = field(default=None, repr=False)
-    _own_optimizer: bool = field(default=False, repr=False)
+    # Those that the search came upon, and later all of them.
+    _baselines: Baselines = field(default_factory=Baselines, repr=False)
 
     @cached_property
     def history(self) -> tuple[Stage, ...]:
@@ -73,9 +90,13 @@ class Plan(Displayed):
             for (samples, policy), change in zip(self._solution.trail, changes, strict=True)
         )
 
-    @cached_property
+    @property
     def baselines(self) -> Baselines:
-        """Other policies (first) against this one (second), on the same lives.
+        """What `find_baselines` gives."""
+        return self.find_baselines()
+
+    def find_baselines(self) -> Baselines:
+        """Search for simpler policies, and set each (first) against this one (second).
 
         "never" never acts, and "uncapped", present when the cap binds, is the best policy without
         it. A plan on the calendar has "constant": the best constant thresholds. An adaptive one has
@@ -83,14 +104,17 @@ class Plan(Displayed):
         with its best thresholds; and, where the device measures size, "half_life": returning at
         half the remaining life. All but the first two meet the same cap, or are left out.
         """
-        return complete(baselines(self._request, self._solution))
+        if not self._baselines.whole:
+            self._baselines.fill(complete(baselines(self._request, self._solution)))
+        return self._baselines
 
     @cached_property
     def _comparisons(self) -> dict[tuple[Policy, float | None], Comparison]:
         return {}
 
-    def to_dict(self) -> dict[str, Any]:
-        """What ``jaxinspect optimize --json`` prints."""
+    def to_dict(self, baselines: bool = True) -> dict[str, Any]:
+        """What ``jaxinspect optimize --json`` prints. With `baselines` it finds them all."""
+        others = self.find_baselines() if baselines else self._baselines
         return {
             "policy": policy_document(self.policy),
             **self.evaluation.to_dict(),
@@ -102,42 +126,31 @@ class Plan(Displayed):
             **({"assessment": self.assessment.to_dict()} if self.assessment else {}),
             "savings": {
                 name: {"mean": each.difference.mean.cost, "stderr": each.difference.stderr.cost}
-                for name, each in self.baselines.items()
+                for name, each in others.items()
             },
-            **self.baselines.to_dict(),
+            **others.to_dict(),
         }
 
-    def _summary(self, current: Comparison | None = None) -> Summary:
-        figures = self._figures()
-        lines = instructions(self.model, self.policy, self._request.initial_state)
-        savings = [
-            f"Saving over {name}: {_money(comparison, 1)}."
-            for name, comparison in rivals(self, current).items()
-        ]
-        notes = [*figures.notes, *risk_statement(self), *savings, convergence_statement(self)]
-        lines += [*_from_a_history(self), "", f"{figures.title}:"]
-        return Summary(self._title, lines, rows=figures.rows, notes=notes)
-
-    def _figures(self) -> Summary:
-        figures = self.evaluation._summary()
-        if self.assessment is None:
-            return figures
-        # Unlike the other figures, this one includes the past.
-        rows = [(name.replace("time in", "end of", 1), *rest) for name, *rest in figures.rows]
-        return figures._replace(rows=rows)
-
-    @property
-    def _title(self) -> str:
-        return f"Plan for {self.model.name}" if self.model.name else "Plan"
+    def _summary(self) -> Summary:
+        summary = plan_summary(self)
+        more = (
+            "For its savings over simpler plans, call find_baselines(). That takes more searches."
+        )
+        return summary._replace(notes=[*summary.notes, *[more] * (not self._baselines.whole)])
 
 
 def plan_of(request: Request, solution: Solution) -> Plan:
-    # A plan is data. The optimiser is made of functions, and nothing that follows needs it.
-    own, request = request.optimizer is not None, dataclasses.replace(request, optimizer=None)
-    policy, evaluation, converged, samples = solution[:4]
-    return Plan(
-        request.model, policy, evaluation, converged, samples, request, solution, _own_optimizer=own
+    given = Options._make(getattr(request, name) for name in Options._fields)
+    options = given._replace(
+        optimizer=request.optimizer is not None, max_failure_probability=request.cap
     )
+    # A plan is data. The optimiser is made of functions, and nothing that follows needs it.
+    request = dataclasses.replace(request, optimizer=None)
+    return Plan(request.model, *solution[:4], options, request, solution)
+
+
+def rulebook_of(plan: Plan) -> Rulebook:
+    return Rulebook(plan.model, plan.policy, plan._request.initial_state)
 
 
 def against(plan: Plan, current: Policy, every: float | None = None) -> Comparison:
@@ -152,9 +165,40 @@ def against(plan: Plan, current: Policy, every: float | None = None) -> Comparis
     return plan._comparisons[key]
 
 
+def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
+    figures, book = plan_figures(plan), rulebook_of(plan)
+    lines = instructions(plan.model, plan.policy, book.initial_state)
+    if plan.assessment is not None:
+        date = None if book.first_due is None else plan.assessment.date(book.first_due)
+        lines += [f"The next regular inspection falls on {date}."] * bool(date)
+        now = when(plan.assessment, plan.assessment.time)
+        lines += ["", f"Costs and risk count from now, {now}, given the history."]
+    savings = [
+        f"Saving over {name}: {_money(comparison, 1)}."
+        for name, comparison in rivals(plan, current).items()
+    ]
+    notes = [*figures.notes, *risk_statement(plan), *savings, convergence_statement(plan)]
+    return Summary(
+        plan_title(plan), [*lines, "", f"{figures.title}:"], rows=figures.rows, notes=notes
+    )
+
+
+def plan_title(plan: Plan) -> str:
+    return f"Plan for {plan.model.name}" if plan.model.name else "Plan"
+
+
+def plan_figures(plan: Plan) -> Summary:
+    figures = summary_of(plan.evaluation)
+    if plan.assessment is None:
+        return figures
+    # Unlike the other figures, this one includes the past.
+    rows = [(name.replace("time in", "end of", 1), *rest) for name, *rest in figures.rows]
+    return figures._replace(rows=rows)
+
+
 def rivals(plan: Plan, current: Comparison | None = None) -> dict[str, Comparison]:
     """What the plan saves over, by name."""
-    found = plan.baselines
+    found = plan._baselines
     others = {found.label(key): found[key] for key in _LIKELIEST if key in found}
     if current is None:
         return others
@@ -163,45 +207,29 @@ def rivals(plan: Plan, current: Comparison | None = None) -> dict[str, Compariso
     return {f"current practice{every}": current} | others
 
 
-def calendar_date(plan: Plan, time: float) -> str | None:
-    """The day of a time, if the plan starts from a history with dates."""
-    clock = plan.assessment and plan.assessment._history.clock
-    return clock.date(time) if clock else None
-
-
-def _from_a_history(plan: Plan) -> list[str]:
-    if plan.assessment is None:
-        return []
-    due = Rulebook(plan.model, plan.policy, plan._request.initial_state).first_due
-    date = None if due is None else calendar_date(plan, due)
-    now = plan.assessment._when(plan.assessment.time)
-    said = [f"The next regular inspection falls on {date}."] * bool(date)
-    return [*said, "", f"Costs and risk count from now, {now}, given the history."]
-
-
 def risk_statement(plan: Plan) -> list[str]:
-    if plan._request.cap is None:
+    if (cap := plan.options.max_failure_probability) is None:
         return []
     met = (
-        f"The cap of {figure(plan._request.cap, 6)} is met: the failure probability's upper 95% "
+        f"The cap of {figure(cap, 6)} is met: the failure probability's upper 95% "
         f"bound is {figure(upper_bound(plan.evaluation), 5)}."
     )
-    if "uncapped" not in plan.baselines:
+    if "uncapped" not in plan._baselines:
         return [met, "The cap costs nothing: the cheapest policy meets it."]
-    uncapped = plan.baselines["uncapped"]
+    uncapped = plan._baselines["uncapped"]
     risk = shown_figure(uncapped.first, "failure_probability")
     return [met, f"The cap costs {_money(uncapped, -1)}; without it the risk is {risk}."]
 
 
 def convergence_statement(plan: Plan) -> str:
-    for name in filter(plan.baselines.__contains__, _SIMPLER):
-        change = plan.baselines[name].difference
+    for name in filter(plan._baselines.__contains__, _SIMPLER):
+        change = plan._baselines[name].difference
         if (
             change.mean.cost + 3 * change.stderr.cost
             < -_BEATEN * plan.evaluation.mean.avoidable_cost
         ):
             return (
-                f"Not the best: a plan with {plan.baselines.label(name)} is cheaper. The figures "
+                f"Not the best: a plan with {plan._baselines.label(name)} is cheaper. The figures "
                 "hold for this policy; try another seed, or more samples."
             )
     if plan.converged:
@@ -217,4 +245,4 @@ def convergence_statement(plan: Plan) -> str:
 
 def _money(comparison: Comparison, sign: int) -> str:
     change = comparison.difference
-    return with_unit(interval(sign * change.mean.cost, change.stderr.cost), change._units.money)
+    return with_unit(interval(sign * change.mean.cost, change.stderr.cost), change.units.money)

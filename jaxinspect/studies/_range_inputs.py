@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.model import DEVICES, KEYS, RULES, Model, Policy, devices_used, dotted, output_of
+from jaxinspect.model import DEVICES, RULES, Model, Policy, devices_used, dotted, model_keys
 from jaxinspect.rules import DEVICE_OF
-from jaxinspect.simulation import check_renewals, dynamics_of, indicated_size
+from jaxinspect.simulation import check_renewals, dynamics_of
 from jaxinspect.studies._probes import stretched
 from jaxinspect.support import InputError, checks, prefixed, shown, suggestion
 
@@ -84,7 +84,7 @@ def _check_key(model: Model, key: str) -> None:
     numbers = [name for name, value in values.items() if isinstance(value, float)]
     if parts := [name for name in numbers if name.startswith(f"{key}.")]:
         raise InputError(f"{key} is not one number. Give a range for {' or '.join(parts)}.")
-    if key not in numbers and (key in values or key not in KEYS):
+    if key not in numbers and (key in values or key not in model_keys()):
         raise InputError(f"{key} is not a number of this model. {suggestion(key, numbers)}")
 
 
@@ -119,12 +119,12 @@ def as_applied(model: Model, policy: Policy, truth: Model) -> Policy:
 
     def converted(device: str, sizes: Any) -> Any:
         believed, real = (getattr(each.inspection, device) for each in (model, truth))
-        if sizes is None or believed is None or output_of(believed) != "signal":
+        if sizes is None or believed is None or believed.output != "signal":
             return sizes
         if (believed.intercept, believed.slope) == (real.intercept, real.slope):
             return sizes
         signals = np.exp(believed.intercept) * np.abs(sizes) ** believed.slope
-        return np.sign(sizes) * np.minimum(indicated_size(real, signals), checks.MAX_MAGNITUDE)
+        return np.sign(sizes) * np.minimum(real.indicated_size(signals), checks.MAX_MAGNITUDE)
 
     changes = {rule: converted(DEVICE_OF[rule], getattr(policy, rule)) for rule in RULES}
     if policy.wait is not None:

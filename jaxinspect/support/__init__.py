@@ -3,12 +3,16 @@
 from jaxinspect.support import _checks as checks
 from jaxinspect.support._checks import choice, flag, is_traced, seed_number, whole_number
 from jaxinspect.support._display import (
+    Z_90,
     Z_95,
     Displayed,
     Summary,
     figure,
     headed,
     interval,
+    per,
+    singular,
+    summary_of,
     with_unit,
 )
 from jaxinspect.support._errors import InputError, prefixed, shown, suggestion
@@ -23,30 +27,4 @@ from jaxinspect.support._text import (
 )
 from jaxinspect.support._toml import parse_toml
 
-__all__ = [
-    "WRITING",
-    "Z_95",
-    "Displayed",
-    "InputError",
-    "PathLike",
-    "Summary",
-    "checks",
-    "choice",
-    "decode",
-    "detect_encoding",
-    "figure",
-    "flag",
-    "headed",
-    "interval",
-    "is_traced",
-    "parse_toml",
-    "prefixed",
-    "read_bytes",
-    "read_text",
-    "seed_number",
-    "shown",
-    "suggestion",
-    "whole_number",
-    "with_unit",
-    "write_atomically",
-]
+VERSION = "0.1.0"

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
-Z_95 = 1.959964
+# The standard normal scores that 97.5% and 90% fall below.
+Z_95, Z_90 = 1.959964, 1.2815515655446004
+# Only an English plural is known to lose its "s".
+_PLURALS = ("years", "months", "weeks", "days", "hours", "cycles", "flights")
 
 
 class Summary(NamedTuple):
@@ -88,3 +91,19 @@ def with_unit(text: str, unit: str) -> str:
 
 def headed(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def singular(unit: str) -> str:
+    return unit[:-1] if unit in _PLURALS else unit
+
+
+def per(unit: str, time: str) -> str:
+    """As in "mm per year". A plural whose singular is not known would read as "per starts"."""
+    one = singular(time)
+    return (
+        f"{unit} per {'unit of time' if not one or (one[-1] == 's' and one[1:]) else one}".strip()
+    )
+
+
+def summary_of(result: Displayed) -> Summary:
+    return result._summary()

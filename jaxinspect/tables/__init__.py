@@ -29,31 +29,3 @@ from jaxinspect.tables._times import Times, conversion, read_times
 from jaxinspect.tables._units import Unit, factor, is_known, split_header, unit_named
 from jaxinspect.tables._values import combined
 from jaxinspect.tables._wide import lengthen
-
-__all__ = [
-    "FLAGS",
-    "Columns",
-    "Names",
-    "Role",
-    "Table",
-    "TableLike",
-    "Times",
-    "Unit",
-    "as_text",
-    "combined",
-    "conversion",
-    "date_text",
-    "duration",
-    "factor",
-    "is_fault",
-    "is_known",
-    "key",
-    "label",
-    "lengthen",
-    "read_table",
-    "read_times",
-    "roles",
-    "split_header",
-    "unit_named",
-    "words",
-]

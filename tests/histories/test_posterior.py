@@ -5,11 +5,12 @@ import json
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
+from toys import failing
 
 import jaxinspect as ji
 from jaxinspect.histories import HistoryTable, posterior_of
 from jaxinspect.histories._likelihood import Observation
-from jaxinspect.simulation import Sizing, scales_of
+from jaxinspect.simulation import scales_of
 
 
 def agree(result, name, value, error=0.0, within=0.02):
@@ -157,7 +158,9 @@ def test_a_repair_starts_afresh_from_the_repaired_defects(wall, quick):
 def test_the_density_of_a_reading_with_both_errors(scatter, error):
     sizes, z = np.array([0.6, 1.0, 1.5]), np.linspace(-8, 8, 4001)[:, None]
     exact = stats.norm.pdf(1.1, sizes * np.exp(scatter * z), error) * stats.norm.pdf(z)
-    found = Observation(Sizing(None, scatter, error), 1.1, 2, 0.0).log_likelihood(sizes)
+    found = Observation(
+        ji.Device(sizing_scatter=scatter, sizing_error=error), 1.1, 2, 0.0
+    ).log_likelihood(sizes)
     assert np.exp(found) == pytest.approx(exact.sum(axis=0) * 0.004, rel=0.02)
 
 
@@ -189,3 +192,19 @@ def test_marked_shocks_are_all_the_shocks(weld, quick):
     (sample,) = posterior.samples
     means = (sample.weights * sample.flaws.sizes).sum(axis=1) * scales_of(model).size
     assert means.mean() == pytest.approx(1.25**2, abs=means.std(ddof=1))
+
+
+def test_a_paris_crack_that_was_missed_and_then_found():
+    """With m = 2 a crack grows by the factor exp(π·c·t), so the posterior is one integral."""
+    growth = ji.ParisLaw(ji.LogNormal(log_mean=-3, log_sd=0.4), 2, 1, cycles=1)
+    device = {"inspection.large": {"detection": {"curve": "exponential", "mean": 3}}}
+    result = ji.assess(failing(growth, 8, changes=device), {"time": [2, 4], "found": ["no", "yes"]})
+    z = np.linspace(-6, 6, 24_001)
+    early, late, last = np.exp(np.pi * np.exp(-3 + 0.4 * z) * np.c_[[2, 4, 10]])
+    weights = stats.norm.pdf(z) * np.exp(-early / 3) * -np.expm1(-late / 3) * (late < 8)
+    agree(result, "largest_size", np.average(late, weights=weights))
+    agree(result, "failure_probability", np.average(last >= 8, weights=weights))
+    assert [(row.time, row.found, row.size) for row in result.findings] == [
+        (2, False, None),
+        (4, True, None),
+    ]

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxinspect as ji
-from jaxinspect.histories import NOTHING, UNSIZED, HistoryTable
+from jaxinspect.histories import HistoryTable
+from jaxinspect.model import NOTHING, UNSIZED
 
 HIT_MISS = {"large": {"detection": {"curve": "exponential", "mean": 2.0}}}
 

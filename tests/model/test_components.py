@@ -22,7 +22,7 @@ TABLE = {"ages": [0, 5], "scores": [0, 1], "values": [[4, 1], [2, 1]]}
     ("changes", "message"),
     [
         ({"growth.law": "pariss"}, "growth.law must be .* Did you mean 'paris'"),
-        ({"growth.rate.distribution": "gumbel"}, "growth.rate.distribution must be 'normal' or"),
+        ({"growth.rate.distribution": "frechet"}, "growth.rate.distribution must be 'normal' or"),
         ({"growth.m": 3}, "growth.m does not belong to the linear law. It takes rate. Remove m"),
         ({"growth.law": "power"}, "growth.exponent is missing from the power law"),
         ({"growth.rate.shape": 2}, "growth.rate.shape does not belong to the lognormal"),

@@ -16,7 +16,9 @@ import typer
 import jaxinspect as ji
 from jaxinspect.cli._main import app
 from jaxinspect.fleets._folder import FleetRow
+from jaxinspect.histories import FindingRow
 from jaxinspect.model import dotted
+from jaxinspect.studies import Options
 from jaxinspect.studies._intervals import IntervalRow
 from jaxinspect.studies._plan import Stage
 from jaxinspect.studies._ranges import RangeRow
@@ -34,6 +36,10 @@ BUILT_BY_USERS = [
     "Schedule",
     "Shocks",
     "Units",
+    *("LinearLaw", "PowerLaw", "ParisLaw", "GammaLaw", "CurveLaw"),
+    *("Normal", "LogNormal", "Exponential", "Weibull", "Uniform"),
+    *("ExponentialCurve", "LogisticCurve", "LogNormalCurve"),
+    *("SignalDevice", "SizingDevice", "HitMissDevice"),
 ]
 
 
@@ -69,7 +75,7 @@ def interface():
             value = getattr(module, name)
             describe = members if inspect.isclass(value) else arguments
             yield from describe(f"{module.__name__}.{name}".removeprefix("jaxinspect."), value)
-    for row in (Stage, IntervalRow, Elasticity, FleetRow, RangeRow):
+    for row in (FindingRow, Options, Stage, IntervalRow, Elasticity, FleetRow, RangeRow):
         yield from members(f"row {row.__name__}", row)
     yield from flags("$ jaxinspect", typer.main.get_command(app))
 

@@ -1,11 +1,12 @@
 """Searches on the fatigue and wear examples, whose kernels other tests share."""
 
-import json
+import math
 import pickle
 
 import numpy as np
 import optax
 import pytest
+from toys import drawn, failing
 
 import jaxinspect as ji
 from jaxinspect.search import check_optimizer, trimmed
@@ -20,11 +21,6 @@ def gap(model, policy, entry):
     paired = ji.compare(model, policy, best, lives=400_000, seed=99)
     excess = paired.difference.mean.cost - 2 * paired.difference.stderr.cost
     return 100 * excess / paired.second.mean.cost
-
-
-@pytest.fixture(scope="module")
-def components(shared):
-    return json.loads((shared / "cases" / "components.json").read_text())
 
 
 @pytest.mark.slow
@@ -55,8 +51,8 @@ def test_an_adaptive_search_reaches_the_best_known(shared, components):
 
 
 @pytest.mark.slow
-def test_an_adaptive_plan_does_not_depend_on_the_lives_that_score_it(shared):
-    model = ji.load_model(shared / "cases" / "wear.toml")
+def test_an_adaptive_plan_does_not_depend_on_the_lives_that_score_it():
+    model = ji.example("wear")
     for seed in range(4):
         few, many = (
             ji.optimize(model, adaptive=True, samples=65_536, lives=lives, seed=seed).policy
@@ -64,6 +60,27 @@ def test_an_adaptive_plan_does_not_depend_on_the_lives_that_score_it(shared):
         )
         assert few == many
         assert few.wait is not None
+
+
+@pytest.mark.slow
+def test_an_adaptive_search_finds_the_one_inspection_that_is_needed():
+    """Nothing fails within 16/3, so one look from 14/3 to then, and one repair, make it safe."""
+    growth = {"law": "linear", "rate": drawn("uniform", low=0.5, high=1.5)}
+    prices = {"costs.failure": 100, "costs.large_inspection": 1, "costs.repair": 5}
+    schedule = {"defects.size": 0, "schedule.interval": 2, "schedule.step": 0.5}
+    plan = ji.optimize(failing(growth, 8, changes=prices | schedule), adaptive=True)
+    assert plan.evaluation.mean.cost == pytest.approx(1 + 5 * 0.7, rel=0.02)
+    assert plan.evaluation.mean.large_inspections == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_best_rule_on_finds_in_closed_form():
+    """A crack fails at 9.5 unless it is found at 3, 6 or 9. Repairing the first find is best."""
+    device = {"inspection.large": {"detection": {"curve": "exponential", "mean": 6}}}
+    changes = {"costs.repair": 0.1, "schedule.interval": 3, "repair.count": [1, 0]}
+    plan = ji.optimize(failing({"law": "linear", "rate": 1}, 10.5, changes=device | changes))
+    missed, error = math.exp(-(4 + 7 + 10) / 6), 4 * plan.evaluation.stderr.cost
+    assert plan.evaluation.mean.cost == pytest.approx(missed + 0.1 * (1 - missed), abs=error)
 
 
 def test_half_the_remaining_life():

@@ -27,6 +27,15 @@ def test_the_default_search_converges_on_the_best(weld, good, plan):
     assert plan.evaluation == ji.evaluate(weld, plan.policy)
 
 
+def test_printing_a_plan_runs_nothing(weld, monkeypatch):
+    plan = ji.optimize(weld, max_failure_probability=0.016, **QUICK)
+    monkeypatch.setattr("jaxinspect.execution._batches.run", None)
+    for text in (str(plan), plan._repr_html_()):
+        assert "The cap costs" in text and "find_baselines()" in text and "Saving" not in text
+    assert list(plan.to_dict(baselines=False)["savings"]) == ["uncapped"]
+    assert plan.options.max_failure_probability == 0.016
+
+
 def test_history_and_baselines(plan):
     first, *_, last = plan.history
     assert (first.samples, last.samples, last.policy) == (0, plan.samples, plan.policy)

@@ -11,8 +11,7 @@ from scipy import integrate, stats
 from toys import assert_mean, drawn, failing, lives, repair_above, toy
 
 import jaxinspect as ji
-from jaxinspect.model import Distribution
-from jaxinspect.simulation._quantities import quantity_of
+from jaxinspect.model import scaled_quantity
 
 LINEAR = {"law": "linear", "rate": 1, "delay": 0}
 PRICED = {"costs.failure": 7, "costs.repair": 3, "costs.discount_rate": 0.1}
@@ -47,7 +46,7 @@ def test_distributions_hold_far_into_both_tails(given, law, xp):
     scores = np.linspace(-7, 7, 29)
     tail = stats.norm.sf(abs(scores))
     expected = np.maximum(np.where(scores < 0, law.ppf(tail), law.isf(tail)), 0)
-    found = quantity_of(Distribution(**given), math.log(10), np).at(xp.asarray(scores))
+    found = scaled_quantity(ji.Distribution(**given), math.log(10)).at(xp.asarray(scores))
     np.testing.assert_allclose(found, 10 * expected, rtol=2e-4, atol=1e-30)
 
 

@@ -7,8 +7,7 @@ import pytest
 from scipy import integrate, stats
 from toys import assert_mean, lives, repair_above, toy
 
-from jaxinspect.model import Detection
-from jaxinspect.simulation._devices import curve_of
+import jaxinspect as ji
 
 LOGISTIC = {"curve": "logistic", "a50": 2, "slope": 3}
 CURVES = [
@@ -34,7 +33,7 @@ def test_a_hit_miss_device_counts_independent_finds(detection, law):
 @pytest.mark.parametrize(("detection", "law"), CURVES)
 def test_rare_finds_and_rare_misses_survive_float32(detection, law):
     curve, sizes = (
-        curve_of(Detection(**detection), 1, np),
+        ji.DetectionCurve(**detection),
         np.float32([law.ppf(1e-9), law.isf(1e-9)]),
     )
     np.testing.assert_allclose(curve.chance(sizes), [1e-9, 1], rtol=1e-3)

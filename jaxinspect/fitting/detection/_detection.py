@@ -73,7 +73,7 @@ class DetectionFit(Fit):
 
     def write(self, path: PathLike, *, device: str | None = None) -> dict[str, Any]:
         """Put the curve into a model file, keeping its comments. Returns the values written."""
-        return write_entry(path, lambda model: self._entry(model, device)).values
+        return write_entry(self, path, device=device).values
 
     def _entry(self, model: Model, device: str | None) -> Entry:
         if self.scale != "log":

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.fitting.detection._censored import Line
+from jaxinspect.support import Z_90
 
 # The 90% and 95% points of the standard normal distribution.
-Z_90, _Z_BOUND = 1.2815515655446004, 1.6448536269514722
+_Z_BOUND = 1.6448536269514722
 LARGEST_LOG_SIZE = 500.0
 
 

@@ -30,12 +30,11 @@ from jaxinspect.fitting.detection._readings import (
 )
 from jaxinspect.fitting.detection._signal_bounds import (
     LARGEST_LOG_SIZE,
-    Z_90,
     log_size_detected,
     tolerance_bound,
 )
 from jaxinspect.model import Model, check_model
-from jaxinspect.support import Z_95, InputError, PathLike, Summary, checks, figure, prefixed
+from jaxinspect.support import Z_90, Z_95, InputError, PathLike, Summary, checks, figure, prefixed
 from jaxinspect.tables import Columns, Names, TableLike, roles
 
 _PARAMETERS = ("intercept", "slope", "noise")
@@ -85,7 +84,7 @@ class SignalFit(Fit):
 
     def write(self, path: PathLike, *, device: str) -> dict[str, float]:
         """Put the fit into a model file, keeping its comments. Returns the values written."""
-        return write_entry(path, lambda model: self._entry(model, device)).values
+        return write_entry(self, path, device=device).values
 
     def _entry(self, model: Model, device: str | None) -> Entry:
         if self.response != "log":

@@ -9,15 +9,14 @@ import numpy as np
 
 from jaxinspect.fitting._result import (
     LEVEL,
+    ComponentFit,
     Entry,
-    Fit,
     Interval,
     counted,
     p_text,
     shocks_entry,
     span,
     warn,
-    write_entry,
 )
 from jaxinspect.fitting.growth._law import fit_law
 from jaxinspect.fitting.growth._law_estimate import LAWS, best_law
@@ -31,13 +30,13 @@ from jaxinspect.fitting.growth._shock_steps import (
 )
 from jaxinspect.fitting.growth._sizings import ROLES, Layout, Sizings, find_layout, read_sizings
 from jaxinspect.fitting.growth._surveys import read_surveys, scaled
-from jaxinspect.model import Model, check_model
-from jaxinspect.support import InputError, PathLike, Summary, checks, figure, prefixed
+from jaxinspect.model import Model
+from jaxinspect.support import InputError, Summary, checks, figure, prefixed
 from jaxinspect.tables import Columns, Names, TableLike, roles
 
 
 @dataclass(frozen=True)
-class GrowthFit(Fit):
+class GrowthFit(ComponentFit):
     """The mean growth at one shock, as a fraction of the size, with its 95% ``interval``.
 
     ``shocks`` sums over the defects, and is the expected number when ``rate`` is given. ``trend``
@@ -59,14 +58,6 @@ class GrowthFit(Fit):
     intervals: dict[str, Interval]
     columns: dict[str, Any]
     _data: Sizings = field(repr=False, compare=False)
-
-    def apply(self, model: Model) -> Model:
-        """A copy of the model with this mean growth."""
-        return check_model(model).replace(self._entry(model).values)
-
-    def write(self, path: PathLike) -> dict[str, float]:
-        """Put the growth into a model file, keeping its comments. Returns the value written."""
-        return write_entry(path, self._entry).values
 
     def _entry(self, model: Model) -> Entry:
         return Entry(shocks_entry(model, "mean_growth", self.mean_growth), self.intervals)

@@ -6,22 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.fitting._result import (
-    Entry,
-    Fit,
-    Interval,
-    bounded,
-    counted,
-    span,
-    warn,
-    write_entry,
-)
+from jaxinspect.fitting._result import ComponentFit, Entry, Interval, bounded, counted, span, warn
 from jaxinspect.fitting.growth._law_bounds import Fitted, jackknifed
 from jaxinspect.fitting.growth._law_checks import better_law, check_law
 from jaxinspect.fitting.growth._law_estimate import FEWEST_DEFECTS, best_law
 from jaxinspect.fitting.growth._surveys import Surveys
-from jaxinspect.model import Model, check_model, dotted
-from jaxinspect.support import PathLike, Summary, figure, prefixed
+from jaxinspect.model import Model, dotted
+from jaxinspect.support import Summary, figure, prefixed
 from jaxinspect.tables import Columns
 
 _EQUATIONS = {
@@ -32,7 +23,7 @@ _EQUATIONS = {
 
 
 @dataclass(frozen=True)
-class LawFit(Fit):
+class LawFit(ComponentFit):
     """A law of growth in time. ``growth`` is a model's section, in the table's units.
 
     The lognormal rates of the defects have ``rate_mean`` and ``rate_sd``, and their logarithms
@@ -64,14 +55,6 @@ class LawFit(Fit):
     warnings: tuple[str, ...]
     _fitted: Fitted = field(repr=False, compare=False)
     _data: Surveys = field(repr=False, compare=False)
-
-    def apply(self, model: Model) -> Model:
-        """A copy of the model with this law, converted to the model's units."""
-        return check_model(model).replace(self._entry(model).values)
-
-    def write(self, path: PathLike) -> dict[str, Any]:
-        """Put the law into a model file, keeping its comments. Returns the values written."""
-        return write_entry(path, self._entry).values
 
     def _entry(self, model: Model) -> Entry:
         data = self._data

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.fitting._profile import CHI2_95
+from jaxinspect.model import PowerLaw
 from jaxinspect.support import InputError
 
 EXPONENTS = (-5.0, 8.0)
@@ -165,11 +166,11 @@ def wandering(records: Records, steady: Paths, error: float | None, sure: bool) 
     Least squares would take it for error of sizing, and would understate how much the defects'
     overall rates differ. Here it stays in the rates, and only true error is set apart.
     """
-    size, weight, power = records.size, np.ones(1), 1 - steady.exponent or 1e-9
+    size, weight, power = records.size, np.ones(1), 1 - steady.exponent
     if steady.exponent:
         # In this measure of size, the power law is a straight line.
         weight = size ** (2 * (power if steady.relative else power - 1))
-        records = records._replace(size=np.expm1(power * np.log(size)) / power)
+        records = records._replace(size=PowerLaw(1.0, steady.exponent).position(size))
     found = gamma(records, error, weight)
     if not sure and found.deviance > straight(records, error, 0.0, weight).deviance - _WANDERS:
         return steady
@@ -182,9 +183,8 @@ def wandering(records: Records, steady: Paths, error: float | None, sure: bool) 
 
 def log_path(start: np.ndarray, gain: np.ndarray, share: np.ndarray, exponent: float) -> np.ndarray:
     """ln size under the power law, a `share` of the time from ln size `start` to `start + gain`."""
-    power = 1 - exponent if abs(1 - exponent) > 1e-9 else 1e-9
-    growth = share * np.expm1(np.clip(power * gain, -30, 300))
-    return start + np.log1p(growth) / power
+    law = PowerLaw(1.0, exponent)
+    return start + np.log(law.size(share * law.position(np.exp(np.clip(gain, -60, 60)))))
 
 
 def curved(records: Records, exponent: float, relative: bool, error: float | None) -> Paths:

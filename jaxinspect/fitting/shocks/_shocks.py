@@ -7,8 +7,8 @@ from typing import Any
 
 from jaxinspect.fitting._result import (
     LEVEL,
+    ComponentFit,
     Entry,
-    Fit,
     Interval,
     Measure,
     counted,
@@ -16,12 +16,11 @@ from jaxinspect.fitting._result import (
     shocks_entry,
     span,
     warn,
-    write_entry,
 )
 from jaxinspect.fitting.shocks._event_rows import ROLES
 from jaxinspect.fitting.shocks._events import Log, read_log
-from jaxinspect.model import Model, check_model
-from jaxinspect.support import InputError, PathLike, Summary, figure, prefixed
+from jaxinspect.model import Model
+from jaxinspect.support import InputError, Summary, figure, prefixed
 from jaxinspect.tables import Columns, Names, TableLike, conversion, roles, unit_named
 
 # With fewer events, the trend statistic is too far from normal.
@@ -29,7 +28,7 @@ _TREND_EVENTS = 4
 
 
 @dataclass(frozen=True)
-class ShockFit(Fit):
+class ShockFit(ComponentFit):
     """A constant ``rate`` = ``events`` / ``exposure``, with its exact 95% ``interval``.
 
     ``time_unit`` is what the rate is per, or None if the table does not say. ``trend`` is
@@ -50,14 +49,6 @@ class ShockFit(Fit):
     columns: dict[str, Any]
     _log: Log = field(repr=False, compare=False)
     _time: Measure = field(repr=False)
-
-    def apply(self, model: Model) -> Model:
-        """A copy of the model with this rate, converted to the model's unit of time."""
-        return check_model(model).replace(self._entry(model).values)
-
-    def write(self, path: PathLike) -> dict[str, float]:
-        """Put the rate into a model file, keeping its comments. Returns the value written."""
-        return write_entry(path, self._entry).values
 
     def _entry(self, model: Model) -> Entry:
         scale = self._time.scale(model)

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.fitting.detection._signal_bounds import Z_90
-from jaxinspect.model import Device
+from jaxinspect.model import Device, Exponential, LogNormal, LogScaled, Weibull, size_found
 
 # A model's keys for each distribution. The parameters here are ln scale and ln spread.
 PARAMETERS = {
@@ -18,38 +17,25 @@ PARAMETERS = {
     "lognormal": ("log_mean", "log_sd"),
     "weibull": ("scale", "shape"),
 }
+_FAMILIES: dict[str, type[LogScaled]] = {
+    "exponential": Exponential,
+    "lognormal": LogNormal,
+    "weibull": Weibull,
+}
 # The normal scores at which a curve of detection is taken.
 _SCORES = np.linspace(-7, 7, 281)
 
 
+def fitted(name: str, p: Sequence[float]) -> LogScaled:
+    return _FAMILIES[name]._in_logs(p[0], math.exp(min(max(p[1], -30), 30)) if len(p) > 1 else 1.0)
+
+
 def log_survival(name: str, p: Sequence[float], size: Any) -> Any:
-    from scipy import special
-
-    with np.errstate(divide="ignore"):
-        z = _standard(p, np.log(size))
-    return special.log_ndtr(-z) if name == "lognormal" else -np.exp(np.minimum(z, 300))
-
-
-def _standard(p: Sequence[float], log_size: Any) -> Any:
-    return (log_size - p[0]) / _spread(p)
-
-
-def _spread(p: Sequence[float]) -> float:
-    return math.exp(min(max(p[1], -30), 30)) if len(p) > 1 else 1.0
-
-
-def log_density(name: str, p: Sequence[float], size: np.ndarray) -> np.ndarray:
-    z = _standard(p, np.log(size))
-    if name == "lognormal":
-        return -(z**2 + math.log(2 * math.pi)) / 2 - np.log(size * _spread(p))
-    return z - np.exp(np.minimum(z, 300)) - np.log(size * _spread(p))
+    return fitted(name, p)._log_survival(size)
 
 
 def mean_size(name: str, p: Sequence[float]) -> float:
-    spread = _spread(p)
-    return math.exp(
-        min(p[0] + (spread**2 / 2 if name == "lognormal" else math.lgamma(1 + spread)), 700)
-    )
+    return math.exp(min(fitted(name, p)._log_expectation(), 700))
 
 
 def in_keys(name: str, index: int, value: float, scale: float) -> float:
@@ -78,22 +64,10 @@ class Limits(NamedTuple):
 
 def limits_of(device: Device | None, scale: float, floor: float) -> Limits:
     """`scale` turns the table's sizes into the device's. Nothing under `floor` is found."""
-    from scipy import special
-
-    curve, z = None if device is None else device.detection, _SCORES
-    if device is not None and device.threshold:
-        size = np.exp(
-            (math.log(device.threshold) - device.intercept + device.noise * z) / device.slope
-        )
-    elif curve is None:
+    size = None if device is None else size_found(device, _SCORES)
+    if size is None:
         return Limits(np.array([floor]), np.ones(1))
-    elif curve.curve == "exponential":
-        size = -curve.mean * special.log_ndtr(-z)
-    elif curve.curve == "logistic":
-        size = curve.a50 * np.exp((special.log_ndtr(z) - special.log_ndtr(-z)) / curve.slope)
-    else:
-        size = curve.a50 * (curve.a90 / curve.a50) ** (z / Z_90)
-    chance = np.exp(-(z**2) / 2)
+    chance = np.exp(-(_SCORES**2) / 2)
     return Limits(np.maximum(size / scale, floor), chance / chance.sum())
 
 
@@ -111,7 +85,7 @@ class Sample(NamedTuple):
 
     def deviance(self, name: str, p: Sequence[float]) -> float:
         exact = self.low == self.high
-        total = self.number[exact] @ log_density(name, p, self.low[exact])
+        total = self.number[exact] @ fitted(name, p)._log_density(self.low[exact])
         if not exact.all():
             above, beyond = (self.limits.log_found_above(name, p, end[~exact]) for end in self[:2])
             inside = -np.expm1(np.minimum(beyond - above, -1e-300))

@@ -11,8 +11,8 @@ import numpy as np
 from jaxinspect.fitting._profile import profile_bound
 from jaxinspect.fitting._result import (
     LEVEL,
+    ComponentFit,
     Entry,
-    Fit,
     Interval,
     Measure,
     bounded,
@@ -21,7 +21,6 @@ from jaxinspect.fitting._result import (
     size_measure,
     span,
     warn,
-    write_entry,
 )
 from jaxinspect.fitting.sizes._likelihood import (
     PARAMETERS,
@@ -31,8 +30,8 @@ from jaxinspect.fitting.sizes._likelihood import (
     limits_of,
     mean_size,
 )
-from jaxinspect.model import DEVICES, Detection, Device, Model, check_model
-from jaxinspect.support import InputError, PathLike, Summary, checks, figure, prefixed, shown
+from jaxinspect.model import DEVICES, Device, LogNormalCurve, Model, check_model
+from jaxinspect.support import InputError, Summary, checks, figure, prefixed, shown
 from jaxinspect.tables import Columns, Names, TableLike, combined, roles
 
 _FEWEST = 5
@@ -43,7 +42,7 @@ _PER_CLASS = 5
 
 
 @dataclass(frozen=True)
-class SizeFit(Fit):
+class SizeFit(ComponentFit):
     """The sizes of all defects, found or not: a ``distribution`` with a model's ``parameters``.
 
     ``found_share`` is the part of them that the inspection finds. ``p_value`` is of a χ² test of
@@ -67,14 +66,6 @@ class SizeFit(Fit):
     _fitted: tuple[tuple[float, float, float], ...] = field(repr=False)
     _size: Measure = field(repr=False)
     _allowance: str = field(repr=False)
-
-    def apply(self, model: Model) -> Model:
-        """A copy of the model whose defects start with these sizes."""
-        return check_model(model).replace(self._entry(model).values)
-
-    def write(self, path: PathLike) -> dict[str, Any]:
-        """Put the sizes into a model file, keeping its comments. Returns the values written."""
-        return write_entry(path, self._entry).values
 
     def _entry(self, model: Model) -> Entry:
         values, intervals = _keys(self.distribution, self._fitted, self._size.scale(model))
@@ -215,7 +206,7 @@ def _limits(
     under = f" None under {floor:g} is recorded." * (floor > 0)
     if a50 is not None:
         with prefixed("--"):
-            curve = Device(detection=Detection("lognormal", a50=a50, a90=a90))
+            curve = Device(detection=LogNormalCurve(a50, a90))
         return limits_of(curve, 1.0, floor), f"Found with a50 {a50:g} and a90 {a90:g}.{under}"
     if model is None:
         return limits_of(None, 1.0, floor), under.strip() or "None is too small to be found."
