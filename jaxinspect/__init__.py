@@ -9,78 +9,18 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 if _TYPE_CHECKING:
-    from jaxinspect.fitting import (
-        DetectionFit,
-        GrowthFit,
-        LawFit,
-        ShockFit,
-        SignalFit,
-        SizeFit,
-        fit_detection,
-        fit_growth,
-        fit_shocks,
-        fit_signals,
-        fit_sizes,
-    )
-    from jaxinspect.fleets import Fleet, fleet
+    from jaxinspect.fitting import *
+    from jaxinspect.fleets import *
     from jaxinspect.gradients import expected_cost
-    from jaxinspect.histories import Assessment, assess
-    from jaxinspect.model import (
-        Costs,
-        CurveLaw,
-        Defects,
-        DetectionCurve,
-        Device,
-        Distribution,
-        Exponential,
-        ExponentialCurve,
-        GammaLaw,
-        GrowthLaw,
-        Hazard,
-        HitMissDevice,
-        Inspection,
-        LinearLaw,
-        LogisticCurve,
-        LogNormal,
-        LogNormalCurve,
-        Model,
-        Normal,
-        ParisLaw,
-        Policy,
-        PowerLaw,
-        Schedule,
-        Shocks,
-        SignalDevice,
-        SizingDevice,
-        Uniform,
-        Units,
-        Weibull,
-        example,
-        load_model,
-        load_policy,
-        save_policy,
-        stack,
-    )
-    from jaxinspect.optimizers import adaptive_sqg, average_iterates, project_box, sqg
+    from jaxinspect.histories import *
+    from jaxinspect.model import *
+    from jaxinspect.optimizers import *
     from jaxinspect.paper import sample_scenarios, smoothed_cost
     from jaxinspect.report import save_fleet_report, save_report
-    from jaxinspect.rules import Decision, decide
-    from jaxinspect.scoring import Comparison, Evaluation, Figures
-    from jaxinspect.search import CapError
-    from jaxinspect.studies import (
-        Gradient,
-        IntervalStudy,
-        Plan,
-        RangeStudy,
-        Sensitivity,
-        compare,
-        evaluate,
-        gradient,
-        intervals,
-        optimize,
-        ranges,
-        sensitivity,
-    )
+    from jaxinspect.rules import *
+    from jaxinspect.scoring import *
+    from jaxinspect.search import *
+    from jaxinspect.studies import *
     from jaxinspect.support import InputError
 
 __all__ = [

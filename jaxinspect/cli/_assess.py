@@ -7,7 +7,7 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._inputs import given, read_model, read_policy
-from jaxinspect.cli._options import Entered, ModelPath, Plot, Seed
+from jaxinspect.cli._options import Entered, ModelPath, Plot, Seed, option
 from jaxinspect.cli._output import AsJson, emit
 from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where, conditions
 
@@ -19,18 +19,16 @@ def assess(
         typer.Argument(metavar="HISTORY", help="A row a finding: time, and found, size or signal."),
     ],
     at: Annotated[
-        str | None,
-        typer.Option(metavar="T", help="Now, as a time or a date. Default: the last row."),
+        str | None, option("T", "Now, as a time or a date. Default: the last row.")
     ] = None,
     policy: Annotated[
-        Path | None,
-        typer.Option("--policy", metavar="POLICY", help="Give its action and due date."),
+        Path | None, option("POLICY", "Give its action and due date.", "--policy")
     ] = None,
     target: Annotated[
-        float | None, typer.Option(metavar="P", help="Give the last date with the risk under this.")
+        float | None, option("P", "Give the last date with the risk under this.")
     ] = None,
     period: Annotated[
-        float | None, typer.Option(metavar="T", help="List the risk for periods of this length.")
+        float | None, option("T", "List the risk for periods of this length.")
     ] = None,
     entered: Entered = None,
     plot: Plot = None,

@@ -7,7 +7,7 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._inputs import given, policy_or_best, read_model, read_policy
-from jaxinspect.cli._options import Lives, ModelPath, Seed
+from jaxinspect.cli._options import Lives, ModelPath, Seed, option
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 
 
@@ -21,10 +21,7 @@ def compare(
     seed: Seed = 0,
     as_json: AsJson = False,
     interval: Annotated[
-        float | None,
-        typer.Option(
-            "--interval", metavar="T", help="FIRST's inspection interval, if it has its own."
-        ),
+        float | None, option("T", "FIRST's inspection interval, if it has its own.", "--interval")
     ] = None,
 ) -> None:
     """Your policy against the optimum, or another, on the same lives."""

@@ -1,47 +1,43 @@
 """`jaxinspect decide`: today's action."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._inputs import read_policy
-from jaxinspect.cli._options import ModelPath, PolicyPath
+from jaxinspect.cli._options import ModelPath, PolicyPath, option
 from jaxinspect.cli._output import AsJson, emit
 from jaxinspect.support import InputError, shown
-
-
-def _option(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
 
 
 def decide(
     context: typer.Context,
     model: ModelPath,
     policy: PolicyPath,
-    time: Annotated[float, _option("T", "Time since the start of service.")],
+    time: Annotated[float, option("T", "Time since the start of service.")],
     inspection: Annotated[
-        str | None, _option("small|large", "The device used, if the schedule has two.")
+        str | None, option("small|large", "The device used, if the schedule has two.")
     ] = None,
     signals: Annotated[
-        list[str] | None, _option("θ ...", "One signal for each defect found.")
+        list[str] | None, option("θ ...", "One signal for each defect found.")
     ] = None,
     sizes: Annotated[
-        list[str] | None, _option("SIZE ...", "Each size measured, in the model's unit.")
+        list[str] | None, option("SIZE ...", "Each size measured, in the model's unit.")
     ] = None,
-    finds: Annotated[int | None, _option("N", "How many finds a hit/miss device made.")] = None,
+    finds: Annotated[int | None, option("N", "How many finds a hit/miss device made.")] = None,
     previous_score: Annotated[
-        float | None, _option("S", "The score carried from this device's last inspection.")
+        float | None, option("S", "The score carried from this device's last inspection.")
     ] = None,
-    age: Annotated[float | None, _option("T", "Time since the start or the last renewal.")] = None,
+    age: Annotated[float | None, option("T", "Time since the start or the last renewal.")] = None,
     small_score: Annotated[
-        float | None, _option("S", "The small device's latest score, at a large inspection.")
+        float | None, option("S", "The small device's latest score, at a large inspection.")
     ] = None,
     at_shock: Annotated[
         bool | None, typer.Option("--at-shock/--regular", help="What brought this inspection.")
     ] = None,
     calendar_start: Annotated[
-        float | None, _option("T", "When a shock last restarted the calendar.")
+        float | None, option("T", "When a shock last restarted the calendar.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

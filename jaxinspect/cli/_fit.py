@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxinspect.cli._options import option
 from jaxinspect.cli._output import AsJson, emit, note
 from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where, conditions
 from jaxinspect.support import InputError
@@ -19,33 +20,21 @@ def _column(flag: str, meaning: str) -> Any:
     return typer.Option(flag, metavar="COLUMN", help=meaning, rich_help_panel=panel)
 
 
-def _option(flag: str, metavar: str, meaning: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=meaning)
-
-
 TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")]
-Into = Annotated[
-    Path | None, _option("--into", "MODEL", "Write the fit into this model file; comments stay.")
-]
+Into = Annotated[Path | None, option("MODEL", "Write the fit into this model file; comments stay.")]
 Plot = Annotated[
-    Path | None, _option("--plot", "FILE", "Draw the fit beside the data, as .png, .svg or .pdf.")
+    Path | None, option("FILE", "Draw the fit beside the data, as .png, .svg or .pdf.")
 ]
 Size = Annotated[str | None, _column("--size", "The sizes.")]
 Time = Annotated[str | None, _column("--time", "The times or dates.")]
 Unit = Annotated[str | None, _column("--unit", "The names of the units, such as engines.")]
-TimeUnit = Annotated[
-    str | None, _option("--time-unit", "UNIT", "What the table's times count, such as hours.")
-]
-SizeUnit = Annotated[
-    str | None, _option("--size-unit", "UNIT", "What the table's sizes are in, such as mm.")
-]
+TimeUnit = Annotated[str | None, option("UNIT", "What the table's times count, such as hours.")]
+SizeUnit = Annotated[str | None, option("UNIT", "What the table's sizes are in, such as mm.")]
 Found = Annotated[str | None, _column("--found", "The finds and misses.")]
 Count = Annotated[str | None, _column("--count", "The number of defects that a row stands for.")]
 Crack = Annotated[str | None, _column("--crack", "The names that tell cracks apart.")]
-Device = Annotated[
-    str | None, _option("--device", "small|large", "The device that --into replaces.")
-]
-Per = Annotated[str | None, _option("--per", "UNIT", "The rate's unit of time, such as year.")]
+Device = Annotated[str | None, option("small|large", "The device that --into replaces.")]
+Per = Annotated[str | None, option("UNIT", "The rate's unit of time, such as year.")]
 
 
 @fit_app.command()
@@ -56,18 +45,15 @@ def signals(
         list[str] | None, _column("--signal", "The signals. Repeat it for repeated readings.")
     ] = None,
     crack: Crack = None,
-    floor: Annotated[float | None, _option("--floor", "X", "The weakest signal recorded.")] = None,
-    ceiling: Annotated[float | None, _option("--ceiling", "X", "The saturated signal.")] = None,
+    floor: Annotated[float | None, option("X", "The weakest signal recorded.")] = None,
+    ceiling: Annotated[float | None, option("X", "The saturated signal.")] = None,
     threshold: Annotated[
-        float | None, _option("--threshold", "X", "The weakest detection. Default: the floor.")
+        float | None, option("X", "The weakest detection. Default: the floor.")
     ] = None,
-    response: Annotated[
-        str, _option("--response", "log|linear", "Only a log fit can go into a model.")
-    ] = "log",
+    response: Annotated[str, option("log|linear", "Only a log fit can go into a model.")] = "log",
     misses: Annotated[
         str | None,
-        _option(
-            "--misses",
+        option(
             "blank|absent|listed",
             "Whether misses are empty cells, are left out of the table, or are all written.",
         ),
@@ -76,7 +62,7 @@ def signals(
         str | None, _column("--censored", "The marks of signals that are only bounds.")
     ] = None,
     side: Annotated[
-        str | None, _option("--side", "below|above", "Where a marked signal's true value lies.")
+        str | None, option("below|above", "Where a marked signal's true value lies.")
     ] = None,
     found: Found = None,
     count: Count = None,
@@ -105,9 +91,9 @@ def detection(
     trials: Annotated[str | None, _column("--trials", "What the finds are counted out of.")] = None,
     count: Count = None,
     crack: Crack = None,
-    link: Annotated[str, _option("--link", "logit|probit", "The shape of the curve.")] = "logit",
+    link: Annotated[str, option("logit|probit", "The shape of the curve.")] = "logit",
     scale: Annotated[
-        str, _option("--scale", "log|linear", "Of size. Only a log fit can go into a model.")
+        str, option("log|linear", "Of size. Only a log fit can go into a model.")
     ] = "log",
     size_unit: SizeUnit = None,
     into: Into = None,
@@ -130,20 +116,19 @@ def sizes(
     size: Size = None,
     count: Count = None,
     distribution: Annotated[
-        str | None,
-        _option("--distribution", "NAME", "exponential, lognormal or weibull. Default: the best."),
+        str | None, option("NAME", "exponential, lognormal or weibull. Default: the best.")
     ] = None,
     floor: Annotated[
-        float | None, _option("--floor", "X", "The smallest size recorded; 0 if none is missed.")
+        float | None, option("X", "The smallest size recorded; 0 if none is missed.")
     ] = None,
-    a50: Annotated[float | None, _option("--a50", "X", "The size found half the time.")] = None,
-    a90: Annotated[float | None, _option("--a90", "X", "The size found 9 times in 10.")] = None,
+    a50: Annotated[float | None, option("X", "The size found half the time.")] = None,
+    a90: Annotated[float | None, option("X", "The size found 9 times in 10.")] = None,
     model: Annotated[
         Path | None,
-        _option("--model", "MODEL", "The model whose device found them. Default: that of --into."),
+        option("MODEL", "The model whose device found them. Default: that of --into.", "--model"),
     ] = None,
     device: Annotated[
-        str | None, _option("--device", "small|large", "Which device found them. Default: large.")
+        str | None, option("small|large", "Which device found them. Default: large.")
     ] = None,
     size_unit: SizeUnit = None,
     into: Into = None,
@@ -181,11 +166,9 @@ def shocks(
     entry: Annotated[str | None, _column("--entry", "When each unit's watch began.")] = None,
     exit: Annotated[str | None, _column("--exit", "When each unit's watch ended.")] = None,
     exposure: Annotated[str | None, _column("--exposure", "The time that each row covers.")] = None,
-    start: Annotated[str | None, _option("--start", "TIME", "When the watch began.")] = None,
-    end: Annotated[str | None, _option("--end", "TIME", "When the watch ended.")] = None,
-    end_label: Annotated[
-        str | None, _option("--end-label", "TEXT", "The event that ends a unit's watch.")
-    ] = None,
+    start: Annotated[str | None, option("TIME", "When the watch began.")] = None,
+    end: Annotated[str | None, option("TIME", "When the watch ended.")] = None,
+    end_label: Annotated[str | None, option("TEXT", "The event that ends a unit's watch.")] = None,
     time_unit: TimeUnit = None,
     per: Per = None,
     into: Into = None,
@@ -207,9 +190,7 @@ def growth(
     table: TablePath,
     law: Annotated[
         str | None,
-        _option(
-            "--law", "linear|power|gamma", "A law of growth in time. Default: growth by shocks."
-        ),
+        option("linear|power|gamma", "A law of growth in time. Default: growth by shocks."),
     ] = None,
     defect: Annotated[str | None, _column("--defect", "The names of the defects.")] = None,
     size: Size = None,
@@ -220,19 +201,16 @@ def growth(
         str | None, _column("--thickness", "The wall that is left, in place of sizes.")
     ] = None,
     nominal: Annotated[
-        str | None,
-        _option("--nominal", "X|COLUMN", "The wall when new, in the unit of the others."),
+        str | None, option("X|COLUMN", "The wall when new, in the unit of the others.")
     ] = None,
     counts: Annotated[
-        str | None,
-        _option("--counts", "total|since", "Running totals, or shocks since the last sizing."),
+        str | None, option("total|since", "Running totals, or shocks since the last sizing.")
     ] = None,
     rate: Annotated[
-        float | None, _option("--rate", "X", "The rate of shocks, where they were not counted.")
+        float | None, option("X", "The rate of shocks, where they were not counted.")
     ] = None,
     sizing_error: Annotated[
-        float | None,
-        _option("--sizing-error", "X", "The standard deviation of a sizing, where it is known."),
+        float | None, option("X", "The standard deviation of a sizing, where it is known.")
     ] = None,
     size_unit: SizeUnit = None,
     time_unit: TimeUnit = None,

@@ -7,9 +7,9 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._inputs import given, read_model
-from jaxinspect.cli._options import Adaptive, Cap, Knots, Lives, ModelPath, Samples, Seed
+from jaxinspect.cli._options import Adaptive, Cap, Knots, Lives, ModelPath, Samples, Seed, option
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
-from jaxinspect.cli._table_options import PANEL, Dates, Decimal, Encoding, Ignore, Sheet
+from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, reading
 from jaxinspect.support import checks
 
 
@@ -18,7 +18,7 @@ def fleet(
     table: Annotated[
         Path, typer.Argument(metavar="TABLE", help="A name column, and keys such as shocks.rate.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the policies and the summary.")],
+    out: Annotated[Path, option("FOLDER", "For the policies and the summary.")],
     cap: Cap = None,
     knots: Knots = None,
     seed: Seed = 0,
@@ -30,18 +30,12 @@ def fleet(
     encoding: Encoding = None,
     adaptive: Adaptive = False,
     history: Annotated[
-        Path | None,
-        typer.Option(metavar="TABLE", help="Findings, by component. Makes a work list."),
+        Path | None, option("TABLE", "Findings, by component. Makes a work list.")
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write one HTML page for the fleet.")
-    ] = None,
-    period: Annotated[
-        float | None, typer.Option(metavar="T", help="The length of the page's periods.")
-    ] = None,
+    report: Annotated[Path | None, option("FILE", "Write one HTML page for the fleet.")] = None,
+    period: Annotated[float | None, option("T", "The length of the page's periods.")] = None,
     history_sheet: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The histories' sheet.", rich_help_panel=PANEL),
+        str | None, reading("--history-sheet", "NAME", "The histories' sheet.")
     ] = None,
     dates: Dates = None,
     ignore: Ignore = None,

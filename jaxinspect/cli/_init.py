@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from jaxinspect.cli._options import option
 from jaxinspect.cli._output import AsJson, emit
 from jaxinspect.support import InputError
 
@@ -13,9 +14,7 @@ def init(
     model: Annotated[Path, typer.Argument(metavar="[MODEL]", help="A new file.")] = Path(
         "model.toml"
     ),
-    example: Annotated[
-        str, typer.Option(metavar="NAME", help="The kind: weld, fatigue, corrosion or wear.")
-    ] = "weld",
+    example: Annotated[str, option("NAME", "The kind: weld, fatigue, corrosion or wear.")] = "weld",
     as_json: AsJson = False,
 ) -> None:
     """Write a commented example model, to edit into your own."""

@@ -8,7 +8,7 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._inputs import given, read_model, read_policy, read_ranges
-from jaxinspect.cli._options import Adaptive, Cap, Entered, Knots, Lives, Samples, Seed
+from jaxinspect.cli._options import Adaptive, Cap, Entered, Knots, Lives, Samples, Seed, option
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
 from jaxinspect.cli._plan_extras import Extras
 from jaxinspect.cli._results import reporting_cap
@@ -21,28 +21,21 @@ def optimize(
     model: Annotated[
         Path | None, typer.Argument(metavar="[MODEL]", help="A model file. Default: the example.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="POLICY", help="Save the policy.")] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="HTML", help="Write the plan as a page.")
-    ] = None,
-    compare: Annotated[
-        Path | None, typer.Option(metavar="POLICY", help="Current practice, to compare with.")
-    ] = None,
+    out: Annotated[Path | None, option("POLICY", "Save the policy.")] = None,
+    report: Annotated[Path | None, option("HTML", "Write the plan as a page.")] = None,
+    compare: Annotated[Path | None, option("POLICY", "Current practice, to compare with.")] = None,
     cap: Cap = None,
     knots: Knots = None,
     seed: Seed = 0,
     samples: Samples = None,
     lives: Lives = None,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="The gradient: branch, smoothed or single_run.")
+        str, option("NAME", "The gradient: branch, smoothed or single_run.")
     ] = "branch",
-    start: Annotated[Path | None, typer.Option(metavar="POLICY", help="Search from here.")] = None,
+    start: Annotated[Path | None, option("POLICY", "Search from here.")] = None,
     adaptive: Adaptive = False,
     compare_interval: Annotated[
-        float | None,
-        typer.Option(
-            metavar="T", help="Current practice's inspection interval, if it has its own."
-        ),
+        float | None, option("T", "Current practice's inspection interval, if it has its own.")
     ] = None,
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Add the study of inspection intervals.")
@@ -52,23 +45,15 @@ def optimize(
     ] = False,
     ranges: Annotated[
         list[str] | None,
-        typer.Option(
-            "--range", metavar="KEY=LOW:HIGH", help="Add what an input's error does. Repeatable."
-        ),
+        option("KEY=LOW:HIGH", "Add what an input's error does. Repeatable.", "--range"),
     ] = None,
     period: Annotated[
-        float | None,
-        typer.Option(metavar="T", help="The page gives risk and spending for periods this long."),
+        float | None, option("T", "The page gives risk and spending for periods this long.")
     ] = None,
-    history: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="Plan from this component's findings.")
-    ] = None,
+    history: Annotated[Path | None, option("TABLE", "Plan from this component's findings.")] = None,
     as_json: AsJson = False,
     at: Annotated[
-        str | None,
-        typer.Option(
-            metavar="T", help="With a history: now, as a time or a date. Default: its last row."
-        ),
+        str | None, option("T", "With a history: now, as a time or a date. Default: its last row.")
     ] = None,
     entered: Entered = None,
     sheet: Sheet = None,

@@ -1,9 +1,15 @@
 """The arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def option(metavar: str, meaning: str, *flags: str) -> Any:
+    """Its flag is its argument's name, unless another is given."""
+    return typer.Option(*flags, metavar=metavar, help=meaning)
+
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
 PolicyPath = Annotated[Path, typer.Argument(metavar="POLICY", help="A policy file.")]
@@ -11,30 +17,20 @@ PolicyOrBest = Annotated[
     Path | None,
     typer.Argument(metavar="[POLICY]", help="A policy file. Default: the cheapest policy."),
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
-Lives = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="Lives to simulate for the figures. Usually 100,000."),
-]
+Seed = Annotated[int, option("N", "The same seed gives the same result.")]
+Lives = Annotated[int | None, option("N", "Lives to simulate for the figures. Usually 100,000.")]
 Knots = Annotated[
-    int | None,
-    typer.Option(metavar="K", help="Times at which thresholds are free: 1 constant, 2 a line."),
+    int | None, option("K", "Times at which thresholds are free: 1 constant, 2 a line.")
 ]
-Samples = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="The most gradient samples that a search may use."),
-]
+Samples = Annotated[int | None, option("N", "The most gradient samples that a search may use.")]
 Cap = Annotated[
     float | None,
-    typer.Option(
-        "--max-failure-probability", metavar="P", help="A cap on risk over the life, such as 0.014."
-    ),
+    option("P", "A cap on risk over the life, such as 0.014.", "--max-failure-probability"),
 ]
 Adaptive = Annotated[
     bool, typer.Option("--adaptive", help="Also choose a memory, and when to look next.")
 ]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")]
+Plot = Annotated[Path | None, option("FILE", "Draw it, as .png, .svg or .pdf.")]
 Entered = Annotated[
-    str | None,
-    typer.Option(metavar="DATE", help="The date of entry into service, for a history with dates."),
+    str | None, option("DATE", "The date of entry into service, for a history with dates.")
 ]

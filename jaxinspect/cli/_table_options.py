@@ -1,66 +1,44 @@
 """The options of every command that reads a table."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from jaxinspect.support import InputError, shown
 
-PANEL = "Reading the table"
 
-Sheet = Annotated[
-    str | None,
-    typer.Option(
-        "--sheet",
-        metavar="NAME",
-        help="A workbook's sheet, by name or number.",
-        rich_help_panel=PANEL,
-    ),
-]
+def reading(flag: str, metavar: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=meaning, rich_help_panel="Reading the table")
+
+
+Sheet = Annotated[str | None, reading("--sheet", "NAME", "A workbook's sheet, by name or number.")]
 Decimal = Annotated[
     str | None,
-    typer.Option(
-        "--decimal",
-        metavar="point|comma",
-        help="The decimal mark, where a number such as 1,234 leaves it open.",
-        rich_help_panel=PANEL,
+    reading(
+        "--decimal", "point|comma", "The decimal mark, where a number such as 1,234 leaves it open."
     ),
 ]
 Encoding = Annotated[
     str | None,
-    typer.Option(
-        "--encoding",
-        metavar="NAME",
-        help="The code page of a text file that is not Unicode, such as cp1250.",
-        rich_help_panel=PANEL,
+    reading(
+        "--encoding", "NAME", "The code page of a text file that is not Unicode, such as cp1250."
     ),
 ]
 Dates = Annotated[
     str | None,
-    typer.Option(
+    reading(
         "--dates",
-        metavar="dmy|mdy|ymd",
-        help="The order of day, month and year, where a date such as 03/04/2020 leaves it open.",
-        rich_help_panel=PANEL,
+        "dmy|mdy|ymd",
+        "The order of day, month and year, where 03/04/2020 leaves it open.",
     ),
 ]
 Where = Annotated[
     list[str] | None,
-    typer.Option(
-        "--where",
-        metavar="COLUMN=VALUE",
-        help="Use only the rows with this value. May be repeated for other columns.",
-        rich_help_panel=PANEL,
-    ),
+    reading("--where", "COLUMN=VALUE", "Use only the rows with this value. May be repeated."),
 ]
 Ignore = Annotated[
     list[str] | None,
-    typer.Option(
-        "--ignore",
-        metavar="COLUMN",
-        help="Leave this column out, whatever it seems to mean. May be repeated.",
-        rich_help_panel=PANEL,
-    ),
+    reading("--ignore", "COLUMN", "Leave this column out, whatever it means. May be repeated."),
 ]
 
 

@@ -168,7 +168,9 @@ def law_chart(fit: LawFit) -> Chart:
     paces = random.lognormal(fit.log_mean, fit.log_sd, (_DRAWS, 1))
     gains = paces * times[1:]
     if not law.steady:
-        wear = SimpleNamespace(gamma=lambda shape, mean: random.gamma(shape, mean / shape))
+        wear = SimpleNamespace(
+            gamma=lambda shape, pace, span: random.gamma(shape, pace * span / shape)
+        )
         gains = law.gain(paces, times[1:], wear)
     lines = grown(np.c_[np.zeros(3), np.quantile(gains, [0.025, 0.5, 0.975], axis=0)])
     least, most = drawn.min(), min(drawn.max(), 3 * np.quantile(drawn, 0.99) - 2 * drawn.min())

@@ -65,7 +65,7 @@ def travel(
 def _aged(law: Any, flaws: Flaws, time: Any, jumps: "_Jumps") -> Flaws:
     if law is None:
         return flaws
-    flaws = aged(law, flaws, time, jumps)
+    flaws, _ = aged(law, flaws, time, jumps)
     most = CEILING if flaws.critical is None else flaws.critical
     return flaws._replace(sizes=np.minimum(flaws.sizes, most))
 
@@ -76,10 +76,10 @@ class _Jumps:
         self.taken: list[np.ndarray] = []
         self.log_density: Any = 0.0
 
-    def gamma(self, shape: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    def gamma(self, shape: np.ndarray, pace: np.ndarray, span: np.ndarray) -> np.ndarray:
         shape = np.minimum(shape, _MOST_SHAPE)
         # A jump that has nothing to do still needs a proper density.
-        wears, scale = shape > 0, mean / np.maximum(shape, TINY)
+        wears, scale = shape > 0, pace * span / np.maximum(shape, TINY)
         return self.take(np.where(wears, shape, 1), np.where(wears, scale, 1)) * wears
 
     def take(self, shape: Any, scale: Any) -> np.ndarray:

@@ -87,6 +87,26 @@ class Device(Part):
                 return kind
         return HitMissDevice
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        present = self._given()
+        if not is_shipped(self):
+            return
+        if self.output == "signal":
+            only_with(present, "a device that gives signals", _SIGNAL_KEYS)
+        elif not present:
+            raise InputError(
+                "detection is missing. Give a detection curve, a sizing_error (0 for an exact "
+                f"gauge), or {', '.join(_SIGNAL_KEYS)}."
+            )
+        elif (meant := Device._chosen((), present)) is not type(self):
+            raise InputError(f"{', '.join(present)} are the keys of a {meant.__name__}. Use that.")
+        elif self.false_calls is not None and self.output == "size":
+            raise InputError(
+                "false_calls is for hit/miss devices, but this one measures size. Remove it, or "
+                "remove sizing_scatter and sizing_error."
+            )
+
     def look(self, size: Numbers, noise: Noise) -> Numbers:
         """Each defect's part of the reading: a size, or 1 for a find; 0 if it is missed."""
         raise NotImplementedError(f"{type(self).__name__} must define look(self, size, noise).")
@@ -154,11 +174,6 @@ class SignalDevice(Device, name="signal"):
 
     output: ClassVar[str] = "signal"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if is_shipped(self):
-            only_with(self._given(), "a device that gives signals", _SIGNAL_KEYS)
-
     @derived
     def spread(self) -> Numbers:
         """The standard deviation of ln(indicated size)."""
@@ -207,17 +222,6 @@ class SizingDevice(Device, name="sizing"):
 
     output: ClassVar[str] = "size"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.false_calls is not None:
-            raise InputError(
-                "false_calls is for hit/miss devices, but this one measures size. Remove it, or "
-                "remove sizing_scatter and sizing_error."
-            )
-        if is_shipped(self):
-            keys = ("sizing_scatter" if self.sizing_error is None else "sizing_error",)
-            only_with(self._given(), "a sizing device", keys, ("detection", "sizing_scatter"))
-
     def look(self, size: Numbers, noise: Noise) -> Numbers:
         shown = size
         if self.sizing_scatter is not None:
@@ -252,17 +256,6 @@ class HitMissDevice(Device, name="hit_miss"):
     """Finds by `detection`, and counts its finds. `false_calls` is the chance of one too many."""
 
     output: ClassVar[str] = "found"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not self._given():
-            raise InputError(
-                "detection is missing. Give a detection curve, a sizing_error (0 for an exact "
-                f"gauge), or {', '.join(_SIGNAL_KEYS)}."
-            )
-        if is_shipped(self):
-            keys = ("detection",) if self.false_calls is None else ("false_calls",)
-            only_with(self._given(), "a hit/miss device", keys, ("detection",))
 
     def look(self, size: Numbers, noise: Noise) -> Numbers:
         return noise.finds(self.detection, size).astype(size.dtype)

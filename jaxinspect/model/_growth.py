@@ -31,8 +31,8 @@ _LEAST_BEND = 1e-7
 class Wear(Protocol):
     """The chance in a random law's growth. Its supplier can tilt it, or knows its density."""
 
-    def gamma(self, shape: Numbers, mean: Numbers) -> Numbers:
-        """A gamma variate for each defect."""
+    def gamma(self, shape: Numbers, pace: Numbers, span: Numbers) -> Numbers:
+        """A gamma variate for each defect, of mean pace·span."""
 
 
 class GrowthLaw(Part):
@@ -116,15 +116,15 @@ class GammaLaw(LinearLaw, name="gamma"):
 
     def gain(self, pace: Numbers, span: Numbers, wear: Wear) -> Numbers:
         """The position that each defect gains in a span."""
-        return wear.gamma(self.regularity(pace, span), pace * span)
+        return wear.gamma(pace**2 / self.variance(pace) * span, pace, span)
 
-    def regularity(self, pace: Numbers, span: Numbers) -> Numbers:
-        """That gain's mean over its standard deviation, squared."""
-        return pace**2 / self.variance_rate * span
+    def variance(self, pace: Numbers) -> Numbers:
+        """Of the gain in a unit of time."""
+        return self.variance_rate
 
     def chance_of_gain(self, gain: Numbers, pace: Numbers, span: Numbers) -> Numbers:
         """The chance of gaining more than this. It is worked out on the host."""
-        shape = np.maximum(self.regularity(pace, span), TINY)
+        shape = np.maximum(pace**2 / self.variance(pace) * span, TINY)
         return scipy.special.gammaincc(shape, gain * shape / np.maximum(pace * span, TINY**2))
 
     def words(self, size: str, time: str) -> str:
@@ -353,8 +353,8 @@ class _Own(GrowthLaw):
     def gain(self, pace: Numbers, span: Numbers, wear: Wear) -> Numbers:
         return hosted(self.inner.gain, *self._timed(pace, span), wear)
 
-    def regularity(self, pace: Numbers, span: Numbers) -> Numbers:
-        return hosted(self.inner.regularity, *self._timed(pace, span))
+    def variance(self, pace: Numbers) -> Numbers:
+        return hosted(self.inner.variance, pace / self.time_unit) * self.time_unit
 
     def chance_of_gain(self, gain: Numbers, pace: Numbers, span: Numbers) -> Numbers:
         return hosted(self.inner.chance_of_gain, gain, *self._timed(pace, span))

@@ -1,6 +1,6 @@
 """A component's findings, and the band of sizes through and beyond them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +9,11 @@ from jaxinspect.model import scaled_quantity
 from jaxinspect.report import _style as style
 from jaxinspect.support import Z_95
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # With no critical size, a band that ends this many times higher than it is now gets a log scale.
 _STEEP = 20
 
 
-def assessment(result: Assessment, ax: "Axes | None" = None) -> "Axes":
+def assessment(result: Assessment, ax: style.Axes | None = None) -> style.Axes:
     """The findings, the largest defect's median and 95% band, and the critical size."""
     style.require(result, Assessment, "assess")
     ax, model = style.axes_or_new(ax), result.model
@@ -55,7 +52,7 @@ def assessment(result: Assessment, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _findings(ax: "Axes", result: Assessment) -> float:
+def _findings(ax: style.Axes, result: Assessment) -> float:
     """Those with no size stand on the time axis. Gives the largest size drawn."""
     rows = result.findings
     sized = [(row.time, row.size) for row in rows if row.size is not None]

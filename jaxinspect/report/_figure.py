@@ -4,15 +4,12 @@ import io
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxinspect.report import _style as style
 from jaxinspect.support import InputError, PathLike, write_atomically
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Drawing = Callable[["Axes"], object]
+Drawing = Callable[[style.Axes], object]
 
 
 def picture_format(path: PathLike) -> str:

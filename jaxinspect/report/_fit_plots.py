@@ -1,7 +1,7 @@
 """Each fit beside its data."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +25,6 @@ from jaxinspect.report import _style as style
 from jaxinspect.report._figure import save_picture
 from jaxinspect.support import InputError, PathLike, shown
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_POINTS, _MOST_DEFECTS = 5000, 200
 _DOTS = {"ls": "", "ms": 4, "alpha": 0.7}
 _LINES: dict[str, dict[str, Any]] = {
@@ -46,7 +43,9 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 
 
-def signal_fit(fit: SignalFit, ax: "Axes | None" = None, *, show: str = "signals") -> "Axes":
+def signal_fit(
+    fit: SignalFit, ax: style.Axes | None = None, *, show: str = "signals"
+) -> style.Axes:
     """The readings and their fit; or, with ``show="detection"``, the probability of detection."""
     style.require(fit, SignalFit, "fit_signals")
     if show not in ("signals", "detection"):
@@ -55,13 +54,13 @@ def signal_fit(fit: SignalFit, ax: "Axes | None" = None, *, show: str = "signals
     return _draw(chart(fit), ax, "lower right")
 
 
-def shock_fit(fit: ShockFit, ax: "Axes | None" = None) -> "Axes":
+def shock_fit(fit: ShockFit, ax: style.Axes | None = None) -> style.Axes:
     """The running count of events, beside what a constant rate would give."""
     style.require(fit, ShockFit, "fit_shocks")
     return _draw(shock_chart(fit), ax, "upper left")
 
 
-def growth_fit(fit: GrowthFit | LawFit, ax: "Axes | None" = None) -> "Axes":
+def growth_fit(fit: GrowthFit | LawFit, ax: style.Axes | None = None) -> style.Axes:
     """Each defect's growth since its first sizing, beside that of the fit."""
     if isinstance(fit, LawFit):
         return _draw(law_chart(fit), ax, "upper left")
@@ -69,19 +68,19 @@ def growth_fit(fit: GrowthFit | LawFit, ax: "Axes | None" = None) -> "Axes":
     return _draw(growth_chart(fit), ax, "upper left")
 
 
-def detection_fit(fit: DetectionFit, ax: "Axes | None" = None) -> "Axes":
+def detection_fit(fit: DetectionFit, ax: style.Axes | None = None) -> style.Axes:
     """The share of finds in classes of size, beside the curve and its bound."""
     style.require(fit, DetectionFit, "fit_detection")
     return _draw(detection_chart(fit), ax, "lower right")
 
 
-def size_fit(fit: SizeFit, ax: "Axes | None" = None) -> "Axes":
+def size_fit(fit: SizeFit, ax: style.Axes | None = None) -> style.Axes:
     """The share of defects above each size: as found, as the fit would find them, and in all."""
     style.require(fit, SizeFit, "fit_sizes")
     return _draw(size_chart(fit), ax, "upper right")
 
 
-def _draw(chart: Chart, ax: "Axes | None", legend: Any) -> "Axes":
+def _draw(chart: Chart, ax: style.Axes | None, legend: Any) -> style.Axes:
     ax = style.axes_or_new(ax)
     for mark in chart.marks:
         _draw_mark(ax, *mark)
@@ -95,7 +94,7 @@ def _draw(chart: Chart, ax: "Axes | None", legend: Any) -> "Axes":
     return ax
 
 
-def _draw_mark(ax: "Axes", kind: str, label: Any, x: Any, y: Any) -> None:
+def _draw_mark(ax: style.Axes, kind: str, label: Any, x: Any, y: Any) -> None:
     from matplotlib.collections import LineCollection
 
     if kind == "level":

@@ -1,16 +1,11 @@
 """One page for a fleet: its work list, the spread of its risk, and what each period will take."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxinspect.fleets import Fleet, FleetRow, Workload, due_text, workload_of
 from jaxinspect.report import _style as style
 from jaxinspect.report._template import HALF, image, render
 from jaxinspect.support import PathLike, figure, headed, with_unit, write_atomically
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_ROWS, _MOST_NAMED = 1000, 25
 _LEAST_RISK = 1e-10
@@ -136,7 +131,7 @@ def _height(rows: list[FleetRow]) -> float:
     return 1.2 + 0.19 * len(rows) if len(rows) <= _MOST_NAMED else 3.2
 
 
-def _spread(ax: "Axes", workload: Workload, rows: list[FleetRow]) -> None:
+def _spread(ax: style.Axes, workload: Workload, rows: list[FleetRow]) -> None:
     """Components from the riskiest down: by name if they are few."""
     rows = sorted(rows, key=lambda row: -(row.failure_probability or 0))
     places, few = np.arange(1, len(rows) + 1), len(rows) <= _MOST_NAMED
@@ -160,7 +155,7 @@ def _spread(ax: "Axes", workload: Workload, rows: list[FleetRow]) -> None:
     style.legend_above(ax)
 
 
-def _bars(ax: "Axes", workload: Workload, *layers: tuple[str, str, np.ndarray]) -> None:
+def _bars(ax: style.Axes, workload: Workload, *layers: tuple[str, str, np.ndarray]) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     labels, below = workload.labels, np.zeros(len(workload.labels))
@@ -179,7 +174,7 @@ def _bars(ax: "Axes", workload: Workload, *layers: tuple[str, str, np.ndarray]) 
     ax.set_xlabel("end of the period" if workload.dated else ahead)
 
 
-def _inspections(ax: "Axes", workload: Workload) -> None:
+def _inspections(ax: style.Axes, workload: Workload) -> None:
     large, small = (workload.totals[f"{name}_inspections"].mean for name in ("large", "small"))
     _bars(ax, workload, ("large", style.BLUE, large), ("small", style.ORANGE, small))
     ax.set_ylabel("inspections")
@@ -187,6 +182,6 @@ def _inspections(ax: "Axes", workload: Workload) -> None:
         style.legend_above(ax)
 
 
-def _spending(ax: "Axes", workload: Workload) -> None:
+def _spending(ax: style.Axes, workload: Workload) -> None:
     _bars(ax, workload, ("spending", style.BLUE, workload.totals["spending"].mean))
     ax.set_ylabel(style.axis_label("spending", workload.model.units.money))

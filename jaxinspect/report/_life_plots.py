@@ -1,6 +1,6 @@
 """Pictures of a policy at work: its action regions, its waits, and lives on a timeline."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from jaxinspect.rules import Rulebook, score_text, wait_ages, wait_scores
 from jaxinspect.scoring import Traces, traces
 from jaxinspect.simulation import ACTIONS, CONTINUE, ESCALATE, REPAIR, STOP, scales_of
 from jaxinspect.support import InputError, choice, figure, whole_number, with_unit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # Markers repeat what the colours say, for print and for colour-blind readers.
 _LOOKS = {
@@ -31,12 +28,12 @@ _MOST_CURVES = 6
 def policy(
     model: Model,
     policy: Policy,
-    ax: "Axes | None" = None,
+    ax: style.Axes | None = None,
     *,
     inspection: str = "large",
     lives: int = 5,
     seed: int = 0,
-) -> "Axes":
+) -> style.Axes:
     """The action regions after a "large" or "small" inspection, with sample lives over them.
 
     Markers are the lives' scores, shaped by the action taken. Where a score is a measured size,
@@ -50,8 +47,8 @@ def policy(
 
 
 def timeline(
-    model: Model, policy: Policy, ax: "Axes | None" = None, *, lives: int = 6, seed: int = 0
-) -> "Axes":
+    model: Model, policy: Policy, ax: style.Axes | None = None, *, lives: int = 6, seed: int = 0
+) -> style.Axes:
     """A row for each life: its largest defect, and what each inspection found and led to.
 
     The lives are picked from a larger sample, from the quietest to the most eventful.
@@ -62,7 +59,7 @@ def timeline(
     return draw_timeline(style.axes_or_new(ax), Rulebook(model, policy), recorded, lives)
 
 
-def waits(model: Model, policy: Policy, ax: "Axes | None" = None) -> "Axes":
+def waits(model: Model, policy: Policy, ax: style.Axes | None = None) -> style.Axes:
     """The wait until the next inspection by age and score, within the schedule's limits."""
     if check_policy(check_model(model), policy).wait is None:
         raise InputError(
@@ -95,7 +92,9 @@ def waits(model: Model, policy: Policy, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def draw_regions(ax: "Axes", book: Rulebook, device: str, recorded: Traces, lives: int) -> "Axes":
+def draw_regions(
+    ax: style.Axes, book: Rulebook, device: str, recorded: Traces, lives: int
+) -> style.Axes:
     model, large = book.model, device == "large"
     recorded = Traces._make(part[:, : lives or 1] for part in recorded)
     times = np.union1d(np.linspace(book.now, model.horizon, 400), book.policy.times)
@@ -135,7 +134,7 @@ def draw_regions(ax: "Axes", book: Rulebook, device: str, recorded: Traces, live
     return ax
 
 
-def draw_timeline(ax: "Axes", book: Rulebook, recorded: Traces, lives: int) -> "Axes":
+def draw_timeline(ax: style.Axes, book: Rulebook, recorded: Traces, lives: int) -> style.Axes:
     model, picks = book.model, _telling_lives(recorded, lives)
     recorded = Traces._make(part[:, picks] for part in recorded)
     rows = np.broadcast_to(np.arange(len(picks), 0, -1), recorded.time.shape)

@@ -1,6 +1,6 @@
 """Pictures of risk and spending over time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from jaxinspect.report._style import axis_label
 from jaxinspect.scoring import Periods, Series, period_edges, periods
 from jaxinspect.support import Z_95, figure
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # A cap this many times the risk would flatten the curve, and is left out.
 _FAR_CAP = 10
 # An axis that ends below this is labelled in powers of ten.
@@ -21,8 +18,8 @@ _IN_POWERS = 2e-3
 
 
 def hazard(
-    model: Model, policy: Policy, ax: "Axes | None" = None, *, lives: int = 2000, seed: int = 0
-) -> "Axes":
+    model: Model, policy: Policy, ax: style.Axes | None = None, *, lives: int = 2000, seed: int = 0
+) -> style.Axes:
     """The failure rate of components in service that have not yet failed, with its 95% interval."""
     found, ax = _periods(model, policy, None, lives, seed), style.axes_or_new(ax)
     rate = Series(*(np.where(found.telling, each, np.nan) for each in found.failure_rate))
@@ -32,8 +29,8 @@ def hazard(
 
 
 def failure_probability(
-    model: Model, policy: Policy, ax: "Axes | None" = None, *, lives: int = 2000, seed: int = 0
-) -> "Axes":
+    model: Model, policy: Policy, ax: style.Axes | None = None, *, lives: int = 2000, seed: int = 0
+) -> style.Axes:
     """The probability of a failure by each time, with its 95% interval.
 
     It ends at the figure that `evaluate` gives with the same lives and seed.
@@ -45,25 +42,27 @@ def failure_probability(
 def risk_by_period(
     model: Model,
     policy: Policy,
-    ax: "Axes | None" = None,
+    ax: style.Axes | None = None,
     *,
     period: float | None = None,
     lives: int = 20_000,
     seed: int = 0,
-) -> "Axes":
+) -> style.Axes:
     """The probability of a failure in each `period`, with 95% intervals and the worst marked."""
     found = _periods(model, policy, period, lives, seed)
     return draw_risk(style.axes_or_new(ax), model, found)
 
 
-def draw_risk_so_far(ax: "Axes", model: Model, found: Periods, cap: float | None = None) -> "Axes":
+def draw_risk_so_far(
+    ax: style.Axes, model: Model, found: Periods, cap: float | None = None
+) -> style.Axes:
     _curve(ax, found.edges, found.risk_by)
     if cap is not None and cap < _FAR_CAP * found.risk_by.mean[-1]:
         ax.axhline(cap, color="black", ls="--", lw=1, label="cap")
     return _over_time(ax, model, found, "probability of a failure so far")
 
 
-def draw_risk(ax: "Axes", model: Model, found: Periods) -> "Axes":
+def draw_risk(ax: style.Axes, model: Model, found: Periods) -> style.Axes:
     risk, starts, widths = found.own_risk, found.edges[:-1], np.diff(found.edges)
     _bars(ax, found, risk.mean, color=style.BLUE)
     if (worst := found.worst) is not None:
@@ -74,7 +73,7 @@ def draw_risk(ax: "Axes", model: Model, found: Periods) -> "Axes":
     return _over_time(ax, model, found, "probability of a failure in the period")
 
 
-def draw_spending(ax: "Axes", model: Model, found: Periods) -> "Axes":
+def draw_spending(ax: style.Axes, model: Model, found: Periods) -> style.Axes:
     repairs = found.repairs.mean * model.costs.repair
     inspections = np.maximum(found.spending.mean - repairs, 0)
     _bars(ax, found, inspections, color=style.BLUE, label="inspections")
@@ -92,17 +91,17 @@ def _ends(series: Series) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(series.mean - half, 0), series.mean + half
 
 
-def _curve(ax: "Axes", times: np.ndarray, series: Series) -> None:
+def _curve(ax: style.Axes, times: np.ndarray, series: Series) -> None:
     ax.plot(times, series.mean, color=style.BLUE, label="mean")
     ax.fill_between(times, *_ends(series), color=style.BLUE, alpha=0.25, lw=0, label="95% interval")
 
 
-def _bars(ax: "Axes", found: Periods, heights: np.ndarray, **look: Any) -> None:
+def _bars(ax: style.Axes, found: Periods, heights: np.ndarray, **look: Any) -> None:
     widths = np.diff(found.edges)
     ax.bar(found.edges[:-1] + widths / 2, heights, 0.85 * widths, **look)
 
 
-def _over_time(ax: "Axes", model: Model, found: Periods, label: str) -> "Axes":
+def _over_time(ax: style.Axes, model: Model, found: Periods, label: str) -> style.Axes:
     ax.set(xlim=found.edges[[0, -1]], xlabel=axis_label("time", model.units.time), ylabel=label)
     ax.set_ylim(bottom=0)
     # An exponent above the axis is easily missed.

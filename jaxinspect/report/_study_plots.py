@@ -1,7 +1,5 @@
 """Pictures of results: convergence, the cost split, the interval curve and the sensitivities."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxinspect.report import _style as style
@@ -10,11 +8,8 @@ from jaxinspect.scoring import Evaluation, measured
 from jaxinspect.studies import IntervalStudy, Plan, Sensitivity
 from jaxinspect.support import Z_95, figure
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def convergence(plan: Plan, ax: "Axes | None" = None) -> "Axes":
+def convergence(plan: Plan, ax: style.Axes | None = None) -> style.Axes:
     """The cost of the best policy so far, above the final one's, with paired 95% intervals.
 
     It is in percent of the avoidable cost.
@@ -39,7 +34,7 @@ def convergence(plan: Plan, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def costs(evaluation: Evaluation, ax: "Axes | None" = None) -> "Axes":
+def costs(evaluation: Evaluation, ax: style.Axes | None = None) -> style.Axes:
     """The avoidable cost, split into failures, repairs, inspections and profit lost by retiring."""
     style.require(evaluation, Evaluation, "evaluate")
     ax = style.axes_or_new(ax)
@@ -60,7 +55,7 @@ def costs(evaluation: Evaluation, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def intervals(study: IntervalStudy, ax: "Axes | None" = None) -> "Axes":
+def intervals(study: IntervalStudy, ax: style.Axes | None = None) -> style.Axes:
     """The cost at each inspection interval, with the 95% interval of its excess over the best."""
     style.require(study, IntervalStudy, "intervals")
     ax = style.axes_or_new(ax)
@@ -95,7 +90,7 @@ def intervals(study: IntervalStudy, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def sensitivities(study: Sensitivity, ax: "Axes | None" = None, *, top: int = 12) -> "Axes":
+def sensitivities(study: Sensitivity, ax: style.Axes | None = None, *, top: int = 12) -> style.Axes:
     """The `top` elasticities of cost and of failure probability, with 95% intervals."""
     style.require(study, Sensitivity, "sensitivity")
     ax = style.axes_or_new(ax)

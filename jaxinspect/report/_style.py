@@ -1,11 +1,14 @@
 """What every plot shares: colours that colour-blind readers can tell apart, and its axes."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxinspect.support import InputError, headed, shown
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    # Importing matplotlib waits until something is drawn.
+    Axes = Any
 
 # Okabe and Ito's palette.
 BLUE = "#0072B2"
@@ -40,7 +43,7 @@ def fonts() -> list[str]:
     return list(dict.fromkeys([*rcParams["font.family"], *fallbacks]))
 
 
-def axes_or_new(ax: "Axes | None" = None) -> "Axes":
+def axes_or_new(ax: Axes | None = None) -> Axes:
     """The caller's axes, untouched, or those of a new pyplot figure."""
     if ax is not None:
         return ax
@@ -49,7 +52,7 @@ def axes_or_new(ax: "Axes | None" = None) -> "Axes":
     return tidy(pyplot.figure(figsize=FIGURE_SIZE, layout="constrained").add_subplot())
 
 
-def tidy(ax: "Axes") -> "Axes":
+def tidy(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
@@ -58,7 +61,7 @@ def tidy(ax: "Axes") -> "Axes":
     return ax
 
 
-def legend_above(ax: "Axes", title: str | None = None) -> None:
+def legend_above(ax: Axes, title: str | None = None) -> None:
     """Outside the axes, where it can hide nothing."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(

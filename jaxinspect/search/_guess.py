@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxinspect.model import TINY
 from jaxinspect.search._candidate import LEAST_UNIT, OFF
 from jaxinspect.search._rows import line
 from jaxinspect.simulation import Dynamics, sample_flaws
@@ -32,7 +31,7 @@ def size_to_repair(dynamics: Dynamics, span: float) -> float:
     if law is not None:
         moved = np.quantile(flaws.speed[flaws.present], _FAST) * span
         if not law.steady:
-            moved += 2 * moved / np.sqrt(max(law.regularity(moved / span, span), TINY))
+            moved += 2 * np.sqrt(law.variance(moved / span) * span)
         size = float(law.size(law.position(np.float64(critical)) - moved))
     if shocks is not None:
         count = span / float(shocks.gap)

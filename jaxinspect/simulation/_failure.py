@@ -1,11 +1,10 @@
 """What follows when a defect reaches its critical size."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import jax
 
-from jaxinspect.model import Failure, namespace, scaled_quantity
+from jaxinspect.model import Distribution, Failure, Numbers, namespace, scaled_quantity
 
 CONTINUE, ESCALATE, REPAIR, STOP, RENEW = range(5)
 ACTIONS = ("continue", "escalate", "repair", "stop")
@@ -13,32 +12,18 @@ ACTIONS = ("continue", "escalate", "repair", "stop")
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Ends:
-    """The life ends."""
+class Aftermath:
+    """`action` is what is done at the moment of failure: STOP, or RENEW at no further price.
 
-    critical: Any
-    price: Any
-    downtime: Any
-    # What is done at the moment of failure; None if nobody notices.
-    action = STOP  # type: int | None
+    With None nobody notices: it costs `downtime` for each unit of time, and cannot fail again.
+    """
 
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Replaced(Ends):
-    """The component is renewed at once, at no further price."""
-
-    action = RENEW
+    critical: Distribution
+    price: Numbers
+    downtime: Numbers
+    action: int | None = field(metadata={"static": True})
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Hidden(Ends):
-    """It stays in service, costs `downtime` for each unit of time, and cannot fail again."""
-
-    action = None
-
-
-def failure_of(failure: Failure, size: Any, price: Any, downtime: Any) -> Ends:
-    rule = {"end": Ends, "replace": Replaced, "hidden": Hidden}[failure.then]
-    return rule(scaled_quantity(failure.critical_size, -namespace(size).log(size)), price, downtime)
+def failure_of(failure: Failure, size: Numbers, price: Numbers, downtime: Numbers) -> Aftermath:
+    critical = scaled_quantity(failure.critical_size, -namespace(size).log(size))
+    return Aftermath(critical, price, downtime, {"end": STOP, "replace": RENEW}.get(failure.then))

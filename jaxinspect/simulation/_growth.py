@@ -34,28 +34,31 @@ def size_at(law: GrowthLaw, flaws: Flaws, time: Numbers) -> Numbers:
     return xp.where(moved > 0, law.size(flaws.position + moved), flaws.sizes)
 
 
-def aged(law: Any, flaws: Flaws, time: Numbers, wear: Wear) -> Flaws:
-    """The defects at `time`, whatever their critical sizes. It works on the host too."""
+def aged(law: Any, flaws: Flaws, time: Numbers, wear: Wear) -> tuple[Flaws, Numbers]:
+    """The defects at `time`, on the host too; and their gain of position, if that is random."""
     if law.steady:
-        return flaws._replace(sizes=size_at(law, flaws, time))
+        return flaws._replace(sizes=size_at(law, flaws, time)), None
     xp = namespace(flaws)
     gain = law.gain(flaws.speed, xp.maximum(time - flaws.onset, 0), wear)
     position = xp.minimum(law.position(flaws.sizes) + gain, CEILING)
-    sizes = xp.where(gain > 0, law.size(position), flaws.sizes)
-    return flaws._replace(sizes=sizes, position=position, onset=xp.maximum(flaws.onset, time))
+    sizes, onset = (
+        xp.where(gain > 0, law.size(position), flaws.sizes),
+        xp.maximum(flaws.onset, time),
+    )
+    return flaws._replace(sizes=sizes, position=position, onset=onset), gain
 
 
 def advance(
     law: Any, flaws: Flaws, time: Array, words: Words, proposal: Proposal
 ) -> tuple[Flaws, Array | None]:
     """The defects at `time`, and when each reaches its critical size: later if it has not."""
-    later = aged(law, flaws, time, _Wear(words, proposal))
+    later, gain = aged(law, flaws, time, _Wear(words, proposal))
     if flaws.limit is None or law.steady:
         return later, None if flaws.limit is None else failure_time(flaws)
     start, span = law.position(flaws.sizes), later.onset - flaws.onset
     crossed = (later.position >= flaws.limit) & (start < flaws.limit)
-    needed = (flaws.limit - start) / jnp.maximum(later.position - start, TINY)
-    shape = jnp.minimum(law.regularity(flaws.speed, span), _MOST_SHAPE)
+    needed = (flaws.limit - start) / jnp.maximum(gain, TINY)
+    shape = jnp.minimum(flaws.speed**2 / law.variance(flaws.speed) * span, _MOST_SHAPE)
     fraction = jax.lax.cond(
         any_in_batch(crossed), lambda: _crossing(needed, shape, words), lambda: needed
     )
@@ -66,11 +69,12 @@ class _Wear:
     def __init__(self, words: Words, proposal: Proposal) -> None:
         self._words, self._proposal, self._used = words, proposal, 0
 
-    def gamma(self, shape: Array, mean: Array) -> Array:
+    def gamma(self, shape: Array, pace: Array, span: Array) -> Array:
         first, shape = self._used, jnp.minimum(shape, _MOST_SHAPE)
         self._used += _VARIATE_WORDS
         variate = gamma(shape, lambda number: self._words(first + number))
-        return self._proposal.scaled("wear", variate, shape) / jnp.maximum(shape, TINY) * mean
+        variate = self._proposal.scaled("wear", variate, shape)
+        return variate / jnp.maximum(shape, TINY) * pace * span
 
 
 def _crossing(needed: Array, shape: Array, words: Words) -> Array:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import PACE_TRAITS, TINY, drawn_pace, total
+from jaxinspect.model import PACE_TRAITS, drawn_pace, total
 from jaxinspect.simulation._dynamics import Dynamics
 from jaxinspect.simulation._failure import STOP
 from jaxinspect.simulation._life import any_running, step
@@ -77,8 +77,11 @@ def first_tilt(dynamics: Dynamics, level: float) -> Tilt:
     if dynamics.growth is not None and not dynamics.growth.steady:
         # What counts is the shape that accrues before a repair is due, not over the whole horizon.
         flaws = sample_flaws(dynamics, dynamics.initial)
-        span = np.minimum(flaws.limit, flaws.speed) / np.maximum(flaws.speed, TINY)
-        means["wear"] = factor(np.max(np.median(dynamics.growth.regularity(flaws.speed, span), 1)))
+        reach, variance = (
+            np.minimum(flaws.limit, flaws.speed),
+            dynamics.growth.variance(flaws.speed),
+        )
+        means["wear"] = factor(np.max(np.median(flaws.speed * reach, 1)) / np.median(variance))
     return _tilt(_MOST_SHARE, 1 / (2 + np.sqrt(dynamics.planned + shocks)), **means)
 
 

@@ -106,11 +106,6 @@ def background_failure_cost(dynamics: Dynamics, end: Array) -> Array:
     return (base + ageing * now) * discounted_span(dynamics, now, end) + ageing * ramp
 
 
-def hazard_rate(dynamics: Dynamics, time: Array, total_size: Array) -> Array:
-    base, ageing, per_size = dynamics.hazard
-    return base + ageing * time + per_size * total_size
-
-
 def hazard_probability(dynamics: Dynamics, end: Any, exposure: Any) -> Any:
     """1 − exp(−∫λ) up to `end`, where `exposure` is ∫ΣC dt."""
     (base, ageing, per_size), now = dynamics.hazard, dynamics.now

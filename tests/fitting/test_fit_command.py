@@ -91,7 +91,7 @@ def test_heavy_libraries_load_only_when_used():
     code = (
         "import sys, jaxinspect.cli._fit\n"
         "print({'jax', 'numpy', 'scipy', 'matplotlib'} & set(sys.modules))\n"
-        "from jaxinspect.fitting import _signals, _shocks, _growth\n"
+        "from jaxinspect.fitting import fit_signals\n"
         "print({'scipy.special', 'matplotlib', 'python_calamine', 'tomlkit'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

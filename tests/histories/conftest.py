@@ -37,4 +37,4 @@ def wall(build):
 def quick(monkeypatch):
     """A twentieth of the usual particles."""
     monkeypatch.setattr("jaxinspect.histories._posterior._WORK", 100_000)
-    monkeypatch.setattr("jaxinspect.studies._assess._DEFECTS_DRAWN", 2**15)
+    monkeypatch.setattr("jaxinspect.histories._assess._DEFECTS_DRAWN", 2**15)
