@@ -20,6 +20,7 @@ if _TYPE_CHECKING:
     from jaxinspect.rules import *
     from jaxinspect.scoring import *
     from jaxinspect.search import *
+    from jaxinspect.smoothing import Forecast
     from jaxinspect.studies import *
     from jaxinspect.support import InputError
 
@@ -40,6 +41,7 @@ __all__ = [
     "ExponentialCurve",
     "Figures",
     "Fleet",
+    "Forecast",
     "GammaLaw",
     "Gradient",
     "GrowthFit",
@@ -86,6 +88,7 @@ __all__ = [
     "fit_signals",
     "fit_sizes",
     "fleet",
+    "forecast",
     "gradient",
     "intervals",
     "load_model",
@@ -104,7 +107,17 @@ __all__ = [
 ]
 # Where public names are looked for: the rooms that are quickest to import come first.
 _ROOMS = (
-    *("support", "model", "rules", "optimizers", "gradients", "paper", "scoring", "search"),
+    *(
+        "support",
+        "model",
+        "rules",
+        "optimizers",
+        "gradients",
+        "paper",
+        "smoothing",
+        "scoring",
+        "search",
+    ),
     *("histories", "studies", "fleets", "fitting", "report"),
 )
 

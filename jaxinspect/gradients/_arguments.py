@@ -8,7 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import RULES, Device, Model, Policy, check_model, check_policy
+from jaxinspect.model import (
+    HORIZON_TOLERANCE,
+    RULES,
+    Device,
+    Model,
+    Policy,
+    check_model,
+    check_policy,
+)
+from jaxinspect.simulation import Scales, dynamics_of, scales_of, thresholds_of
 from jaxinspect.support import InputError, is_traced, shown
 
 
@@ -126,3 +135,17 @@ def check_key(key: Any) -> Array:
 def words_of(key: Any) -> Array:
     """The simulator's stream for a JAX key."""
     return jax.random.bits(check_key(key), (2,), jnp.uint32)
+
+
+def in_kernel_units(model: Model, policy: Policy) -> tuple[Any, Any, Scales]:
+    model, policy = jax.tree.map(lambda leaf: jnp.asarray(leaf, working_type()), (model, policy))
+    scales = scales_of(model)
+    return dynamics_of(model, working_type()), thresholds_of(policy, scales, working_type()), scales
+
+
+@jax.jit
+def soundness(model: Model, policy: Policy) -> Array:
+    """1, or NaN for traced inputs that would have been refused, and give a plausible number."""
+    spans = abs(policy.times[-1] - model.horizon) <= HORIZON_TOLERANCE * model.horizon
+    gaps = jnp.stack([jnp.isnan(leaf).any() for leaf in jax.tree.leaves((model, policy))])
+    return jnp.where(spans & ~gaps.any(), 1, jnp.nan)

@@ -10,20 +10,26 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jaxinspect import simulation
-from jaxinspect.gradients._arguments import check_pair, check_range, key_of, words_of, working_type
+from jaxinspect.gradients._arguments import (
+    check_pair,
+    check_range,
+    in_kernel_units,
+    key_of,
+    soundness,
+    words_of,
+    working_type,
+)
 from jaxinspect.gradients._branch import Slopes, branch
 from jaxinspect.gradients._density import stepwise
 from jaxinspect.gradients._estimator import GradientSettings
-from jaxinspect.model import HORIZON_TOLERANCE, MAX_LIVES, RULES, Model, Policy
+from jaxinspect.model import MAX_LIVES, RULES, Model, Policy
 from jaxinspect.simulation import (
     Draws,
     Scales,
     check_renewals,
     dynamics_of,
     flawless_profit,
-    scales_of,
     substream,
-    thresholds_of,
 )
 from jaxinspect.support import InputError, is_traced, whole_number
 
@@ -74,12 +80,6 @@ def in_user_units(slopes: Slopes, scales: Scales) -> Slopes:
     )
 
 
-def _scaled(model: Model, policy: Policy) -> tuple[Any, Any, Scales]:
-    model, policy = jax.tree.map(lambda leaf: jnp.asarray(leaf, working_type()), (model, policy))
-    scales = scales_of(model)
-    return dynamics_of(model, working_type()), thresholds_of(policy, scales, working_type()), scales
-
-
 def _mean(samples: Callable[[Array, int], Any], words: Array, lives: int) -> Any:
     """The mean over lives, block by block, so that memory does not grow with their number."""
     most = _CPU_LANES if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
@@ -96,23 +96,15 @@ def _mean(samples: Callable[[Array, int], Any], words: Array, lives: int) -> Any
 
 @partial(jax.jit, static_argnums=0)
 def _cost(lives: int, model: Model, policy: Policy, words: Array) -> Array:
-    dynamics, thresholds, scales = _scaled(model, policy)
+    dynamics, thresholds, scales = in_kernel_units(model, policy)
     outcome = partial(simulation.simulate, dynamics, thresholds)
     cost = _mean(lambda *block: outcome(*block).cost, words, lives)
-    return (cost * scales.money - flawless_profit(model)) * _sound(model, policy)
-
-
-@jax.jit
-def _sound(model: Model, policy: Policy) -> Array:
-    """1, or NaN for traced inputs that would have been refused, and give a plausible number."""
-    spans = abs(policy.times[-1] - model.horizon) <= HORIZON_TOLERANCE * model.horizon
-    gaps = jnp.stack([jnp.isnan(leaf).any() for leaf in jax.tree.leaves((model, policy))])
-    return jnp.where(spans & ~gaps.any(), 1, jnp.nan)
+    return (cost * scales.money - flawless_profit(model)) * soundness(model, policy)
 
 
 @partial(jax.jit, static_argnums=0)
 def _by_policy(lives: int, model: Model, policy: Policy, words: Array) -> dict[str, Array]:
-    dynamics, thresholds, scales = _scaled(model, policy)
+    dynamics, thresholds, scales = in_kernel_units(model, policy)
     samples = partial(branch, dynamics, thresholds, settings=GradientSettings())
     values, memory, waits = in_user_units(_mean(lambda *b: samples(*b)[0], words, lives), scales)
     return dict(zip(RULES, values, strict=True)) | {"memory": memory, "wait.values": waits}
@@ -133,7 +125,7 @@ def _by_prices(
 @partial(jax.jit, static_argnums=0)
 def _by_shock_rate(lives: int, model: Model, policy: Policy, words: Array) -> dict[str, Array]:
     """Lives at a rate ρ have the weight (λ/ρ)^N·exp((ρ − λ)·T); this differentiates it by λ."""
-    dynamics, thresholds, scales = _scaled(model, policy)
+    dynamics, thresholds, scales = in_kernel_units(model, policy)
     rate = model.shocks.rate * scales.time
     used = jnp.maximum(rate, _LEAST_SHOCKS)
     dynamics = dynamics._replace(shocks=dynamics.shocks._replace(gap=1 / used))
@@ -184,7 +176,7 @@ def _expected_change(lives: int, inputs: tuple, changes: tuple) -> tuple[Array, 
         slopes |= _by_prices(lives, prices, *inputs)
     if "shocks.rate" in of_model:
         slopes |= _by_shock_rate(lives, *inputs)
-    cost, sound = _cost(lives, *inputs), _sound(*inputs[:2])
+    cost, sound = _cost(lives, *inputs), soundness(*inputs[:2])
     terms = (jnp.sum(slopes[key] * sound * by) for key, by in (of_model | of_policy).items())
     return cost, sum(terms, jnp.zeros_like(cost))
 

@@ -30,6 +30,7 @@ from jaxinspect.model._device import (
     Reading,
     SignalDevice,
     SizingDevice,
+    gives_chances,
     scaled_device,
     size_found,
 )
@@ -65,6 +66,7 @@ from jaxinspect.model._limits import (
     MAX_FILE_BYTES,
     MAX_KNOTS,
     MAX_LIVES,
+    MAX_PERIODS,
     TIME_TOLERANCE,
 )
 from jaxinspect.model._model_edit import edit_model
@@ -74,6 +76,7 @@ from jaxinspect.model._numerics import (
     MOST_SELECTS,
     TINY,
     Numbers,
+    exceeds,
     largest,
     least,
     logarithm,

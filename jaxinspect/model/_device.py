@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
+from jax import Array
 
 from jaxinspect.model._detection import DetectionCurve, scaled_curve
 from jaxinspect.model._distribution import amount, keys_in_words
@@ -19,7 +20,9 @@ from jaxinspect.model._numerics import (
     Numbers,
     bounded_exp,
     largest,
+    logarithm,
     namespace,
+    normal_below,
     total,
 )
 from jaxinspect.model._part import Part, derived, hosted, is_shipped, tag
@@ -118,6 +121,13 @@ class Device(Part):
         """
         raise NotImplementedError(f"{type(self).__name__} must define log_likelihood.")
 
+    def below(self, level: Numbers, size: Numbers, resolution: float) -> Numbers:
+        """The chance that a defect's part is at most a `level` of 0 or more, for `forecast`.
+
+        A size is taken to scatter by `resolution` at least, as a share of itself.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define below.")
+
     def error_at(self, size: float) -> float:
         """About the standard deviation of a reading."""
         return math.hypot((self.sizing_scatter or 0) * size, self.sizing_error or 0)
@@ -200,6 +210,10 @@ class SignalDevice(Device, name="signal"):
         level = np.log(np.maximum(size, TINY) / max(self.smallest, 2 * TINY)) / self.spread
         return scipy.special.log_ndtr(level if finding == UNSIZED else -level)
 
+    def below(self, level: Numbers, size: Numbers, resolution: float) -> Numbers:
+        apart = _log(jnp.maximum(level, self.smallest)) - _log(size)
+        return jnp.where(size > 0, normal_below(apart / jnp.maximum(self.spread, resolution)), 1)
+
     def error_at(self, size: float) -> float:
         return abs(self.spread * size)
 
@@ -242,6 +256,30 @@ class SizingDevice(Device, name="sizing"):
         reads = found + scipy.special.log_ndtr(-level)
         return reads if curve is None else np.logaddexp(np.log(curve.miss(size)), reads)
 
+    def below(self, level: Numbers, size: Numbers, resolution: float) -> Numbers:
+        scatter, error = self.sizing_scatter, self.sizing_error
+        size = jnp.minimum(size, 1e15)
+        if scatter is None:
+            width = jnp.sqrt(error**2 + (resolution * size) ** 2 + 1e-18)
+            reads = normal_below((level - size + 2e-8) / width)
+        else:
+            # Quadrature is over the narrower noise, across which the other's chance is smooth.
+            scatter, reads = jnp.maximum(scatter, resolution), 0.0
+            rule = (
+                [(0.0, 1.0)]
+                if error is None
+                else zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True)
+            )
+            error = jnp.maximum(0.0 if error is None else error, 1e-9)
+            for node, weight in rule:
+                by_scatter = (_log(level - error * float(node)) - _log(size)) / scatter
+                by_error = (level - size * jnp.exp(scatter * float(node)) + 2e-8) / error
+                reads += float(weight) * normal_below(
+                    jnp.where(scatter * size > error, by_scatter, by_error)
+                )
+        curve = self.detection
+        return reads if curve is None else curve.miss(size) + curve.chance(size) * reads
+
     def words(self, unit: str) -> str:
         errors = []
         if self.sizing_scatter:
@@ -264,6 +302,10 @@ class HitMissDevice(Device, name="hit_miss"):
         if self.detection is None:
             return np.full(size.shape, 0.0 if finding == UNSIZED else -np.inf)
         return np.log((self.detection.chance if finding == UNSIZED else self.detection.miss)(size))
+
+    def below(self, level: Numbers, size: Numbers, resolution: float) -> Numbers:
+        missed = jnp.zeros_like(size) if self.detection is None else self.detection.miss(size)
+        return jnp.where(level < 1, missed, 1)
 
     def words(self, unit: str) -> str:
         false = f", and makes a false call with probability {amount(self.false_calls or 0)}"
@@ -289,6 +331,10 @@ class _Own(Device):
         level = hosted(self.inner.log_likelihood, finding * unit, size * unit, resolution * unit)
         return level + math.log(unit) * (0 < finding < UNSIZED)
 
+    def below(self, level: Numbers, size: Numbers, resolution: float) -> Numbers:
+        level *= 1 if self.output == "found" else self.unit
+        return self.inner.below(level, size * self.unit, resolution)
+
     def error_at(self, size: float) -> float:
         return self.inner.error_at(size * float(self.unit)) / float(self.unit)
 
@@ -301,6 +347,17 @@ def scaled_device(device: Device, unit: Numbers) -> Device:
         type(device), **vars(device) | {"detection": scaled_curve(device.detection, 1.0)}
     )
     return holding(_Own, inner=inner, unit=unit, false_calls=device.false_calls)
+
+
+def gives_chances(device: Device) -> bool:
+    """Whether it has a `below` that was written for its `look`."""
+    return "below" in next(
+        vars(k) for k in type(device).__mro__ if {"look", "below"} & set(vars(k))
+    )
+
+
+def _log(size: Numbers) -> Array:
+    return logarithm(jnp.maximum(size, 1e-15))
 
 
 def size_found(device: Device, score: np.ndarray) -> np.ndarray | None:

@@ -137,7 +137,11 @@ class LogNormal(LogScaled, name="lognormal"):
     @derived
     def _spread(self) -> Numbers:
         xp = namespace(self)
-        return self.log_sd if self.mean is None else xp.sqrt(xp.log1p((self.sd / self.mean) ** 2))
+        return (
+            self.log_sd
+            if self.mean is None
+            else xp.sqrt(xp.log1p((self.sd / self.mean) ** 2) + TINY)
+        )
 
     @derived
     def _log_scale(self) -> Numbers:

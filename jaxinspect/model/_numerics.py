@@ -68,6 +68,7 @@ def _across(pairwise: Callable, whole: Callable, values: Array) -> Array:
     return reduce(pairwise, values) if len(values) <= MOST_SELECTS else whole(values, axis=0)
 
 
+@jax.custom_jvp
 def quick_log(x: Array) -> Array:
     """ln x for a positive, normal float32. Anything else gives some finite number.
 
@@ -77,6 +78,11 @@ def quick_log(x: Array) -> Array:
     power = (bits - _ROOT_HALF_BITS) >> 23
     rest = jax.lax.bitcast_convert_type(bits - (power << 23), jnp.float32) - 1
     return power.astype(jnp.float32) * np.float32(np.log(2)) + rest * polynomial(_LOGARITHM, rest)
+
+
+@quick_log.defjvp
+def _log_change(inputs: tuple, changes: tuple) -> tuple[Array, Array]:
+    return quick_log(*inputs), changes[0] / inputs[0]
 
 
 def logarithm(x: Numbers) -> Numbers:
@@ -105,3 +111,22 @@ def normal_tail(score: Numbers) -> Numbers:
     if namespace(score) is np:
         erfc = scipy.special.erfc if np.size(score) > _MANY else np.vectorize(math.erfc)
     return erfc(score * 0.5**0.5) / 2
+
+
+def normal_below(score: Numbers) -> Numbers:
+    """P(Z < score), with a derivative that stays finite."""
+    return normal_tail(-namespace(score).clip(score, -12, 12))
+
+
+def exceeds(excess: Numbers, *widths: Numbers) -> Array:
+    """The chance that `excess` is above 0, when one or two even errors this wide are added."""
+    wide, narrow = reduce(jnp.maximum, widths), reduce(jnp.minimum, widths)
+    safe = jnp.where(wide > 1e-12, wide, 1)
+    place = jnp.clip(excess, -safe, safe) / safe
+    chance = jnp.clip(place + 0.5, 0, 1)
+    if len(widths) > 1:
+        # The second error rounds the ramp's corners.
+        share = jnp.maximum(narrow / safe, 1e-6)
+        corner = jnp.maximum(share / 2 - abs(abs(place) - 0.5), 0)
+        chance -= jnp.sign(place) * corner**2 / (2 * share)
+    return jnp.where(wide > 1e-12, chance, excess > 0)

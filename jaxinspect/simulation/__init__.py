@@ -1,7 +1,7 @@
 """Lives, event by event, and the tilting of rare ones: the only copy of the rules."""
 
 from jaxinspect.simulation import _rules as rules
-from jaxinspect.simulation._arrays import any_in_batch, once, select
+from jaxinspect.simulation._arrays import TIME_ROUNDING, any_in_batch, once, select
 from jaxinspect.simulation._dynamics import (
     DEVICE_CODES,
     LARGE,
@@ -16,9 +16,10 @@ from jaxinspect.simulation._dynamics import (
     scales_of,
     slots_of,
 )
-from jaxinspect.simulation._failure import ACTIONS, CONTINUE, ESCALATE, REPAIR, STOP
+from jaxinspect.simulation._failure import ACTIONS, CONTINUE, ESCALATE, RENEW, REPAIR, STOP
 from jaxinspect.simulation._flaws import Flaws, Population, grown, new_flaws, resized
-from jaxinspect.simulation._growth import aged, failure_time, size_at
+from jaxinspect.simulation._growth import Words, aged, crossing_within, failure_time, size_at
+from jaxinspect.simulation._inspection import parts_of
 from jaxinspect.simulation._life import any_running, finish, simulate, step
 from jaxinspect.simulation._pilot import (
     PilotLives,
@@ -45,3 +46,5 @@ from jaxinspect.simulation._thresholds import (
     thresholds_at,
     thresholds_of,
 )
+from jaxinspect.simulation._tilt import TRAITS
+from jaxinspect.simulation._variates import exponential, gamma, normal, uniform

@@ -94,6 +94,9 @@ def _crossing(needed: Array, shape: Array, words: Words) -> Array:
 
     first = jnp.zeros_like(needed), jnp.ones((), needed.dtype), jnp.minimum(needed, 1)
     start, length, needed = jax.lax.fori_loop(0, _HALVINGS, halve, first)
-    # A smooth process crosses in proportion, and a jumpy one at any time.
-    jumpy = 1 / (1 + shape * length / 2)
-    return start + length * (needed + jumpy * (uniform(words(_BRIDGE_WORDS)) - needed))
+    return start + length * crossing_within(needed, shape * length, uniform(words(_BRIDGE_WORDS)))
+
+
+def crossing_within(needed: Array, shape: Array, lot: Array) -> Array:
+    """A guess for a short span: a smooth process crosses in proportion, a jumpy one at any time."""
+    return needed + 1 / (1 + shape / 2) * (lot - needed)

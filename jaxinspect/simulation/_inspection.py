@@ -39,6 +39,11 @@ def read(
     return device, *with_device(device, small | large)
 
 
+def parts_of(device: Device, flaws: Flaws, words: Words) -> Array:
+    """As the model has them, with no tilt."""
+    return device.look(flaws.sizes, _Noise(flaws, words, Proposal(), flaws.present))
+
+
 class _Noise(NamedTuple):
     flaws: Flaws
     words: Words

@@ -112,9 +112,7 @@ def _resumed(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Lif
     proposal = proposal_for(dynamics.tilt, life.importance, ~down)
     proposal.resume(flaws.present, weight, partial(draws.lot, life.renewals))
 
-    def scored(memory: Array) -> Array:
-        return jnp.polyval(initial_state.readings.T[::-1, :, None], memory[None])
-
+    scored = partial(rules.scores_of, initial_state)
     memory = zero if thresholds.memory is None else zero + thresholds.memory
     scores, echoes = (Scores(*each) for each in jax.jvp(scored, (memory,), (zero + 1,)))
     large = initial_state.pending == LARGE

@@ -6,9 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import HORIZON_TOLERANCE, LEAST_WAIT, TIME_TOLERANCE, Numbers, namespace
+from jaxinspect.model import (
+    HORIZON_TOLERANCE,
+    LEAST_WAIT,
+    TIME_TOLERANCE,
+    Numbers,
+    exceeds,
+    namespace,
+)
 from jaxinspect.simulation._arrays import TIME_ROUNDING
-from jaxinspect.simulation._dynamics import Dynamics
+from jaxinspect.simulation._dynamics import Dynamics, InitialState
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, REPAIR, STOP
 
 # Later than any event.
@@ -23,6 +30,19 @@ def action_for(score: Any, large: Any, stop: Any, repair: Any, escalate: Any) ->
     xp, score = namespace(score, stop), score * (1 - _SCORE_ROUNDING)
     after_large = xp.where(score > stop, STOP, xp.where(score > repair, REPAIR, CONTINUE))
     return xp.where(large, after_large, xp.where(score > escalate, ESCALATE, CONTINUE))
+
+
+def chance_above(score: Numbers, threshold: Numbers, *widths: Numbers) -> Array:
+    """The chance that a score passes a threshold, where it is spread over these widths."""
+    return exceeds(score * (1 - _SCORE_ROUNDING) - threshold, *widths)
+
+
+def scores_of(state: InitialState, memory: Numbers) -> Array:
+    """The small and the large device's after a history, for one memory or for a row of them."""
+    readings = state.readings.T[::-1]
+    return jnp.polyval(
+        readings.reshape(*readings.shape, *[1] * jnp.ndim(memory)), jnp.asarray(memory)[None]
+    )
 
 
 def score_after(reading: Any, previous: Any, memory: Any) -> Any:
@@ -79,6 +99,61 @@ def waited_time(dynamics: Dynamics, now: Any, wait: Any, until: Any) -> Any:
     return xp.where(due < 1 - _DRIFT, due, NOT_DUE)
 
 
+def on_the_calendar_by(interval: Numbers, now: Array, dates: Array) -> Array:
+    """1 if the next multiple of the interval comes by each of the dates, and before the horizon."""
+    due = interval * (jnp.floor((now + _DRIFT) / interval) + 1)
+    return ((due < dates + _DRIFT) & (due < 1 - HORIZON_TOLERANCE)).astype(dates.dtype)
+
+
+def waited_by(
+    dynamics: Dynamics,
+    now: Array,
+    wait: Array,
+    spread: Array,
+    blur: Numbers,
+    until: Numbers,
+    dates: Array,
+    spacing: Numbers,
+    scattered: Numbers,
+) -> Array:
+    """The chance that `waited_time` gives at most each of the dates, which are `spacing` apart.
+
+    The wait is spread evenly over the widths `spread` and `blur`. Without a step, a date is shared
+    between the two nearest, and `scattered` says that `now` stands for any time near it.
+    """
+    step, due = dynamics.step, now + jnp.maximum(wait, LEAST_WAIT)
+    latest = None if dynamics.longest is None else now + dynamics.longest
+    if step is None:
+        spread, last = jnp.maximum(spread, blur), jnp.minimum(until + _DRIFT, 1 - _DRIFT)
+        chance = exceeds(dates + spacing / 2 - due, spread, spacing)
+        chance = jnp.minimum(chance, exceeds(last - due, spread, spacing * scattered))
+        if latest is None:
+            return chance
+        inside = exceeds(1 - _DRIFT - latest, spacing * scattered)
+        return jnp.maximum(
+            chance, jnp.minimum(exceeds(dates + spacing / 2 - latest, spacing), inside)
+        )
+
+    def stepped(time: Array) -> Array:
+        return step * jnp.floor((time + _DRIFT) / step)
+
+    first, reached = stepped(now) + step, stepped(jnp.minimum(dates, 1 - 2 * _DRIFT))
+    chance = exceeds(reached + step / 2 - TIME_ROUNDING - due, spread, blur) * (
+        reached > first - step / 2
+    )
+    # Dates up to `until` stand. As that passes a step, the date there is blurred in too.
+    near = step * jnp.round(until / step)
+    kept = exceeds(until + _DRIFT - near, jnp.minimum(blur, step))
+    standing = (
+        exceeds(last + step / 2 - TIME_ROUNDING - due, spread, blur) * (last > first - step / 2)
+        for last in (near, near - step)
+    )
+    chance = sum(
+        w * jnp.minimum(chance, each) for w, each in zip((kept, 1 - kept), standing, strict=True)
+    )
+    return chance if latest is None else jnp.where(reached > stepped(latest) - step / 2, 1, chance)
+
+
 def discount(dynamics: Dynamics, time: Array) -> Array:
     return jnp.exp(-dynamics.discount_rate * (time - dynamics.now))
 
@@ -108,9 +183,12 @@ def background_failure_cost(dynamics: Dynamics, end: Array) -> Array:
 
 def hazard_probability(dynamics: Dynamics, end: Any, exposure: Any) -> Any:
     """1 − exp(−∫λ) up to `end`, where `exposure` is ∫ΣC dt."""
-    (base, ageing, per_size), now = dynamics.hazard, dynamics.now
-    background = (end - now) * (base + ageing * (end + now) / 2)
-    return -namespace(end, exposure).expm1(-(background + per_size * exposure))
+    return -namespace(end, exposure).expm1(-hazard_between(dynamics, dynamics.now, end, exposure))
+
+
+def hazard_between(dynamics: Dynamics, start: Any, end: Any, exposure: Any) -> Any:
+    base, ageing, per_size = dynamics.hazard
+    return (end - start) * (base + ageing * (end + start) / 2) + per_size * exposure
 
 
 def _decay(exponent: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from jaxinspect.studies._baselines import SAVINGS
 from jaxinspect.studies._evaluate import at_interval, compare, evaluate
+from jaxinspect.studies._forecast import forecast
 from jaxinspect.studies._gradient import Gradient, gradient
 from jaxinspect.studies._intervals import IntervalStudy, intervals
 from jaxinspect.studies._optimize import attempt, optimize

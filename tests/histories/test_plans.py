@@ -39,10 +39,10 @@ def test_a_policy_gives_its_action_and_date_for_the_whole_history(fatigue):
 
 
 @pytest.mark.parametrize(("critical", "most"), [(30.0, 1), (300.0, 1e-4)])
-def test_lives_from_the_pool_fail_as_the_assessment_says(fatigue, critical, most):
+def test_lives_from_the_posterior_fail_as_the_assessment_says(fatigue, critical, most):
     model = fatigue.replace({"failure.critical_size": critical})
     result = ji.assess(model, FOUND) if most == 1 else ji.assess(model.replace(horizon=22), CLEAN)
-    model, never = result._model, ji.Policy([0, result._model.horizon])
+    model, never = result.model, ji.Policy([0, result.model.horizon])
     (tally,) = complete(score([(model, never)], 50_000, 0, initial_state=result._initial_state))
     lives = evaluation_of(model, tally)
     error = lives.stderr.failure_probability

@@ -10,7 +10,17 @@ import jaxinspect
 ROOT = Path(jaxinspect.__file__).parent
 ROOMS = [
     *("support", "tables", "model", "optimizers", "simulation", "gradients", "paper"),
-    *("execution", "scoring", "search", "rules", "fitting", "histories", "studies", "fleets"),
+    *(
+        "smoothing",
+        "execution",
+        "scoring",
+        "search",
+        "rules",
+        "fitting",
+        "histories",
+        "studies",
+        "fleets",
+    ),
     *("report", "cli"),
 ]
 

@@ -75,12 +75,19 @@ def test_an_adaptive_search_finds_the_one_inspection_that_is_needed():
 
 @pytest.mark.slow
 def test_the_best_rule_on_finds_in_closed_form():
-    """A crack fails at 9.5 unless it is found at 3, 6 or 9. Repairing the first find is best."""
+    """A crack fails at 9.5, at a price of 1. Repairing its first find beats a dear sure repair."""
     device = {"inspection.large": {"detection": {"curve": "exponential", "mean": 6}}}
-    changes = {"costs.repair": 0.1, "schedule.interval": 3, "repair.count": [1, 0]}
+    changes = {
+        "costs.repair": 0.1,
+        "schedule.interval": 3,
+        "repair.count": [1, 0],
+        "defects.count": [0.8, 0.2],
+    }
     plan = ji.optimize(failing({"law": "linear", "rate": 1}, 10.5, changes=device | changes))
     missed, error = math.exp(-(4 + 7 + 10) / 6), 4 * plan.evaluation.stderr.cost
-    assert plan.evaluation.mean.cost == pytest.approx(missed + 0.1 * (1 - missed), abs=error)
+    assert plan.evaluation.mean.cost == pytest.approx(
+        0.2 * (missed + 0.1 * (1 - missed)), abs=error
+    )
 
 
 def test_half_the_remaining_life():

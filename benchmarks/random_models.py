@@ -1,0 +1,94 @@
+"""Illustrative components drawn at random, as dictionaries, over wide ranges and in any units."""
+
+import math
+
+import numpy as np
+
+LAWS = ("paris", "linear", "gamma", "power", "curve", "shocks")
+DEVICES = ("found", "gauge", "sizing", "signal")
+FAILURES = ("hidden", "replace", "end")
+
+
+def random_model(seed):
+    """Consecutive seeds go round the laws, the devices and the kinds of failure."""
+    random = np.random.default_rng([20, seed])
+
+    def between(low, high):
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    def scattered(median, spread):
+        return {"distribution": "lognormal", "log_mean": math.log(median), "log_sd": spread}
+
+    law, kind = LAWS[seed % 6], DEVICES[(seed + seed // 12) % 4]
+    then = FAILURES[(seed + seed // 6) % 3]
+    horizon, critical, money = round(between(20, 200)), between(1, 300), between(0.1, 1000)
+    life, spread = horizon * between(0.4, 2.5), between(0.3, 0.7)
+    first, most = critical * between(0.02, 0.08), int(random.choice([1, 1, 2, 4]))
+    model = {
+        "horizon": horizon,
+        "defects": {
+            "count": [0.0] * most + [1.0] if random.random() < 0.6 else [0.2] + [0.8 / most] * most,
+            "size": {"distribution": "weibull", "shape": between(1.2, 3), "scale": first},
+        },
+        "failure": {"critical_size": critical, "then": then},
+    }
+    if random.random() < 0.5:
+        scatter = {"mean": critical, "sd": critical * between(0.03, 0.12)}
+        model["failure"]["critical_size"] = {"distribution": "normal", **scatter}
+    power = between(1.2, 1.9) if law == "paris" else random.uniform(0.3, 1.4)
+    way = (critical ** (1 - power) - first ** (1 - power)) / (1 - power)
+    if law == "paris":
+        c = way / life / 1e5 / (50 * math.sqrt(math.pi)) ** (2 * power)
+        stress = {"distribution": "normal", "mean": 50.0, "sd": between(2, 6)}
+        growth = {"c": scattered(c, spread), "m": 2 * power, "stress_range": stress, "cycles": 1e5}
+    elif law == "power":
+        growth = {"rate": scattered(way / life, spread), "exponent": power}
+    elif law == "linear":
+        delay = {"distribution": "uniform", "low": 0.0, "high": horizon * between(0.05, 0.3)}
+        growth = {"rate": scattered(critical / life, spread), "delay": delay}
+    elif law == "gamma":
+        life = min(life, horizon) * between(0.3, 1)
+        growth = {"rate": critical / life, "variance_rate": critical**2 / life / between(8, 40)}
+    elif law == "curve":
+        sizes = [first / 2, critical * between(0.15, 0.4), critical]
+        growth = {"sizes": sizes, "times": [0, 0.7 * life, life], "speed": scattered(1, spread)}
+    else:
+        count = between(8, 30)
+        jump = math.expm1(math.log(critical / first) / count / 2)
+        model["shocks"] = {"rate": count / life, "mean_growth": jump}
+        growth = {"rate": critical / life / 4}
+    model["growth"] = {"law": "linear" if law == "shocks" else law, **growth}
+
+    a50 = critical * between(0.1, 0.4)
+    curve = [
+        {"curve": "exponential", "mean": 1.3 * a50},
+        {"curve": "logistic", "a50": a50, "slope": between(2, 5)},
+        {"curve": "lognormal", "a50": a50, "a90": a50 * between(1.5, 3)},
+    ][random.integers(3)]
+    device = {
+        "found": {"detection": curve} | ({"false_calls": 0.02} if random.random() < 0.4 else {}),
+        "gauge": {"sizing_error": critical * between(0.01, 0.08)},
+        "sizing": {"detection": curve, "sizing_scatter": between(0.08, 0.3)},
+        "signal": {"intercept": 0.0, "slope": 1.2, "noise": between(0.15, 0.5)},
+    }[kind] | ({"threshold": a50**1.2} if kind == "signal" else {})
+    model["inspection"] = {"large": device, "reading": str(random.choice(["sum", "largest"]))}
+
+    step = horizon / int(random.choice([25, 40, 60]))
+    interval = step * max(round(min(life, horizon) / between(5, 10) / step), 1)
+    model["schedule"] = {"interval": interval}
+    if random.random() < 0.7:
+        model["schedule"]["step"] = step
+    if random.random() < 0.3:
+        model["schedule"]["longest"] = interval * int(random.integers(2, 4))
+    repair = money * between(5, 30)
+    model["costs"] = {
+        "large_inspection": money,
+        "repair": repair,
+        "failure": repair * between(5, 100),
+        "discount_rate": between(0.3, 2) / horizon * (random.random() < 0.7),
+    }
+    if then == "hidden" and random.random() < 0.5:
+        model["costs"]["downtime"] = model["costs"]["failure"] / horizon * between(1, 10)
+    if then == "end" and random.random() < 0.6:
+        model["costs"]["profit"] = repair / horizon * between(3, 20)
+    return model

@@ -1,0 +1,3 @@
+"""The smoothed cost of a real component: growth is sampled, and readings are summed out."""
+
+from jaxinspect.smoothing._forecast import Forecast, smoothed

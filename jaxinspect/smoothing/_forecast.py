@@ -1,0 +1,287 @@
+"""The smoothed cost, and the curves behind it, as a function that JAX can transform."""
+
+import dataclasses
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinspect.gradients import arguments
+from jaxinspect.model import (
+    CEILING,
+    HORIZON_TOLERANCE,
+    MAX_LIVES,
+    MAX_PERIODS,
+    Model,
+    Numbers,
+    Policy,
+    devices_used,
+    gives_chances,
+)
+from jaxinspect.simulation import (
+    Dynamics,
+    InitialState,
+    Thresholds,
+    check_renewals,
+    dynamics_of,
+    flawless_profit,
+    substream,
+)
+from jaxinspect.smoothing._deck import Scale, Shape, curves_of, deal, devices_of
+from jaxinspect.smoothing._grid import grid_of, nodes_for
+from jaxinspect.smoothing._renewal import Curves
+from jaxinspect.support import InputError, checks, figure, is_traced, whole_number
+from jaxinspect.tables import unit_named
+
+# Paths in one block, which bounds the memory, and in a hand at the least.
+_BLOCK, _LEAST_LANES, _HANDS = 2048, 32, 16
+# The fewest nodes where something happens between them; and those of a model with no step, without
+# memory and with it.
+_FINE, _STEPLESS, _STEPLESS_WITH_MEMORY = 60, 240, 120
+# The nodes for a step that is traced, and the most.
+_UNKNOWN, MAX_NODES = 120, 512
+# Later cycles start from every node, or from about so many where there are twice that.
+_MOST_STARTS = 60
+# Classes of a size read; and scores that memory keeps, of sizes and of finds.
+_CLASSES, _CARRIED, _CARRIED_COUNTS = 48, 16, 64
+_RAREST = 1e-10
+# More shocks than this between two nodes cannot be taken to come at once.
+_MOST_SHOCKS_A_NODE = 20
+
+
+class Forecast(NamedTuple):
+    """What a policy comes to, in the model's units, as JAX arrays.
+
+    `annual_failure_probability` has, for each period, the chance that the first failure falls in
+    it, given none before. `failure_probability` is over the life, and includes that of being
+    `already_failed`, unseen. The last three are expected numbers at each of `dates`.
+    """
+
+    cost: Array
+    failure_probability: Array
+    already_failed: Array
+    annual_failure_probability: Array
+    dates: Array
+    inspections: Array
+    small_inspections: Array
+    repairs: Array
+
+
+def beyond_smoothing(model: Model, remembers: bool) -> str | None:
+    """What the recursion cannot hold, with its key."""
+    if model.shocks is not None and model.schedule.after_shock != "none":
+        return "inspections at shocks (schedule.after_shock)"
+    if remembers and model.schedule.regular == "small":
+        return "a memory on two devices (schedule.regular and the policy's memory)"
+    for name in devices_used(model):
+        if not gives_chances(getattr(model.inspection, name)):
+            return f"a device without its own method `below` (inspection.{name})"
+    return None
+
+
+def smoothable(dynamics: Dynamics, model: Model) -> Dynamics:
+    """Without a small device that the schedule does not use."""
+    return dynamics if model.schedule.regular == "small" else dynamics._replace(small=None)
+
+
+def smoothed(
+    model: Model,
+    policy: Policy,
+    key: Array,
+    paths: int,
+    softness: Numbers,
+    state: InitialState | None,
+    period: float | None,
+    nodes: int | None,
+) -> Forecast:
+    policy = arguments.check_pair(model, policy)
+    arguments.check_range(model)
+    if not is_traced(policy.memory) and not policy.memory:
+        policy = dataclasses.replace(policy, memory=None)
+    if cause := beyond_smoothing(model, policy.memory is not None):
+        raise InputError(f"forecast cannot cover {cause}. Use `evaluate` or `expected_cost`.")
+    for name, value in (("paths", paths), ("period", period), ("nodes", nodes)):
+        if is_traced(value):
+            raise InputError(
+                f"{name} sets the size of arrays. Give it to jit as a static argument."
+            )
+    paths = whole_number("paths", paths, _LEAST_LANES, MAX_LIVES)
+    if not is_traced(softness) and not 0 <= checks.number("softness", softness) <= 1:
+        raise InputError(f"softness must be from 0 to 1, but is {softness:g}.")
+    if not is_traced(model):
+        check_renewals(dynamics_of(model))
+    horizon = policy.times[-1]
+    now = 0.0 if state is None else float(state.time)
+    edges = _periods(model, horizon, now, period)
+    count = (
+        _nodes(model, policy, now) if nodes is None else whole_number("nodes", nodes, 2, MAX_NODES)
+    )
+    _check_nodes(model, policy, now, count)
+    blocks = -(-paths // _BLOCK)
+    hands = max(min(paths // blocks // _LEAST_LANES, _HANDS), 1)
+    regular = getattr(model.inspection, model.schedule.regular)
+    shape = Shape(
+        nodes=count,
+        hands=hands,
+        lanes=-(-paths // (blocks * hands)),
+        classes=_CLASSES,
+        carried=_CARRIED_COUNTS if regular.output == "found" else _CARRIED,
+        reach=_reach(model, policy, now, count),
+        alike=model.repair is None,
+    )
+    return _forecast(shape, blocks, model, policy, state, arguments.words_of(key), softness, edges)
+
+
+def _known(value: Any) -> float | None:
+    """A number, unless jit or vmap hides it."""
+    value = value.to_concrete_value() if is_traced(value) else value
+    return None if value is None else float(value)
+
+
+def _step(model: Model, policy: Policy) -> Numbers:
+    return model.schedule.interval if policy.wait is None else model.schedule.step
+
+
+def _nodes(model: Model, policy: Policy, now: float) -> int:
+    step = _step(model, policy)
+    if step is None:
+        return _STEPLESS if policy.memory is None else _STEPLESS_WITH_MEMORY
+    if _known(step) is None:
+        return _UNKNOWN
+    steady = model.shocks is None and (model.growth is None or model.growth.steady)
+    replaced = model.failure is not None and model.failure.then == "replace"
+    return nodes_for(
+        now, (_known(step) or 0) / policy.times[-1], 1 if steady and not replaced else _FINE
+    )
+
+
+def _check_nodes(model: Model, policy: Policy, now: float, nodes: int) -> None:
+    step, horizon = _known(_step(model, policy)), policy.times[-1]
+    key = "schedule.interval" if policy.wait is None else "schedule.step"
+    if step and (needed := nodes_for(now, step / horizon, 1)) > min(nodes, MAX_NODES):
+        remedy = (
+            "Give more nodes"
+            if needed <= MAX_NODES
+            else f"Its limit is {MAX_NODES}: use `evaluate`"
+        )
+        raise InputError(f"forecast needs {needed:,} nodes for this {key}. {remedy}.")
+    rate = model.shocks and _known(model.shocks.rate)
+    if rate and rate * horizon * (1 - now) > _MOST_SHOCKS_A_NODE * nodes:
+        raise InputError(
+            f"forecast cannot cover more than {_MOST_SHOCKS_A_NODE} shocks between two nodes "
+            "(shocks.rate). Give more nodes, or describe so many by a law of [growth]."
+        )
+
+
+def _reach(model: Model, policy: Policy, now: float, nodes: int) -> int:
+    """How many nodes the longest wait can span."""
+    schedule, horizon = model.schedule, policy.times[-1]
+    step = _step(model, policy)
+    longest = _known(schedule.interval if policy.wait is None else schedule.longest)
+    if policy.wait is not None and longest is None and not is_traced(policy.wait):
+        # Rounding and blur may add two steps.
+        longest = float(policy.wait.values.max()) + 2 * (_known(step) or horizon / nodes)
+    if longest is None or (step is not None and _known(step) is None):
+        return nodes
+    spacing = grid_of(now, None if step is None else (_known(step) or 0) / horizon, nodes).spacing
+    # Few sizes, so that like policies share a kernel.
+    return min(8 * math.ceil((longest / horizon / spacing + 1) / 8), nodes)
+
+
+def _periods(model: Model, horizon: float, now: float, period: float | None) -> np.ndarray:
+    """Their edges, in horizons, from now."""
+    length = _year(model) if period is None else checks.positive("period", period)
+    count = math.ceil((1 - now) * horizon / length * (1 - HORIZON_TOLERANCE))
+    if count > MAX_PERIODS:
+        raise InputError(
+            f"a period of {figure(length)} cuts the life into more than {MAX_PERIODS} periods, "
+            f"which is the limit. Give a `period` of at least {figure(horizon / MAX_PERIODS)}."
+        )
+    return np.minimum(now + np.arange(count + 1) * length / horizon, 1)
+
+
+def scales_for(dynamics: Dynamics, thresholds: Thresholds) -> tuple[Scale, ...]:
+    """For each device, the range of the scores on which anything depends."""
+    memory = 0.0 if thresholds.memory is None else thresholds.memory
+    most = (dynamics.slots if dynamics.reading == "sum" else 1) / jnp.maximum(1 - memory, 0.1)
+    found = []
+    for place, device in enumerate(devices_of(dynamics)):
+        levels = thresholds.values[2:] if place == 0 and dynamics.small else thresholds.values[:2]
+        levels = levels.ravel()
+        if place == 0 and thresholds.wait is not None:
+            levels = jnp.append(levels, thresholds.wait.scores[1:])
+        limit = 1e4 * most
+        if device.output == "found":
+            limit = most + 1 / jnp.maximum(1 - memory, 0.1)
+        elif dynamics.failure is not None:
+            limit = 2 * most * dynamics.failure.critical.at(jnp.float32(2))
+        used = (levels > 0) & (levels < CEILING)
+        top = jnp.clip(1.05 * jnp.where(used, levels, 0).max(), 1e-6 * limit, limit)
+        top = jnp.where(used.any(), top, 1)
+        if device.output == "found":
+            top = jnp.maximum(top + 1, 2)
+        found.append(Scale(top, jnp.clip(jnp.where(used, levels, top).min(), top / 100, top)))
+    return jax.lax.stop_gradient(tuple(found))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _forecast(
+    shape: Shape,
+    blocks: int,
+    model: Model,
+    policy: Policy,
+    state: InitialState | None,
+    words: Array,
+    softness: Numbers,
+    edges: Array,
+) -> Forecast:
+    dynamics, thresholds, scales = arguments.in_kernel_units(model, policy)
+    real = dynamics.interval.dtype
+    state = jax.tree.map(lambda x: x.astype(real) if x.dtype.kind == "f" else x, state)
+    dynamics = smoothable(dynamics, model)._replace(initial_state=state)
+    step = dynamics.interval if policy.wait is None else dynamics.step
+    grid, ranges = (
+        grid_of(jnp.asarray(dynamics.now, real), step, shape.nodes),
+        scales_for(dynamics, thresholds),
+    )
+    starts = jnp.arange(0, shape.nodes, max(shape.nodes // _MOST_STARTS, 1) if policy.wait else 1)
+    hands = jnp.arange(shape.hands)
+
+    @jax.checkpoint
+    def block(index: Array) -> Curves:
+        deck = deal(dynamics, grid, ranges, shape, substream(words, index), _RAREST)
+        laters = (jnp.arange(len(starts)) + index) % shape.hands
+        return curves_of(
+            dynamics, thresholds, grid, deck, shape, hands, laters, starts, softness, edges
+        )
+
+    # A traced step may need more nodes than there are.
+    reaches = grid.at(shape.nodes) >= 1 - 10 * HORIZON_TOLERANCE
+    sound = arguments.soundness(model, policy) * jnp.where(reaches, 1, jnp.nan)
+    curves = jax.tree.map(lambda leaf: leaf.mean(0) * sound, jax.lax.map(block, jnp.arange(blocks)))
+    before = curves.already + jnp.cumsum(curves.first_failures) - curves.first_failures
+    small, large = (0 * curves.regular, curves.regular)
+    if dynamics.small is not None:
+        small, large = curves.regular, curves.escalations
+    return Forecast(
+        cost=curves.cost * scales.money - flawless_profit(model, dynamics.now * scales.time),
+        failure_probability=curves.risk,
+        already_failed=curves.already,
+        annual_failure_probability=jnp.minimum(
+            curves.first_failures / jnp.maximum(1 - before, 1e-6), 1
+        ),
+        dates=jnp.minimum(grid.at(jnp.arange(shape.nodes + 1)), 1) * scales.time,
+        inspections=large,
+        small_inspections=small,
+        repairs=curves.repairs,
+    )
+
+
+def _year(model: Model) -> float:
+    """A year in the model's unit of time; or 1, if that is no span that we know."""
+    unit = unit_named(model.units.time)
+    return 365.25 / unit.size if unit and unit.kind == "time" else 1.0

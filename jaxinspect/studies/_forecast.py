@@ -1,0 +1,64 @@
+"""The smoothed cost of a component, new or with a history."""
+
+from jax import Array
+
+from jaxinspect.histories import Assessment, assess, state_to_plan_from
+from jaxinspect.model import Model, Policy, check_model, dotted
+from jaxinspect.smoothing import Forecast, smoothed
+from jaxinspect.support import InputError, is_traced
+from jaxinspect.tables import TableLike
+
+
+def forecast(
+    model: Model,
+    policy: Policy,
+    key: Array,
+    paths: int = 4096,
+    softness: float | Array = 0.0,
+    *,
+    history: TableLike | Assessment | None = None,
+    period: float | None = None,
+    nodes: int | None = None,
+) -> Forecast:
+    """The smoothed cost: `paths` of growth are sampled, and every reading on them is summed out.
+
+    It carries f̂ of Pulkkinen and Uryas'ev, (7) to (9), over to real components. ``jit``, ``vmap``
+    and ``grad`` work on it, by the policy and by the model's numbers.
+
+    Args:
+        softness: from 0 to 1. It blurs thresholds and dates, so that counts of finds and dates on
+            a step have slopes too. At 0 the figures are those of `evaluate`.
+        history: a table of findings, or its `Assessment`; under ``jit``, the latter. The figures
+            then count from its time, and only the model's costs may differ from those assessed.
+        period: the length of the periods of risk. By default a year, or else one unit of time.
+        nodes: the number of steps in the grid of dates. Under ``jit`` a traced ``schedule.step``
+            or ``.interval`` gets 120, and gives NaN if that is too few.
+
+    >>> import jax, jaxinspect as ji
+    >>> policy = ji.Policy([0, 50], repair=[0.5, 0.5])
+    >>> curves = ji.forecast(ji.example("fatigue"), policy, jax.random.key(0))
+    >>> round(float(curves.inspections.sum())), curves.annual_failure_probability.shape
+    (8, (50,))
+    """
+    check_model(model)
+    state = None
+    if history is not None:
+        if not isinstance(history, Assessment):
+            if is_traced((model, policy, key)):
+                raise InputError("under jit, grad or vmap, history must be the result of `assess`.")
+            history = assess(model, history)
+        _check_assessed(model, history.model)
+        state = state_to_plan_from(history, policy.memory is not None)
+    return smoothed(model, policy, key, paths, softness, state, period, nodes)
+
+
+def _check_assessed(model: Model, assessed: Model) -> None:
+    """The posterior rests on every key but the prices."""
+    ours, theirs = dotted(model.to_dict()), dotted(assessed.to_dict())
+    for key in ours | theirs:
+        fixed = not key.startswith(("costs.", "schedule.", "units.", "name"))
+        if fixed and (is_traced(ours.get(key)) or ours.get(key) != theirs.get(key)):
+            raise InputError(
+                f"{key} differs from that of the history's assessment, or is traced. The posterior "
+                "depends on it: assess the table with this model, and close over the key."
+            )
