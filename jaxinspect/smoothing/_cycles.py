@@ -11,13 +11,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinspect.model import CEILING, Numbers
-from jaxinspect.simulation import LARGE, NONE, Dynamics, Thresholds, rules, thresholds_at
+from jaxinspect.simulation import LARGE, NONE, Dynamics, Thresholds, once, rules, thresholds_at
 from jaxinspect.smoothing._grid import Grid
 from jaxinspect.smoothing._scores import Classes, Scoring, shares
 
 # At a softness of 1, a threshold on a size is spread over this share of itself, one on finds over
 # so many finds, and a date over so many steps.
 _SIZE_BLUR, _COUNT_BLUR, _DATE_BLUR = 0.6, 1.5, 2.0
+
+# Up to so many values, what each node needs is worked out for all nodes at once, which is quicker.
+_MOST_PREPARED = 2**22
 
 
 class Judged(NamedTuple):
@@ -98,33 +101,44 @@ def cycles_of(
         if large is None:
             return None
         acts = actions(large, large.scoring.classes, limit)
-        return _product("gaj,gjl->agl", acts, large.readings[node][births.hand])
+        return _product("gaj,gjl->agl", acts, large.readings[node, births.hand])
 
     def acting(scores: Classes, limit: Array) -> Array:
         return (
             actions(regular, scores, limit) if large is None else above(regular, scores, limit[2])
         )
 
-    def book(going: Array, scores: Classes, node: Array, alike: bool) -> tuple[Array, Array]:
-        """The chances by (group, nodes ahead, carried score, path), and of no date at all."""
+    def dates_from(node: Array, scores: Classes) -> Array:
+        """The chance of each date ahead, and last of none: (groups, reach + 1, classes)."""
+        now = grid.at(births.node + node)
         ahead = grid.at(births.node[:, None] + node + jnp.arange(1, reach + 1))
-        age = births.age + times[node] - times[0]
-        by = _due_by(dynamics, thresholds, grid, times[node], age, scores, ahead, softness)
-        dates, never = jnp.diff(by, axis=1, prepend=0), _product("gj,gjl->gl", 1 - by[:, -1], going)
+        age = births.age + now - times[0]
+        by = _due_by(dynamics, thresholds, grid, now, age, scores, ahead, softness)
+        return jnp.diff(once(by), axis=1, prepend=0, append=1)
+
+    def book(going: Array, scores: Classes, dates: Array, alike: bool) -> tuple[Array, Array]:
+        """The chances by (group, nodes ahead, carried score, path), and of no date at all."""
         if carried is None:
-            return _product("gwj,gjl->gwl", dates, going)[:, :, None], never
+            booked = _product("gwj,gjl->gwl", dates, going)
+            return booked[:, :-1, None], booked[:, -1]
+        dates, never = dates[:, :-1], _product("gj,gjl->gl", dates[:, -1], going)
         if alike:
             return dates[..., None] * going[:, None], never
         kept = jnp.swapaxes(shares(scores.centres, carried), -1, -2)
         onward = dates[:, :, None] * jnp.expand_dims(kept, -3)
         return _product("gwkj,gjl->gwkl", onward, going), never
 
-    def one_node(due: Array, now: tuple[Array, Array, Array]) -> tuple[Array, tuple]:
-        node, readings, limit = now
-        chances = due[:, 0, :, None] * readings[births.hand][:, None]
+    def prepared(node: Array, limit: Array) -> tuple:
+        """What a node holds whatever has gone before."""
+        readings = regular.readings[node, births.hand]
+        return readings, acting(classes, limit), calling(node, limit), dates_from(node, classes)
+
+    def one_node(due: Array, now: tuple) -> tuple[Array, tuple]:
+        readings, acts, called, dates = now if ahead_of_time else prepared(*now)
+        chances = due[:, 0, :, None] * readings[:, None]
         chances = chances[:, 0] if update is None else _product("krj,gkrl->gjl", update, chances)
-        going, taken = decide(chances, acting(classes, limit), calling(node, limit))
-        booked, never = book(going, classes, node, keeps_all)
+        going, taken = decide(chances, acts, called)
+        booked, never = book(going, classes, dates, keeps_all)
         later = jnp.pad(due[:, 1:], [(0, 0), (0, 1), (0, 0), (0, 0)]) + booked
         return later, (due[:, 0].sum(1), taken, never)
 
@@ -140,9 +154,13 @@ def cycles_of(
         called = jnp.where(pending == LARGE, jnp.moveaxis(seen, 1, 0), called)
     going, first = decide(jnp.ones((len(zero), 1, lanes), zero.dtype), acts, called)
     first = first.at[0].multiply(pending != LARGE)
-    due, first_never = book(going, known, jnp.int32(0), False)
-    steps = jnp.arange(1, nodes), regular.readings[1:], limits[1:]
-    _, (looks, taken, never) = jax.lax.scan(one_node, due, steps)
+    due, first_never = book(going, known, dates_from(jnp.int32(0), known), False)
+    steps = jnp.arange(1, nodes), limits[1:]
+    ahead_of_time = nodes * len(zero) * len(classes.centres) * max(reach, lanes) <= _MOST_PREPARED
+    if ahead_of_time:
+        _, (looks, taken, never) = jax.lax.scan(one_node, due, jax.vmap(prepared)(*steps))
+    else:
+        _, (looks, taken, never) = jax.lax.scan(jax.checkpoint(one_node), due, steps)
     escalations, repairs, stops = jnp.moveaxis(jnp.concatenate([first[None], taken]), 1, 0)
     # A sum of what is still to come, since 1 less what has gone would round a rare miss away.
     to_come = jax.lax.cumsum((repairs + stops)[1:], axis=0, reverse=True)

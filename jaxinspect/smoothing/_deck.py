@@ -17,6 +17,7 @@ from jaxinspect.simulation import (
     Dynamics,
     Population,
     Thresholds,
+    once,
     rules,
     substream,
     uniform,
@@ -103,7 +104,7 @@ def deal(
         many = len(state.weight) * max(candidates // len(state.weight), 1)
         sets.insert(1, drawn(None, from_now, 1, many))
     # Each hand takes one path at random from each run of neighbours in the ranking.
-    turns = uniform(Draws.of(substream(words, 3), shape.lanes, 1).first) * shape.hands
+    turns = once(uniform(Draws.of(substream(words, 3), shape.lanes, 1).first)) * shape.hands
     hands = (
         jnp.arange(shape.hands)[:, None] * _stride(shape.hands) + turns.astype(int)
     ) % shape.hands

@@ -24,6 +24,7 @@ from jaxinspect.simulation import (
     Population,
     new_flaws,
     normal,
+    once,
     size_at,
     substream,
     uniform,
@@ -73,8 +74,7 @@ def draw_paths(
     Neighbours are alike. Classes rarer than `rarest` get no special care.
     """
     draws = Draws.of(words, candidates, dynamics.slots)
-    shifts = Draws.of(substream(words, 1), 1, 1)
-    lattice = _Lattice(shifts, candidates)
+    lattice = _Lattice(substream(words, 1), candidates)
     if population is None:
         flaws, weight = _drawn_before(dynamics.initial_state, candidates)
         choice = _Choice.among(flaws.present, lattice)
@@ -86,7 +86,7 @@ def draw_paths(
         down = (flaws.sizes >= flaws.critical).any(0)
     steady = dynamics.shocks is None and (dynamics.growth is None or dynamics.growth.steady)
     if steady:
-        lifetime = steady_lifetimes(dynamics, flaws).min(0)
+        lifetime = once(steady_lifetimes(dynamics, flaws)).min(0)
     else:
         walk = random_walk(dynamics, flaws, ages, draws, choice.chosen, choice.tilted)
         lifetime, log_ratio, weight = walk.lifetime, log_ratio + walk.log_ratio, weight * walk.score
@@ -113,21 +113,23 @@ def draw_paths(
         sizes, progress = walk.sizes[..., kept], walk.progress[:, kept]
     if flaws.critical is not None:
         sizes = jnp.minimum(sizes, flaws.critical)
-    return Paths(weight, lifetime, down[kept], progress, sizes, flaws.present)
+    return Paths(weight, lifetime, down[kept], progress, once(sizes), flaws.present)
 
 
 class _Lattice:
     """Evenly spread words: each call gives further dimensions of a randomly shifted lattice."""
 
-    def __init__(self, shifts: Draws, count: int) -> None:
-        self._shifts, self._index, self._used = shifts, jnp.arange(count, dtype=jnp.uint32), 0
+    def __init__(self, words: Array, count: int) -> None:
+        # Without `once`, XLA fuses the hash into every draw, and may never finish compiling.
+        shifts = once(uniform(Draws.of(words, len(_PRIMES), 1).first))
+        self._shifts = (shifts * 2.0**32).astype(jnp.uint32)
+        self._index, self._used = jnp.arange(count, dtype=jnp.uint32), 0
 
     def words(self, dimensions: int) -> Array:
-        numbers = np.arange(self._used, self._used + dimensions)
+        numbers = slice(self._used, self._used + dimensions)
         self._used += dimensions
         strides = np.uint32(np.sqrt(_PRIMES[numbers]) % 1 * 2**32)[:, None] | 1
-        shifts = self._shifts.wear(0, jnp.asarray(numbers))(0).T
-        return self._index * strides + shifts
+        return self._index * strides + self._shifts[numbers, None]
 
     def offset(self) -> Array:
         return uniform(self.words(1)[0, 0])
@@ -184,12 +186,13 @@ def _new(
     def draw(trait: str, quantity: Distribution) -> Array:
         if isinstance(quantity, Fixed):
             return jnp.broadcast_to(quantity.value, present.shape)
-        score = normal(lattice.words(slots)).astype(dtype)
+        score = once(normal(lattice.words(slots)).astype(dtype))
         moved = shift * direction[TRAITS.index(trait)] + _SPREAD * score
-        scores[trait] = jnp.where(choice.chosen, moved, score)
-        return quantity.at(scores[trait])
+        scores[trait] = once(jnp.where(choice.chosen, moved, score))
+        return once(quantity.at(scores[trait]))
 
     flaws = new_flaws(dynamics, population.size, present, jnp.zeros((), dtype), draw)
+    flaws = jax.tree.map(lambda leaf: leaf if leaf.dtype == bool else once(leaf), flaws)
     levels = jnp.zeros((len(_SHIFTS), *present.shape), dtype)
     for trait, score in scores.items():
         apart = (score - _SHIFTS[:, None, None] * direction[TRAITS.index(trait)]) / _SPREAD
@@ -207,12 +210,16 @@ def _towards_failure(dynamics: Dynamics, population: Population) -> Array:
         scores = _RADIUS * direction[:, None] + probes
         present = jnp.ones(scores.shape[1], bool)
         flaws = new_flaws(
-            dynamics, population.size, present, 0.0, lambda n, q: q.at(scores[TRAITS.index(n)])
+            dynamics,
+            population.size,
+            present,
+            0.0,
+            lambda n, q: once(q.at(scores[TRAITS.index(n)])),
         )
         danger = flaws.sizes if flaws.critical is None else flaws.sizes / flaws.critical
         if flaws.limit is not None:
             danger = 1 / jnp.clip(steady_lifetimes(dynamics, flaws), 1e-3, 1e9)
-        ahead, behind = jnp.split(logarithm(danger), 2)
+        ahead, behind = jnp.split(once(logarithm(once(danger))), 2)
         pull = direction + (ahead - behind) / (jnp.linalg.norm(ahead - behind) + 1e-9)
         return pull / (jnp.linalg.norm(pull) + 1e-9)
 
@@ -222,7 +229,7 @@ def _towards_failure(dynamics: Dynamics, population: Population) -> Array:
 def _warning_times(dynamics: Dynamics, flaws: Flaws) -> Array:
     """From when the first defect to fail is plainly there, until it fails."""
     dynamics, flaws = jax.lax.stop_gradient((dynamics, flaws))
-    reach = steady_lifetimes(dynamics, flaws)
+    reach = once(steady_lifetimes(dynamics, flaws))
     if dynamics.growth is None:
         return reach.min(0)
     plain = dynamics.growth.position(

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxinspect.model import Device, Numbers, exceeds
-from jaxinspect.simulation import Draws, Dynamics, Flaws, parts_of
+from jaxinspect.simulation import Draws, Dynamics, Flaws, once, parts_of
 from jaxinspect.smoothing._paths import Paths
 
 # The last class reaches this many times as high as the others.
@@ -63,7 +63,7 @@ def readings_of(
     sizes, levels = paths.sizes, edges[:, None]
     if dynamics.slots == 1:
         below = jnp.where(paths.present, device.below(levels, sizes, _RESOLUTION), 1)
-        return jnp.diff(below, axis=1, prepend=0, append=1).clip(0)
+        return jnp.diff(once(below), axis=1, prepend=0, append=1).clip(0)
     # The largest defect's part is summed out, and the others' are drawn.
     first = jnp.argmax(jnp.where(paths.present, sizes, -1), axis=1, keepdims=True)
     others = paths.present & (jnp.arange(dynamics.slots)[:, None] != first)
@@ -74,7 +74,7 @@ def readings_of(
     below = jnp.where(paths.present[0], below, 1) * (
         1 - exceeds(rest - levels, 4 * _RESOLUTION * levels)
     )
-    return jnp.diff(below, axis=1, prepend=0, append=1).clip(0) * score
+    return jnp.diff(once(below), axis=1, prepend=0, append=1).clip(0) * score
 
 
 def _counts(dynamics: Dynamics, device: Device, paths: Paths) -> Array:
@@ -102,7 +102,7 @@ def _drawn_parts(device: Device, sizes: Array, present: Array, words: Array) -> 
     def look(node: Array, size: Array, there: Array) -> Array:
         return parts_of(fixed[0], Flaws(size, there), draws.noise(node, 0, True))
 
-    parts = jnp.where(present, jax.vmap(look)(jnp.arange(nodes), fixed[1], present), 0)
+    parts = jnp.where(present, once(jax.vmap(look)(jnp.arange(nodes), fixed[1], present)), 0)
     return _with_slopes(device, sizes, present, parts)
 
 
@@ -151,7 +151,9 @@ def _likely_scores(memory: Numbers, top: Numbers, most: int, count: int) -> Arra
     recent, older = (count // 2).bit_length() - 1, count // 8
     patterns = np.array(list(itertools.product((0.0, 1.0), repeat=recent)))
     powers = jnp.cumprod(jnp.append(1, jnp.full(recent + older - 1, memory)))
-    likely = jnp.concatenate([patterns @ powers[:recent], powers[recent:], jnp.cumsum(powers)[recent:]])
+    likely = jnp.concatenate(
+        [patterns @ powers[:recent], powers[recent:], jnp.cumsum(powers)[recent:]]
+    )
     top = jnp.minimum(top, most / jnp.maximum(1 - memory, 1e-3))
     scores = jnp.sort(jnp.append(likely, jnp.linspace(0, top, count - len(likely) + 1)[1:]))
     steps = _LEAST_GAP * jnp.arange(count)

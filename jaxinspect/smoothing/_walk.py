@@ -24,6 +24,7 @@ from jaxinspect.simulation import (
     failure_time,
     gamma,
     grown,
+    once,
     resized,
     uniform,
 )
@@ -164,7 +165,7 @@ class _Wear:
         first, self._used = self.first + self._used, self._used + 100
         self.shape = shape = jnp.minimum(shape, 1e12)
         drawn = gamma(jax.lax.stop_gradient(shape), lambda number: self._words(first + number))
-        variate = _at_its_rank(shape, drawn) * self._tilt.own
+        variate = once(_at_its_rank(shape, drawn * self._tilt.own))
         self._tilt.saw(variate, shape)
         return variate / jnp.maximum(shape, 1e-9) * pace * span
 

@@ -1,0 +1,179 @@
+"""The smoothed cost against closed forms and the simulator."""
+
+import math
+
+import jax
+import numpy as np
+import pytest
+from random_models import random_model
+from scipy import stats
+from toys import NEVER, drawn, failing, repair_above
+
+import jaxinspect as ji
+from jaxinspect.model import median
+from jaxinspect.simulation import dynamics_of, rules
+
+KEYS = jax.random.split(jax.random.key(0), 8)
+
+
+def averaged(model, policy, paths=4096, **options):
+    """Each figure's mean over independent keys, and its standard error."""
+    runs = [ji.forecast(model, policy, key, paths, **options) for key in KEYS]
+    figures = [np.array(each, float) for each in zip(*runs, strict=True)]
+    errors = (each.std(0, ddof=1) / len(KEYS) ** 0.5 for each in figures)
+    return ji.Forecast(*(each.mean(0) for each in figures)), ji.Forecast(*errors)
+
+
+def assert_agrees(mean, error, judged):
+    """The cost within 0.5%, where the two samples can show that, and the counts within 1.5%."""
+    whole = judged.mean.avoidable_cost
+    noise = math.hypot(error.cost, judged.stderr.cost)
+    assert noise < 0.004 * whole
+    assert mean.cost == pytest.approx(judged.mean.cost, abs=max(0.005 * whole, 4 * noise))
+    noise = math.hypot(error.failure_probability, judged.stderr.failure_probability)
+    risk = judged.mean.failure_probability
+    assert mean.failure_probability == pytest.approx(risk, abs=0.02 * risk + 4 * noise)
+    for ours, name in zip(
+        mean[-3:], ("large_inspections", "small_inspections", "repairs"), strict=True
+    ):
+        assert ours.sum() == pytest.approx(
+            judged.mean[name], rel=0.015, abs=4 * judged.stderr[name]
+        )
+
+
+def random_policy(model, seed):
+    random, counts = np.random.default_rng(seed), model.inspection.large.output == "found"
+    memory = random.uniform(0.3, 0.9) if seed % 5 == 0 else None
+    levels = (
+        np.array([0.5, 1.3])
+        if counts
+        else np.array([0.35, 0.55]) * median(model.failure.critical_size)
+    )
+    levels = levels * (1.5 if memory else 1)
+    table = {
+        "ages": [0, model.horizon / 3],
+        "scores": [0, 1 if counts else levels[0]],
+        "values": model.schedule.interval
+        * random.uniform(0.8, 1.2, (2, 2))
+        * [[1.4, 0.4], [1, 0.5]],
+        "until": model.horizon * random.uniform(0.8, 0.97),
+    }
+    stop = levels * [3, 0.7] if model.costs.profit else None
+    return ji.Policy(
+        [0, model.horizon], stop, levels, memory=memory, wait=table if seed % 4 < 3 else None
+    )
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [pytest.param(s, marks=[pytest.mark.slow] * (s != 7)) for s in (0, 1, 2, 3, 4, 7, 10, 11)],
+)
+def test_it_agrees_with_the_simulator_on_random_models(seed):
+    model = ji.Model.from_dict(random_model(seed))
+    policy = random_policy(model, seed)
+    assert_agrees(*averaged(model, policy), ji.evaluate(model, policy, lives=600_000))
+
+
+@pytest.mark.slow
+def test_the_papers_model_on_a_calendar_with_two_devices(weld, good):
+    model = weld.replace({"schedule.after_shock": "none", "schedule.regular": "small"})
+    model = model.replace({"schedule.interval": 4, "costs.discount_rate": 0.03})
+    assert_agrees(*averaged(model, good), ji.evaluate(model, good, lives=400_000))
+
+
+def test_misses_are_summed_out_exactly():
+    """One path, which fails at 9.5 unless it is found at 3, 6 or 9."""
+    device = {"inspection.large": {"detection": {"curve": "exponential", "mean": 1.3}}}
+    changes = {"costs.repair": 0.1, "schedule.interval": 3, "repair.count": [1, 0]}
+    model = failing({"law": "linear", "rate": 1}, 10.5, changes=device | changes)
+    found = ji.forecast(model, repair_above(0.5), KEYS[0], 64)
+    missed = np.exp(-np.cumsum([0, 4, 7, 10]) / 1.3)
+    np.testing.assert_allclose(found.dates, [0, 3, 6, 9, 10], rtol=1e-6)
+    np.testing.assert_allclose(found.repairs[1:4], -np.diff(missed), rtol=1e-4)
+    assert missed[-1] < 1e-7
+    np.testing.assert_allclose(found.annual_failure_probability, [0] * 9 + [missed[-1]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("score", [2.0, 5.2])
+def test_rare_failures_fall_in_the_right_years(score):
+    rate = drawn("lognormal", log_mean=-0.5 * score, log_sd=0.5)
+    mean, error = averaged(failing({"law": "linear", "rate": rate}, 11), NEVER)
+    lasting = stats.norm.logcdf(score + 2 * np.log(10 / np.arange(1, 11)))
+    assert error.failure_probability < 0.02 * stats.norm.sf(score)
+    assert mean.failure_probability == pytest.approx(
+        stats.norm.sf(score), abs=4 * error.failure_probability
+    )
+    expected = -np.expm1(np.diff(lasting))[-2:]
+    assert (
+        abs(mean.annual_failure_probability[-2:] - expected)
+        < 4 * error.annual_failure_probability[-2:]
+    ).all()
+
+
+@pytest.mark.slow
+def test_a_rare_failure_by_gamma_wear():
+    mean, error = averaged(
+        failing({"law": "gamma", "rate": 0.3, "variance_rate": 0.1}, 12.5), NEVER
+    )
+    exact = stats.gamma.sf(11.5, 9, scale=1 / 3)
+    assert exact < 1e-7 and error.failure_probability < 0.1 * exact
+    assert mean.failure_probability == pytest.approx(exact, abs=4 * error.failure_probability)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("last", [60, 150])
+def test_it_starts_from_a_history(last):
+    """Between two steps, and with a last reading that either is or is not to be repaired."""
+    from jaxinspect.execution import complete
+    from jaxinspect.scoring import evaluation_of, score
+
+    model = ji.example("corrosion").replace({"defects.count": [0, 1], "schedule.step": 1.0})
+    state = ji.assess(model, {"time": [12, 21.3], "size": [last / 3, last]})
+    table = {"ages": [0, 20], "scores": [0, 120], "values": [[12, 2], [9, 3]], "until": 42}
+    policy = ji.Policy([0, 45], repair=[120, 150], wait=table)
+    (tally,) = complete(score([(model, policy)], 600_000, 0, initial_state=state._initial_state))
+    mean, error = averaged(model, policy, history=state)
+    assert_agrees(mean, error, evaluation_of(model, tally))
+    assert (mean.dates[0], mean.repairs[0]) == pytest.approx((21.3, float(last > 100)), abs=1e-4)
+
+
+@pytest.mark.parametrize(("step", "longest"), [(0.5, None), (1.0, 3.0), (0.7, 2.5)])
+def test_the_chance_of_a_date_is_the_rule_for_dates(step, longest):
+    model = failing(
+        {"law": "linear", "rate": 1},
+        8,
+        changes={"schedule.step": step, "schedule.longest": longest},
+    )
+    dynamics, random = dynamics_of(model, np.float64), np.random.default_rng(0)
+    now, wait, until = random.uniform(0, [[1], [0.5], [1.3]], (3, 500))
+    dates = np.arange(1, 10 / step + 2)[:, None] * dynamics.step
+    chance = rules.waited_by(dynamics, now, wait, 0.0, 0.0, until, dates, dynamics.step, False)
+    np.testing.assert_array_equal(
+        chance, rules.waited_time(dynamics, now, wait, until) < dates + 1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "policy", "options", "message"),
+    [
+        ({}, {}, {}, r"inspections at shocks \(schedule.after_shock\)"),
+        (
+            {"schedule.after_shock": "none", "schedule.regular": "small"},
+            {"memory": 0.5},
+            {},
+            "memory on two devices",
+        ),
+        (
+            {"schedule.after_shock": "none", "schedule.interval": 0.01},
+            {},
+            {},
+            "4,000 nodes for this schedule.interval",
+        ),
+        ({"schedule.after_shock": "none"}, {}, {"softness": 2}, "softness must be from 0 to 1"),
+        ({"schedule.after_shock": "none"}, {}, {"period": 0.01}, "more than 500 periods"),
+        ({"schedule.after_shock": "none"}, {}, {"paths": 3}, "paths must be a whole number"),
+    ],
+)
+def test_what_it_cannot_cover_is_refused_by_name(weld, good, changes, policy, options, message):
+    with pytest.raises(ji.InputError, match=message):
+        ji.forecast(weld.replace(changes), good.replace(**policy), KEYS[0], **options)
