@@ -72,11 +72,7 @@ def batched(signature: Signature) -> Callable[..., Any]:
             used[real] += size
         return signature.kernel(*jax.tree.unflatten(signature.tree, leaves))
 
-    def only(reals: Any, wholes: Any) -> Any:
-        return jax.tree.map(lambda leaf: leaf[None], one(reals[0], wholes[0]))
-
-    # Under vmap a loop of unknown length masks all that it carries, even in a batch of one.
-    return only if getattr(signature.kernel, "unbatched", False) else jax.vmap(one)
+    return jax.vmap(one)
 
 
 def call(signature: Signature, device: Any, reals: np.ndarray, wholes: np.ndarray) -> Any:
@@ -112,13 +108,8 @@ def _compiled(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
         with suppress(Exception):
             code, given, result = pickle.loads(zlib.decompress(entry.read_bytes()))
             return deserialize_and_load(code, given, result, device.client, [device])
-    traced = jax.jit(batched(signature)).lower(*arguments)
-    options = {"xla_cpu_prefer_vector_width": 512} if device.platform == "cpu" else {}
-    try:
-        compiled = traced.compile(options and options | getattr(signature.kernel, "options", {}))
-    except jax.errors.JaxRuntimeError:
-        # A kernel's own options only save time, and a later XLA may not know them.
-        compiled = traced.compile(options)
+    options = {"xla_cpu_prefer_vector_width": 512} if device.platform == "cpu" else None
+    compiled = jax.jit(batched(signature), compiler_options=options).lower(*arguments).compile()
     if entry is not None:
         try:
             content = pickle.dumps(serialize(compiled))

@@ -42,7 +42,6 @@ class Setup(NamedTuple):
     cap: Any
     agility: Any  # how fast the price follows the excess
     price: Any  # of the risk's relative excess over the cap, in typical costs
-    table: Any = None  # of paths, for a descent on the smoothed cost
 
 
 def policy_at(setup: Setup, point: Point) -> Thresholds:

@@ -1,7 +1,6 @@
 """What a search is asked, in the kernels' units, and the two things that it can do about it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
@@ -46,7 +45,6 @@ class Problem:
     strict: bool = False
     # Of one life's risk, relative to the mean.
     risk_scatter: float = field(default=1.0, init=False)
-    table: Any = field(default=None, init=False)
     samples: int = field(default=0, init=False)
     # The cheapest candidate seen to be clearly under the cap, after its cost.
     safe: tuple[float, Candidate | None] = field(default=(np.inf, None), init=False)
@@ -175,7 +173,6 @@ class Problem:
                 cap=self.cap or 1.0,
                 agility=agility,
                 price=self.price,
-                table=self.table,
             )
             return Job(self.descent, (self._dynamics(candidate), setup))
 

@@ -28,8 +28,6 @@ from jaxinspect.search._effort import DEMAND_OF_A_CAP, SETTLED_UNDER_A_CAP, Effo
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._search import CHAINS, Search
-from jaxinspect.search._smoothed_problem import covers
-from jaxinspect.search._smoothed_search import SmoothedSearch
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import (
     Dynamics,
@@ -147,10 +145,7 @@ class Request:
         settled = moves.settled if cap is None else SETTLED_UNDER_A_CAP
         demand = max(moves.demand, 1 if cap is None else DEMAND_OF_A_CAP)
         effort = Effort(demand, settled, self.rough)
-        smooth = self.adapts and covers(self.model, self.start)
-        return (SmoothedSearch if smooth else Search)(
-            problem, moves, effort, self.budget(), progress
-        )
+        return Search(problem, moves, effort, self.budget(), progress)
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes

@@ -23,15 +23,11 @@ _ALL_DIGITS = 5
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """`times` and `bounds`, of shape (3, knots), are in the user's units.
-
-    `reach` is the longest wait that the search can judge, in horizons.
-    """
+    """`times` and `bounds`, of shape (3, knots), are in the user's units."""
 
     model: Model
     times: np.ndarray
     bounds: tuple[np.ndarray, np.ndarray] | None = None
-    reach: float | None = None
 
     @cached_property
     def scales(self) -> Scales:
@@ -51,7 +47,7 @@ class Space:
         """Beyond these a wait makes no difference, or only to how steeply the table slopes."""
         step, longest = self.model.schedule.step, self.model.schedule.longest
         low = max(LEAST_WAIT, (step or 0) / 10 / self.scales.time)
-        return low, max(min(1.3 * (longest or np.inf) / self.scales.time, self.reach or 1.5), low)
+        return low, max(min(1.3 * (longest or np.inf) / self.scales.time, 1.5), low)
 
     def basis(self, knots: int) -> np.ndarray:
         fractions = self.times / self.times[-1]
