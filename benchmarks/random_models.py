@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+import jaxinspect as ji
+from jaxinspect.model import median
+
 LAWS = ("paris", "linear", "gamma", "power", "curve", "shocks")
 DEVICES = ("found", "gauge", "sizing", "signal")
 FAILURES = ("hidden", "replace", "end")
@@ -92,3 +95,27 @@ def random_model(seed):
     if then == "end" and random.random() < 0.6:
         model["costs"]["profit"] = repair / horizon * between(3, 20)
     return model
+
+
+def random_policy(model, seed):
+    """A plausible one for a `Model`: some have a memory, and most have waits."""
+    random, counts = np.random.default_rng(seed), model.inspection.large.output == "found"
+    memory = random.uniform(0.3, 0.9) if seed % 5 == 0 else None
+    levels = (
+        np.array([0.5, 1.3])
+        if counts
+        else np.array([0.35, 0.55]) * median(model.failure.critical_size)
+    )
+    levels = levels * (1.5 if memory else 1)
+    table = {
+        "ages": [0, model.horizon / 3],
+        "scores": [0, 1 if counts else levels[0]],
+        "values": model.schedule.interval
+        * random.uniform(0.8, 1.2, (2, 2))
+        * [[1.4, 0.4], [1, 0.5]],
+        "until": model.horizon * random.uniform(0.8, 0.97),
+    }
+    stop = levels * [3, 0.7] if model.costs.profit else None
+    return ji.Policy(
+        [0, model.horizon], stop, levels, memory=memory, wait=table if seed % 4 < 3 else None
+    )

@@ -23,6 +23,8 @@ USUAL = {
     "fleet": "release.fleet",
 }
 BY_NAME = {
+    "forecast": "forecasts.accuracy",
+    "grid": "forecasts.grids",
     "speed": "speed.speed",
     "scale": "scale.tenfold",
     "optimizers": "optimizers.optimizers",

@@ -66,7 +66,6 @@ from jaxinspect.model._limits import (
     MAX_FILE_BYTES,
     MAX_KNOTS,
     MAX_LIVES,
-    MAX_PERIODS,
     TIME_TOLERANCE,
 )
 from jaxinspect.model._model_edit import edit_model

@@ -14,6 +14,3 @@ MAX_FILE_BYTES = 1_000_000
 TIME_TOLERANCE = 1e-9
 # A policy spans the horizon if its last time is this close, relative to it.
 HORIZON_TOLERANCE = 1e-6
-
-
-MAX_PERIODS = 500

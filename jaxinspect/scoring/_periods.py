@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxinspect import simulation
 from jaxinspect.execution import Study, Tally, sample, sample_count
-from jaxinspect.model import CEILING, MAX_PERIODS, TINY, Model, Policy
+from jaxinspect.model import CEILING, TINY, Model, Policy
 from jaxinspect.scoring._outcomes import Lives
 from jaxinspect.scoring._score import tilted_cases
 from jaxinspect.simulation import (
@@ -29,6 +29,7 @@ from jaxinspect.simulation import (
 )
 from jaxinspect.support import InputError, checks, figure
 
+MAX_PERIODS = 500
 # Targets are set by the year: a horizon of this many years, or else units, is cut into those.
 _IN_UNITS = (4, 100)
 _A_YEAR = {"month": 12.0, "week": 52.0, "day": 365.0}

@@ -137,19 +137,15 @@ def waited_by(
     def stepped(time: Array) -> Array:
         return step * jnp.floor((time + _DRIFT) / step)
 
-    first, reached = stepped(now) + step, stepped(jnp.minimum(dates, 1 - 2 * _DRIFT))
-    chance = exceeds(reached + step / 2 - TIME_ROUNDING - due, spread, blur) * (
-        reached > first - step / 2
-    )
+    def by(date: Array) -> Array:
+        rounds = exceeds(date + step / 2 - TIME_ROUNDING - due, spread, blur)
+        return rounds * (date > stepped(now) + step / 2)
+
     # Dates up to `until` stand. As that passes a step, the date there is blurred in too.
-    near = step * jnp.round(until / step)
-    kept = exceeds(until + _DRIFT - near, jnp.minimum(blur, step))
-    standing = (
-        exceeds(last + step / 2 - TIME_ROUNDING - due, spread, blur) * (last > first - step / 2)
-        for last in (near, near - step)
-    )
-    chance = sum(
-        w * jnp.minimum(chance, each) for w, each in zip((kept, 1 - kept), standing, strict=True)
+    reached, near = stepped(jnp.minimum(dates, 1 - 2 * _DRIFT)), step * jnp.round(until / step)
+    chance, kept = by(reached), exceeds(until + _DRIFT - near, jnp.minimum(blur, step))
+    chance = kept * jnp.minimum(chance, by(near)) + (1 - kept) * jnp.minimum(
+        chance, by(near - step)
     )
     return chance if latest is None else jnp.where(reached > stepped(latest) - step / 2, 1, chance)
 

@@ -97,7 +97,7 @@ def deal(
         sets += [] if shape.alike else [drawn(dynamics.initial, later, 1, candidates)]
     else:
         both = jax.lax.map(
-            lambda each: drawn(dynamics.repaired, *each, candidates),
+            lambda each: drawn(dynamics.repaired, each[0], each[1], candidates),
             (jnp.stack([later, from_now]), jnp.array([0, 2])),
         )
         sets = [jax.tree.map(lambda leaf, i=i: leaf[i], both) for i in range(2)]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,8 +15,8 @@ from jaxinspect.gradients import arguments
 from jaxinspect.model import (
     CEILING,
     HORIZON_TOLERANCE,
+    MAX_EVENTS,
     MAX_LIVES,
-    MAX_PERIODS,
     Model,
     Numbers,
     Policy,
@@ -152,11 +153,12 @@ def _nodes(model: Model, policy: Policy, now: float) -> int:
         return _STEPLESS if policy.memory is None else _STEPLESS_WITH_MEMORY
     if _known(step) is None:
         return _UNKNOWN
-    steady = model.shocks is None and (model.growth is None or model.growth.steady)
-    replaced = model.failure is not None and model.failure.then == "replace"
-    return nodes_for(
-        now, (_known(step) or 0) / policy.times[-1], 1 if steady and not replaced else _FINE
+    # Steady growth is exact between nodes, but a hazard and a replacement are not.
+    exact = (
+        model.shocks is None and model.hazard is None and (not model.growth or model.growth.steady)
     )
+    exact &= model.failure is None or model.failure.then != "replace"
+    return nodes_for(now, (_known(step) or 0) / policy.times[-1], 1 if exact else _FINE)
 
 
 def _check_nodes(model: Model, policy: Policy, now: float, nodes: int) -> None:
@@ -169,6 +171,14 @@ def _check_nodes(model: Model, policy: Policy, now: float, nodes: int) -> None:
             else f"Its limit is {MAX_NODES}: use `evaluate`"
         )
         raise InputError(f"forecast needs {needed:,} nodes for this {key}. {remedy}.")
+    if _step(model, policy) is None and not is_traced(policy.wait):
+        spacing, shortest = horizon * (1 - now) / nodes, float(policy.wait.values.min())
+        if shortest < spacing:
+            warnings.warn(
+                f"forecast takes a wait of {figure(shortest)} as {figure(spacing)}, the spacing of "
+                "its dates. If lives do wait so briefly, give more nodes, or a schedule.step.",
+                stacklevel=4,
+            )
     rate = model.shocks and _known(model.shocks.rate)
     if rate and rate * horizon * (1 - now) > _MOST_SHOCKS_A_NODE * nodes:
         raise InputError(
@@ -196,10 +206,10 @@ def _periods(model: Model, horizon: float, now: float, period: float | None) -> 
     """Their edges, in horizons, from now."""
     length = _year(model) if period is None else checks.positive("period", period)
     count = math.ceil((1 - now) * horizon / length * (1 - HORIZON_TOLERANCE))
-    if count > MAX_PERIODS:
+    if count > MAX_EVENTS:
         raise InputError(
-            f"a period of {figure(length)} cuts the life into more than {MAX_PERIODS} periods, "
-            f"which is the limit. Give a `period` of at least {figure(horizon / MAX_PERIODS)}."
+            f"a period of {figure(length)} cuts the life into more than {MAX_EVENTS:,} periods, "
+            f"which is the limit. Give a `period` of at least {figure(horizon / MAX_EVENTS)}."
         )
     return np.minimum(now + np.arange(count + 1) * length / horizon, 1)
 

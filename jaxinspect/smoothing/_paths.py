@@ -32,7 +32,7 @@ from jaxinspect.simulation import (
 from jaxinspect.smoothing._walk import random_walk, steady_lifetimes
 
 # How far a tilted defect's scores move towards failure, and their standard deviation there.
-_SHIFTS, _SPREAD = np.float32([0, 1.5, 3, 4.5, 6]), 1.15
+_SHIFTS, _SPREAD = np.array([0, 1.5, 3, 4.5, 6], np.float32), 1.15
 # The share of candidates that are tilted, and the most that hold no defect.
 _TILTED, _MOST_EMPTY = 0.5, 0.1
 # The direction of a shift is that of the steepest way to failure at this distance.
@@ -128,7 +128,7 @@ class _Lattice:
     def words(self, dimensions: int) -> Array:
         numbers = slice(self._used, self._used + dimensions)
         self._used += dimensions
-        strides = np.uint32(np.sqrt(_PRIMES[numbers]) % 1 * 2**32)[:, None] | 1
+        strides = (np.sqrt(_PRIMES[numbers]) % 1 * 2**32).astype(np.uint32)[:, None] | 1
         return self._index * strides + self._shifts[numbers, None]
 
     def offset(self) -> Array:
@@ -204,7 +204,7 @@ def _new(
 def _towards_failure(dynamics: Dynamics, population: Population) -> Array:
     """A unit vector over `TRAITS`, as in the first-order reliability method."""
     dynamics, population = jax.lax.stop_gradient((dynamics, population))
-    probes = np.float32(np.hstack([np.eye(len(TRAITS)), -np.eye(len(TRAITS))]))
+    probes = np.kron([1, -1], np.eye(len(TRAITS))).astype(np.float32)
 
     def turn(_: int, direction: Array) -> Array:
         scores = _RADIUS * direction[:, None] + probes
@@ -247,7 +247,7 @@ def _by_danger(
     soon, warning, chance = jax.lax.stop_gradient((soon, warning, share))
     fails = soon < 1
     ranks = [_rank(soon, chance), _rank(jnp.where(fails, warning, CEILING), chance)]
-    pace = 1 - 2 * sum(_BY_RANK.values())
+    pace: Numbers = 1 - 2 * sum(_BY_RANK.values())
     for rank, (power, part) in itertools.product(ranks, _BY_RANK.items()):
         urge = (rank + rarest) ** -power
         pace += part * urge / (chance @ urge)

@@ -15,6 +15,7 @@ from jaxinspect.smoothing._scores import shares
 
 # A failure's slope is taken over this share of a path's progress, on either side.
 _FAILURE_BLUR = 0.015
+_PERIODS_AT_ONCE = 256
 
 
 class Fates(NamedTuple):
@@ -124,21 +125,28 @@ def lives_of(
     def by_node(values: Array) -> Array:
         return jnp.zeros(nodes, times.dtype).at[index].add(values * begun, mode="drop")
 
-    edges = edges[:, None, None]
-    age = jnp.clip(fates.lifetime, 1e-9, 2)
-    after = (
-        _sharp(age + times[0] - edges - TIME_ROUNDING, 2 * _FAILURE_BLUR * age)
-        .at[0]
-        .set(1)
-        .at[-1]
-        .set(0)
+    age, failing = jnp.clip(fates.lifetime, 1e-9, 2), first.sum(0)
+
+    def in_period(span: Array) -> Array:
+        # The first period takes what is due at once, and the last what rounding puts beyond it.
+        ends_of = jnp.where(span == edges[jnp.array([0, -1])], jnp.array([-9, 9]), span)[
+            :, None, None
+        ]
+        after = _sharp(age + times[0] - ends_of - TIME_ROUNDING, 2 * _FAILURE_BLUR * age)
+        passed = jnp.clip(
+            (ends_of - starts[..., 0]) / jnp.maximum(ends - starts, 1e-9)[..., 0], 0, 1
+        )
+        within = mean(failing * (after[0] - after[1])) + (
+            (passed[1] - passed[0]) * mean(by_hazard)
+        ).sum(0)
+        return within @ sound
+
+    by_period = jax.lax.map(
+        in_period, jnp.stack([edges[:-1], edges[1:]], 1), batch_size=_PERIODS_AT_ONCE
     )
-    by_period = mean(first.sum(0) * (after[:-1] - after[1:]))
-    passed = jnp.clip((edges - starts[..., 0]) / jnp.maximum(ends - starts, 1e-9)[..., 0], 0, 1)
-    by_period += (jnp.diff(passed, axis=0) * mean(by_hazard)).sum(1)
     risk = already + mean(first + by_hazard).sum(0) @ sound
     counts = map(by_node, (regular, mean(escalations), mean(repairs)))
-    return Curves(total, risk, already, by_period @ sound, *counts)
+    return Curves(total, risk, already, by_period, *counts)
 
 
 def _intact(fates: Fates, whole: Array, times: Array) -> Array:

@@ -100,7 +100,7 @@ def _drawn_parts(device: Device, sizes: Array, present: Array, words: Array) -> 
     fixed, draws = jax.lax.stop_gradient((device, sizes)), Draws.of(words, lanes, slots)
 
     def look(node: Array, size: Array, there: Array) -> Array:
-        return parts_of(fixed[0], Flaws(size, there), draws.noise(node, 0, True))
+        return parts_of(fixed[0], Flaws(size, there), draws.noise(node, 0 * node, node >= 0))
 
     parts = jnp.where(present, once(jax.vmap(look)(jnp.arange(nodes), fixed[1], present)), 0)
     return _with_slopes(device, sizes, present, parts)
@@ -121,7 +121,9 @@ def _slopes(inputs: tuple, changes: tuple) -> tuple[Any, Any]:
         return within, jnp.log(jnp.maximum(jnp.where(found, 1 - missed, missed), 1e-6))
 
     _, (density, _) = jax.jvp(partial(rank, device, sizes), (parts,), (jnp.ones_like(parts),))
-    _, (shift, score) = jax.jvp(lambda *at: rank(*at, parts), (device, sizes), changes[:2])
+    _, (shift, score) = jax.jvp(
+        lambda device, sizes: rank(device, sizes, parts), (device, sizes), changes[:2]
+    )
     moves = found & (density * parts > 1e-4)
     change = shift * jnp.where(moves, -1 / jnp.where(moves, density, 1), 0)
     return _with_slopes(*inputs), (change, (score * present).sum(1, keepdims=True))

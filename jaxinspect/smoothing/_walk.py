@@ -29,7 +29,7 @@ from jaxinspect.simulation import (
     uniform,
 )
 
-_FACTORS = np.float32([1, 1.3, 1.9, 3.2, 6])
+_FACTORS = np.array([1, 1.3, 1.9, 3.2, 6], np.float32)
 # The chance that a tilt starts at birth. Other starts are spread over a typical life.
 _FROM_BIRTH = 0.35
 # The first numbers of the words for a step's shocks and for its two stretches of wear.

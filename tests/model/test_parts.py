@@ -169,6 +169,10 @@ def test_a_device_reads_as_its_likelihood_says(device):
     model = toy({"inspection.large": device, "defects.size": 3})
     assert chance(NOTHING) + chance(UNSIZED) == pytest.approx(1)
     assert_mean(lives(model, repair_above(0)).repairs, chance(UNSIZED))
+    if not isinstance(device, Biased):
+        above = 0 if device.output == "found" else integrate.quad(chance, 40, 400)[0]
+        below = scaled.below(np.array([0.0, 40]), np.array(30.0), 1e-3)
+        np.testing.assert_allclose(below, [chance(NOTHING), 1 - above], rtol=1e-3)
     if device.output != "found":
         assert_mean(lives(model, repair_above(4)).repairs, integrate.quad(chance, 40, 400)[0])
 
@@ -195,6 +199,13 @@ def test_a_users_parts_are_optimised(oxide):
     assert plan.evaluation.mean.cost == pytest.approx(
         best, abs=4 * plan.evaluation.stderr.cost + 2e-4
     )
+
+
+def test_a_users_parts_are_forecast_if_a_device_gives_its_chances(oxide):
+    found = ji.forecast(oxide, NEVER, jax.random.key(0))
+    assert float(found.cost) == pytest.approx(stats.gumbel_r.sf(8, 6, 1.5), rel=0.01)
+    with pytest.raises(ji.InputError, match="without its own method `below`"):
+        ji.forecast(oxide.replace({"inspection.large": DEVICES[-1]}), NEVER, jax.random.key(0))
 
 
 def test_a_users_parts_are_assessed(oxide):

@@ -1,16 +1,16 @@
 """The smoothed cost against closed forms and the simulator."""
 
 import math
+import warnings
 
 import jax
 import numpy as np
 import pytest
-from random_models import random_model
+from random_models import random_model, random_policy
 from scipy import stats
-from toys import NEVER, drawn, failing, repair_above
+from toys import NEVER, drawn, failing, repair_above, toy
 
 import jaxinspect as ji
-from jaxinspect.model import median
 from jaxinspect.simulation import dynamics_of, rules
 
 KEYS = jax.random.split(jax.random.key(0), 8)
@@ -39,29 +39,6 @@ def assert_agrees(mean, error, judged):
         assert ours.sum() == pytest.approx(
             judged.mean[name], rel=0.015, abs=4 * judged.stderr[name]
         )
-
-
-def random_policy(model, seed):
-    random, counts = np.random.default_rng(seed), model.inspection.large.output == "found"
-    memory = random.uniform(0.3, 0.9) if seed % 5 == 0 else None
-    levels = (
-        np.array([0.5, 1.3])
-        if counts
-        else np.array([0.35, 0.55]) * median(model.failure.critical_size)
-    )
-    levels = levels * (1.5 if memory else 1)
-    table = {
-        "ages": [0, model.horizon / 3],
-        "scores": [0, 1 if counts else levels[0]],
-        "values": model.schedule.interval
-        * random.uniform(0.8, 1.2, (2, 2))
-        * [[1.4, 0.4], [1, 0.5]],
-        "until": model.horizon * random.uniform(0.8, 0.97),
-    }
-    stop = levels * [3, 0.7] if model.costs.profit else None
-    return ji.Policy(
-        [0, model.horizon], stop, levels, memory=memory, wait=table if seed % 4 < 3 else None
-    )
 
 
 @pytest.mark.parametrize(
@@ -170,10 +147,46 @@ def test_the_chance_of_a_date_is_the_rule_for_dates(step, longest):
             "4,000 nodes for this schedule.interval",
         ),
         ({"schedule.after_shock": "none"}, {}, {"softness": 2}, "softness must be from 0 to 1"),
-        ({"schedule.after_shock": "none"}, {}, {"period": 0.01}, "more than 500 periods"),
+        ({"schedule.after_shock": "none"}, {}, {"period": 1e-4}, "more than 100,000 periods"),
         ({"schedule.after_shock": "none"}, {}, {"paths": 3}, "paths must be a whole number"),
     ],
 )
 def test_what_it_cannot_cover_is_refused_by_name(weld, good, changes, policy, options, message):
     with pytest.raises(ji.InputError, match=message):
         ji.forecast(weld.replace(changes), good.replace(**policy), KEYS[0], **options)
+
+
+@pytest.mark.slow
+def test_the_reference_disk(components, shared):
+    entry = components["rare"]["disk"]
+    policy = ji.Policy(entry["policy"]["times"], repair=entry["policy"]["repair"])
+    mean, error = averaged(ji.load_model(shared / "cases/disk.toml"), policy)
+    assert error.failure_probability < 0.05 * entry["failure_probability"]
+    assert mean.failure_probability == pytest.approx(
+        entry["failure_probability"], abs=4 * error.failure_probability
+    )
+    assert mean.annual_failure_probability.sum() == pytest.approx(
+        mean.failure_probability, rel=1e-3
+    )
+
+
+def test_a_hazard_in_float64():
+    model = toy({"hazard": {"base": 0.01, "ageing": 0.002, "per_size": 0.03}, "costs.profit": 0.5})
+    with jax.enable_x64(True):
+        found = ji.forecast(model, ji.Policy([0, 10], stop=[0.5, 0.5]), KEYS[0], 64)
+    failures = np.diff(0.04 * np.arange(7) + 0.001 * np.arange(7) ** 2)
+    assert found.cost.dtype == np.float64
+    assert float(found.cost) == pytest.approx(failures.sum() - 0.5 * 6)
+    assert float(found.failure_probability) == pytest.approx(-np.expm1(-failures.sum()))
+    np.testing.assert_allclose(
+        found.annual_failure_probability, [*-np.expm1(-failures), 0, 0, 0, 0], rtol=1e-5, atol=1e-12
+    )
+
+
+def test_a_wait_that_the_grid_cannot_hold_brings_a_warning():
+    table = {"ages": [0], "scores": [0], "values": [[0.01]]}
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(UserWarning, match=r"a wait of 0\.01 as"),
+    ):
+        ji.forecast(toy(), NEVER.replace(wait=table), KEYS[0])

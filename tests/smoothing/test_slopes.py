@@ -124,5 +124,8 @@ def test_jit_and_vmap_by_a_whole_model():
     found = batched(ji.stack(models))
     alone = ji.forecast(models[1], repair_above(4), KEYS[0], 256, nodes=10)
     np.testing.assert_allclose(found.inspections[1], alone.inspections, rtol=1e-4)
-    assert found.cost[1] == pytest.approx(float(alone.cost), rel=1e-4) and found.cost[0] < found.cost[1]
+    assert (
+        found.cost[1] == pytest.approx(float(alone.cost), rel=1e-4)
+        and found.cost[0] < found.cost[1]
+    )
     assert np.isnan(found.cost[2]), "its interval needs more nodes"
