@@ -31,6 +31,7 @@ from jaxinspect.support import InputError, checks, figure, is_traced, with_unit
 
 DEVICES = ("small", "large")
 _SIGNAL_KEYS = ("intercept", "slope", "noise", "threshold")
+_KINDS = ("signal", "sizing", "hit_miss")
 _SIZING_KEYS = ("sizing_scatter", "sizing_error")
 # A finding is a size, or one of these.
 NOTHING, UNSIZED = -math.inf, math.inf
@@ -84,6 +85,8 @@ class Device(Part):
         # `dataclasses.replace` gives every key, and may change the kind.
         if cls is not Device and ("kind" not in keys or not is_shipped(cls)):
             return cls
+        if keys.get("kind") not in (None, *_KINDS):
+            return cls._MEMBERS[checks.choice("kind", keys["kind"], cls._MEMBERS)]
         given = keys | dict(zip((*_SIGNAL_KEYS, "detection", *_SIZING_KEYS), values, strict=False))
         for kind, own in ((SignalDevice, _SIGNAL_KEYS), (SizingDevice, _SIZING_KEYS)):
             if any(given.get(key) is not None for key in own):
@@ -103,7 +106,7 @@ class Device(Part):
                 f"gauge), or {', '.join(_SIGNAL_KEYS)}."
             )
         elif (meant := Device._chosen((), present)) is not type(self):
-            raise InputError(f"{', '.join(present)} are the keys of a {meant.__name__}. Use that.")
+            raise InputError(f"a device with {', '.join(present)} is a {meant.__name__}. Use that.")
         elif self.false_calls is not None and self.output == "size":
             raise InputError(
                 "false_calls is for hit/miss devices, but this one measures size. Remove it, or "
@@ -153,7 +156,7 @@ class Device(Part):
     @classmethod
     def _from_keys(cls, values: Mapping[str, Any]) -> Any:
         # Ours go by their keys, whatever name `dataclasses.asdict` has given them.
-        if values.get("kind") not in (None, "signal", "sizing", "hit_miss"):
+        if values.get("kind") not in (None, *_KINDS):
             return super()._from_keys(values)
         checks.keys(values, (), [field.name for field in fields_of(Device)])
         return Device(**{**values, "kind": None})

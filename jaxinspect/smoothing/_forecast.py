@@ -40,9 +40,8 @@ from jaxinspect.tables import unit_named
 
 # Paths in one block, which bounds the memory, and in a hand at the least.
 _BLOCK, _LEAST_LANES, _HANDS = 2048, 32, 16
-# The fewest nodes where something happens between them; and those of a model with no step, without
-# memory and with it.
-_FINE, _STEPLESS, _STEPLESS_WITH_MEMORY = 60, 240, 120
+# The fewest nodes where something happens between them; and those of a model with no step.
+_FINE, _STEPLESS = 60, 240
 # The nodes for a step that is traced, and the most.
 _UNKNOWN, MAX_NODES = 120, 512
 # Later cycles start from every node, or from about so many where there are twice that.
@@ -150,7 +149,7 @@ def _step(model: Model, policy: Policy) -> Numbers:
 def _nodes(model: Model, policy: Policy, now: float) -> int:
     step = _step(model, policy)
     if step is None:
-        return _STEPLESS if policy.memory is None else _STEPLESS_WITH_MEMORY
+        return _STEPLESS
     if _known(step) is None:
         return _UNKNOWN
     # Steady growth is exact between nodes, but a hazard and a replacement are not.

@@ -260,4 +260,5 @@ def test_sections_behave_as_when_each_was_one_record():
     gauge = dataclasses.replace(device, sizing_error=0.1)
     assert gauge == ji.Device(None, None, None, None, device.detection, None, 0.1)
     assert isinstance(gauge, ji.SizingDevice)
+    assert ji.Device(kind="biased", sizing_error=1) == Biased(sizing_error=1)
     assert dataclasses.replace(ji.LinearLaw(2), law="power", exponent=3) == ji.PowerLaw(2, 3)
