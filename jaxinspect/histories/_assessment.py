@@ -83,7 +83,7 @@ class PeriodRisk(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assessment(Displayed):
-    """A component at `time`, given its findings, and its prospects if nothing more is done.
+    """A component at `time`, given its findings, and its future if nothing more is done.
 
     `largest_size` is a mean, and lies in `largest_size_interval` with 95% probability.
     `failure_probability` is by the horizon, and includes that of being `already_failed`, unseen.

@@ -172,9 +172,7 @@ class Device(Part):
 
     def _size_found(self, score: np.ndarray) -> np.ndarray | None:
         curve = self.detection
-        return curve and (type(curve) if is_shipped(curve) else DetectionCurve)._size_found(
-            curve, score
-        )
+        return curve and curve._size_found(score)
 
     def _scaled(self, unit: Numbers) -> "Device":
         error = None if self.sizing_error is None else self.sizing_error / unit

@@ -1,6 +1,7 @@
 """Families of interchangeable parts, such as the growth laws. A subclass joins its family."""
 
 import dataclasses
+import inspect
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -28,11 +29,16 @@ class Part(Record):
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         super().__init_subclass__()
-        for key, annotation in vars(cls).get("__annotations__", {}).items():
+        for key, annotation in inspect.get_annotations(cls).items():
             default = vars(cls).get(key, dataclasses.MISSING)
             if not isinstance(default, Field) and "ClassVar" not in str(annotation):
                 setattr(cls, key, cls._plain_key(str(annotation), default=default))
         dataclasses.dataclass(frozen=True)(cls)
+        family = next(kind for kind in cls.__mro__ if "_MEMBERS" in vars(kind))
+        for method in {"words", "_median", "_size_found"} & set(vars(family)):
+            # What one of our members says of itself need not hold for a user's variant of it.
+            if not is_shipped(cls) and is_shipped(getattr(cls, method)):
+                setattr(cls, method, vars(family)[method])
         cls._name = name if is_shipped(cls) else name or cls.__name__.lower()
         if cls._name is not None:
             # A notebook's cell may run twice, so only our own names are final.

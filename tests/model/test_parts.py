@@ -249,6 +249,15 @@ def test_slips_in_a_users_class_are_refused():
     assert type(toy(growth={"law": "linear", "rate": 1}).growth) is ji.LinearLaw
 
 
+def test_a_variant_of_one_of_ours_is_not_described_as_ours():
+    class Shifted(ji.LogNormal):
+        def at(self, score):
+            return 1 + jnp.exp(self.log_mean + self.log_sd * score)
+
+    assert median(Shifted(log_mean=0, log_sd=1)) == pytest.approx(2)
+    assert "by the areawear law" in assumptions(toy(growth=AreaWear(3, 2)))["Growth"]
+
+
 def test_no_kernel_is_stored_that_holds_a_users_formula():
     assert _is_shipped(jax.tree.structure(scaled_law(LAWS[2][0], 1.0, 1.0, 1.0)))
     assert not _is_shipped(jax.tree.structure(scaled_law(Oxidation(4, 2), 1.0, 1.0, 1.0)))

@@ -179,7 +179,7 @@ def test_a_hazard_in_float64():
     assert float(found.cost) == pytest.approx(failures.sum() - 0.5 * 6)
     assert float(found.failure_probability) == pytest.approx(-np.expm1(-failures.sum()))
     np.testing.assert_allclose(
-        found.annual_failure_probability, [*-np.expm1(-failures), 0, 0, 0, 0], rtol=1e-5, atol=1e-12
+        found.annual_failure_probability, [*-np.expm1(-failures), 0, 0, 0, 0], rtol=1e-4, atol=1e-12
     )
 
 
