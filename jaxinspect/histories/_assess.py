@@ -18,7 +18,15 @@ from jaxinspect.histories._posterior import REPLICATES, Posterior, posterior_of
 from jaxinspect.histories._prognosis import QUANTILES, band_of, quantiles_of, risk_without_shocks
 from jaxinspect.histories._reader import HistoryTable
 from jaxinspect.histories._verdict import verdict_of
-from jaxinspect.model import TIME_TOLERANCE, Model, Policy, check_model, check_policy, never_act
+from jaxinspect.model import (
+    TIME_TOLERANCE,
+    Model,
+    Policy,
+    check_model,
+    check_policy,
+    is_steady,
+    never_act,
+)
 from jaxinspect.scoring import period_edges, periods
 from jaxinspect.simulation import InitialState, scales_of
 from jaxinspect.support import InputError, checks, figure
@@ -174,8 +182,7 @@ def beyond_any_plan(assessment: Assessment, cap: float | None) -> str:
 
 def _times(model: Model, edges: np.ndarray) -> np.ndarray:
     now, span = edges[0], edges[-1] - edges[0]
-    steady = model.shocks is None and (model.growth is None or model.growth.steady)
-    fine = 8 if steady and model.failure is not None else 1
+    fine = 8 if is_steady(model) and model.failure is not None else 1
     shares = np.r_[
         np.linspace(0, 1, fine * _EVEN_TIMES + 1)[1:-1],
         np.geomspace(_NEAREST, 1, fine * _NEAR_TIMES, endpoint=False),

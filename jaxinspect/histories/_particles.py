@@ -14,7 +14,7 @@ import numpy as np
 from jaxinspect.histories._likelihood import IMPOSSIBLE, Observation
 from jaxinspect.histories._moves import Mover, log_sum, systematic
 from jaxinspect.histories._propagation import Leg, Passage, travel
-from jaxinspect.model import PACE_TRAITS
+from jaxinspect.model import PACE_TRAITS, is_steady
 from jaxinspect.simulation import Dynamics, Flaws, Population, failure_time, new_flaws
 
 # Moves that hold the first of these fixed can still change the last: see `Mover`.
@@ -291,11 +291,6 @@ class ParticleFilter:
         if flaws.critical is None:
             return np.zeros_like(flaws.sizes)
         return flaws.sizes / flaws.critical if law is None else -failure_time(flaws)
-
-
-def is_steady(dynamics: Dynamics) -> bool:
-    """Whether a defect's traits fix its whole course."""
-    return dynamics.shocks is None and (dynamics.growth is None or dynamics.growth.steady)
 
 
 def _effective(log_weights: np.ndarray) -> np.ndarray:

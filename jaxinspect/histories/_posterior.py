@@ -13,10 +13,10 @@ import numpy as np
 from jaxinspect.histories._history import History
 from jaxinspect.histories._likelihood import IMPOSSIBLE
 from jaxinspect.histories._moves import log_sum, systematic
-from jaxinspect.histories._particles import ParticleFilter, Sample, is_steady
+from jaxinspect.histories._particles import ParticleFilter, Sample
 from jaxinspect.histories._propagation import Leg, random_shocks
 from jaxinspect.histories._tracks import Cases, Track, tracks_of
-from jaxinspect.model import Model
+from jaxinspect.model import Model, is_steady
 from jaxinspect.simulation import Dynamics, dynamics_of
 from jaxinspect.support import InputError
 

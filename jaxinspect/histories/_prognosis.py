@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxinspect.histories._draws import Components
 from jaxinspect.histories._moves import systematic
-from jaxinspect.histories._particles import Sample, is_steady
+from jaxinspect.histories._particles import Sample
 from jaxinspect.histories._posterior import Posterior
 from jaxinspect.histories._propagation import Leg, random_shocks, travel
-from jaxinspect.model import TINY
+from jaxinspect.model import TINY, is_steady
 from jaxinspect.simulation import Dynamics, failure_time, rules, size_at
 
 # The ends and the middle of a 95% interval.

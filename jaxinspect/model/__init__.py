@@ -9,6 +9,7 @@ from jaxinspect.model._component import (
     dotted,
     expected_events,
     format_of,
+    is_steady,
     model_keys,
     planned_inspections,
     repair_of,

@@ -147,6 +147,11 @@ def repair_of(model: Model) -> Defects:
     return model.repair or model.defects
 
 
+def is_steady(model: Any) -> bool:
+    """Whether a defect's traits fix its whole path, under a model or its `Dynamics`."""
+    return model.shocks is None and (model.growth is None or model.growth.steady)
+
+
 def devices_used(model: Model) -> tuple[str, ...]:
     """The large device always counts, since a small inspection may call for it."""
     used = (model.schedule.regular, model.schedule.after_shock, "large")

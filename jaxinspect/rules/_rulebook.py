@@ -134,9 +134,7 @@ class Rulebook:
         if self.initial_state is None:
             return dict.fromkeys(DEVICES, 0.0)
         units = scales_of(self.model).rules[[2, 0], 0]
-        scores = (
-            np.polyval(np.asarray(self.initial_state.readings, float).T[::-1], self.memory) * units
-        )
+        scores = rules.scores_of(self.initial_state, self.memory) * units
         return dict(zip(DEVICES, scores.tolist(), strict=True))
 
     @property

@@ -101,7 +101,7 @@ class Moves:
         if past is None or past.pending == NONE:
             return []
         large = past.pending == LARGE
-        score = float(np.polyval(past.readings[int(large), ::-1], candidate.memory or 0))
+        score = float(rules.scores_of(past, candidate.memory or 0)[int(large)])
         times = np.linspace(0, 1, candidate.rows.shape[1])
         chosen = [rule for rule in self._free if (rule != ESCALATE_ROW) == large]
         return [(rule, score, np.interp(past.time, times, candidate.rows[rule])) for rule in chosen]

@@ -37,11 +37,11 @@ def chance_above(score: Numbers, threshold: Numbers, *widths: Numbers) -> Array:
     return exceeds(score * (1 - _SCORE_ROUNDING) - threshold, *widths)
 
 
-def scores_of(state: InitialState, memory: Numbers) -> Array:
+def scores_of(state: InitialState, memory: Numbers) -> Numbers:
     """The small and the large device's after a history, for one memory or for a row of them."""
-    readings = state.readings.T[::-1]
-    return jnp.polyval(
-        readings.reshape(*readings.shape, *[1] * jnp.ndim(memory)), jnp.asarray(memory)[None]
+    xp, readings = namespace(state.readings, memory), state.readings.T[::-1]
+    return xp.polyval(
+        readings.reshape(*readings.shape, *[1] * xp.ndim(memory)), xp.asarray(memory)[None]
     )
 
 

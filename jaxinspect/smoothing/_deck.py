@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.model import Device, Numbers
+from jaxinspect.model import Device, Numbers, is_steady
 from jaxinspect.simulation import (
     LARGE,
     NONE,
@@ -84,7 +84,7 @@ def deal(
     rarest: Numbers,
 ) -> Deck:
     count, nodes = shape.hands * shape.lanes, jnp.arange(shape.nodes + 1)
-    steady = dynamics.shocks is None and (dynamics.growth is None or dynamics.growth.steady)
+    steady = is_steady(dynamics)
     room = _MOST_VALUES // (count * dynamics.slots * (len(TRAITS) if steady else shape.nodes))
     candidates = count * min(max(room, _WALKING_CANDIDATES), _CANDIDATES if steady else 4)
     later, from_now = nodes * grid.spacing, grid.at(nodes) - grid.now

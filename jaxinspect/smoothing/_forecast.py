@@ -22,6 +22,7 @@ from jaxinspect.model import (
     Policy,
     devices_used,
     gives_chances,
+    is_steady,
 )
 from jaxinspect.simulation import (
     Dynamics,
@@ -153,9 +154,7 @@ def _nodes(model: Model, policy: Policy, now: float) -> int:
     if _known(step) is None:
         return _UNKNOWN
     # Steady growth is exact between nodes, but a hazard and a replacement are not.
-    exact = (
-        model.shocks is None and model.hazard is None and (not model.growth or model.growth.steady)
-    )
+    exact = is_steady(model) and model.hazard is None
     exact &= model.failure is None or model.failure.then != "replace"
     return nodes_for(now, (_known(step) or 0) / policy.times[-1], 1 if exact else _FINE)
 
@@ -292,5 +291,5 @@ def _forecast(
 
 def _year(model: Model) -> float:
     """A year in the model's unit of time; or 1, if that is no span that we know."""
-    unit = unit_named(model.units.time)
-    return 365.25 / unit.size if unit and unit.kind == "time" else 1.0
+    unit, year = unit_named(model.units.time), unit_named("year")
+    return year.size / unit.size if unit and year and unit.kind == year.kind else 1.0

@@ -7,6 +7,7 @@ the rare end of either ranking. Weights undo both steps.
 
 import itertools
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import CEILING, TINY, Distribution, Fixed, Numbers, logarithm
+from jaxinspect.model import CEILING, TINY, Distribution, Fixed, Numbers, is_steady, logarithm
 from jaxinspect.simulation import (
     TRAITS,
     Draws,
@@ -84,7 +85,7 @@ def draw_paths(
     down = jnp.zeros(candidates, bool)
     if flaws.critical is not None and population is None:
         down = (flaws.sizes >= flaws.critical).any(0)
-    steady = dynamics.shocks is None and (dynamics.growth is None or dynamics.growth.steady)
+    steady = is_steady(dynamics)
     if steady:
         lifetime = once(steady_lifetimes(dynamics, flaws)).min(0)
     else:
@@ -121,22 +122,24 @@ class _Lattice:
 
     def __init__(self, words: Array, count: int) -> None:
         # Without `once`, XLA fuses the hash into every draw, and may never finish compiling.
-        shifts = once(uniform(Draws.of(words, len(_PRIMES), 1).first))
+        shifts = once(uniform(Draws.of(words, len(_primes()), 1).first))
         self._shifts = (shifts * 2.0**32).astype(jnp.uint32)
         self._index, self._used = jnp.arange(count, dtype=jnp.uint32), 0
 
     def words(self, dimensions: int) -> Array:
         numbers = slice(self._used, self._used + dimensions)
         self._used += dimensions
-        strides = (np.sqrt(_PRIMES[numbers]) % 1 * 2**32).astype(np.uint32)[:, None] | 1
+        strides = (np.sqrt(_primes()[numbers]) % 1 * 2**32).astype(np.uint32)[:, None] | 1
         return self._index * strides + self._shifts[numbers, None]
 
     def offset(self) -> Array:
         return uniform(self.words(1)[0, 0])
 
 
-# Enough for each trait of the most defects, and a few choices.
-_PRIMES = np.array([n for n in range(2, 6200) if all(n % k for k in range(2, math.isqrt(n) + 1))])
+@cache
+def _primes() -> np.ndarray:
+    """Enough for each trait of the most defects, and a few choices."""
+    return np.array([n for n in range(2, 6200) if all(n % k for k in range(2, math.isqrt(n) + 1))])
 
 
 class _Choice(NamedTuple):
