@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from jaxinspect.execution._kernels import call, packed
+from jaxinspect.execution._kernels import call, packed, runs_alone
 
 T = TypeVar("T")
 # Jobs in a batch, and how many times more lives each simulates at once. A CPU's batch must stay in
@@ -97,11 +97,11 @@ def run(jobs: list[Job]) -> list[Any]:
     """Each job's result, as NumPy arrays. Every process must pass the same jobs."""
     packs = [packed(*job) for job in jobs]
     alike = defaultdict(list)
-    for index, (signature, _, _) in enumerate(packs):
+    for index, (signature, *_) in enumerate(packs):
         alike[signature].append(index)
     batches: list[tuple[list[int], int]] = []
     for signature, group in alike.items():
-        size = 1 if getattr(signature.kernel, "alone", False) else width()
+        size = 1 if runs_alone(signature.kernel) else width()
         batches += [(group[first : first + size], size) for first in range(0, len(group), size)]
     executor, idle = _workers()
 
@@ -110,9 +110,10 @@ def run(jobs: list[Job]) -> list[Any]:
         signatures, *arguments = zip(
             *(packs[index] for index in batch + batch[:1] * (size - len(batch))), strict=True
         )
+        stacked = [np.array(each) if size > 1 else each[0][None] for each in arguments]
         device = idle.get()
         try:
-            leaves, tree = jax.tree.flatten(call(signatures[0], device, *map(np.array, arguments)))
+            leaves, tree = jax.tree.flatten(call(signatures[0], device, *stacked))
             leaves = [np.asarray(leaf) for leaf in leaves]
         finally:
             idle.put(device)

@@ -1,6 +1,7 @@
 """Compiling a kernel for a batch of jobs, once, and keeping it between runs if asked to.
 
-Arguments cross to the device as two arrays, since a model has dozens of tiny ones.
+Arguments cross to the device as two arrays, since a model has dozens of tiny ones. A kernel that
+runs `alone` takes its large ones as they are.
 """
 
 import hashlib
@@ -26,6 +27,8 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from jaxinspect.support import InputError, write_atomically
 
 _folder: Path | None = None
+# From this many numbers on, copying an array takes longer than passing it by itself.
+_LARGE = 2**14
 
 
 class Signature(NamedTuple):
@@ -45,45 +48,60 @@ def keep_kernels(folder: Path | None) -> None:
     _folder = folder
 
 
-def packed(kernel: Callable[..., Any], arguments: Any) -> tuple[Signature, np.ndarray, np.ndarray]:
-    """The arguments' reals, and their whole numbers and flags."""
+def runs_alone(kernel: Callable[..., Any]) -> bool:
+    return getattr(kernel, "alone", False)
+
+
+def packed(kernel: Callable[..., Any], arguments: Any) -> tuple[Any, ...]:
+    """The signature; the arguments' reals; their whole numbers and flags; and each large array."""
     leaves, tree = jax.tree.flatten(arguments)
     arrays = list(map(np.asarray, leaves))
-    reals, wholes = (
-        np.concatenate([[0], *chosen], axis=None, dtype=dtype, casting="unsafe")
-        for chosen, dtype in (
-            ([array for array in arrays if array.dtype.kind == "f"], np.float32),
-            ([array for array in arrays if array.dtype.kind != "f"], np.uint32),
-        )
+    kinds = tuple(
+        (each.shape, "apart" if each.size >= _LARGE and runs_alone(kernel) else each.dtype.kind)
+        for each in arrays
     )
-    kinds = tuple((array.shape, array.dtype.kind) for array in arrays)
-    return Signature(kernel, tree, kinds), reals, wholes
+
+    def of_kinds(*wanted: str) -> list[np.ndarray]:
+        return [each for each, (_, kind) in zip(arrays, kinds, strict=True) if kind in wanted]
+
+    reals, wholes = (
+        np.concatenate([[0], *of_kinds(*wanted)], axis=None, dtype=dtype, casting="unsafe")
+        for wanted, dtype in (("f", np.float32), ("iub", np.uint32))
+    )
+    return Signature(kernel, tree, kinds), reals, wholes, *of_kinds("apart")
 
 
 def batched(signature: Signature) -> Callable[..., Any]:
     """The kernel as a function of many jobs' packed arguments."""
 
-    def one(reals: Any, wholes: Any) -> Any:
-        sources, used, leaves = (wholes, reals), [1, 1], []
+    def one(reals: Any, wholes: Any, *large: Any) -> Any:
+        sources, used, leaves, apart = (wholes, reals), [1, 1], [], iter(large)
         for shape, kind in signature.leaves:
+            if kind == "apart":
+                leaves.append(next(apart))
+                continue
             real, size = kind == "f", int(np.prod(shape))
             leaf = sources[real][used[real] : used[real] + size].reshape(shape)
             leaves.append(leaf.astype({"i": np.int32, "b": bool}.get(kind, leaf.dtype)))
             used[real] += size
         return signature.kernel(*jax.tree.unflatten(signature.tree, leaves))
 
-    return jax.vmap(one)
+    def only(*arguments: Any) -> Any:
+        return jax.tree.map(lambda leaf: leaf[None], one(*(each[0] for each in arguments)))
+
+    # Under vmap a loop of unknown length masks all that it carries, even in a batch of one.
+    return only if runs_alone(signature.kernel) else jax.vmap(one)
 
 
-def call(signature: Signature, device: Any, reals: np.ndarray, wholes: np.ndarray) -> Any:
+def call(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
     # The kernels are float32, whatever the user has set.
     with jax.default_device(device), jax.enable_x64(False):
         with _LOOKING:
-            slot = _slot(signature, len(reals), device)
+            slot = _slot(signature, len(arguments[0]), device)
         with slot.lock:
             if not slot.found:
-                slot.found.append(_compiled(signature, device, reals, wholes))
-        return slot.found[0](reals, wholes)
+                slot.found.append(_compiled(signature, device, *arguments))
+        return slot.found[0](*arguments)
 
 
 class _Slot(NamedTuple):
@@ -108,8 +126,13 @@ def _compiled(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
         with suppress(Exception):
             code, given, result = pickle.loads(zlib.decompress(entry.read_bytes()))
             return deserialize_and_load(code, given, result, device.client, [device])
-    options = {"xla_cpu_prefer_vector_width": 512} if device.platform == "cpu" else None
-    compiled = jax.jit(batched(signature), compiler_options=options).lower(*arguments).compile()
+    traced = jax.jit(batched(signature)).lower(*arguments)
+    options = {"xla_cpu_prefer_vector_width": 512} if device.platform == "cpu" else {}
+    try:
+        compiled = traced.compile(options and options | getattr(signature.kernel, "options", {}))
+    except jax.errors.JaxRuntimeError:
+        # A kernel's own options only save time, and a later XLA may not know them.
+        compiled = traced.compile(options)
     if entry is not None:
         try:
             content = pickle.dumps(serialize(compiled))

@@ -5,13 +5,14 @@ Lives are on the last axis of an array, and defect slots before it.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import zip_longest
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 import scipy
 from jax import Array
 from jax.custom_batching import custom_vmap
@@ -120,13 +121,35 @@ def normal_below(score: Numbers) -> Numbers:
 
 def exceeds(excess: Numbers, *widths: Numbers) -> Array:
     """The chance that `excess` is above 0, when one or two even errors this wide are added."""
-    wide, narrow = reduce(jnp.maximum, widths), reduce(jnp.minimum, widths)
-    safe = jnp.where(wide > 1e-12, wide, 1)
-    place = jnp.clip(excess, -safe, safe) / safe
+    narrow = reduce(jnp.minimum, widths) if len(widths) > 1 else None
+    return _ramp(excess, reduce(jnp.maximum, widths), narrow)
+
+
+@jax.custom_jvp
+def _ramp(excess: Numbers, wide: Numbers, narrow: Numbers) -> Array:
+    _, place, share, corner = _on_the_ramp(excess, wide, narrow)
     chance = jnp.clip(place + 0.5, 0, 1)
-    if len(widths) > 1:
-        # The second error rounds the ramp's corners.
-        share = jnp.maximum(narrow / safe, 1e-6)
-        corner = jnp.maximum(share / 2 - abs(abs(place) - 0.5), 0)
-        chance -= jnp.sign(place) * corner**2 / (2 * share)
+    if narrow is not None:
+        chance -= jnp.sign(place) * corner**2 * (share / 2)
     return jnp.where(wide > 1e-12, chance, excess > 0)
+
+
+@partial(_ramp.defjvp, symbolic_zeros=True)
+def _ramp_slopes(inputs: tuple, changes: tuple) -> tuple[Array, Array]:
+    """By hand, since those of the clips and selects would be most of a descent's kernel."""
+    slope, place, share, corner = _on_the_ramp(*inputs)
+    density = slope * jnp.where(abs(place) < 0.5, 1 - corner, corner)
+    rounding = slope / 2 * jnp.sign(place) * corner * (corner - 1)
+    slopes = density, -density * place - rounding * share, rounding
+    moving = [c is not None and not isinstance(c, SymbolicZero) for c in changes]
+    return _ramp(*inputs), sum(s * c for s, c, m in zip(slopes, changes, moving, strict=True) if m)
+
+
+def _on_the_ramp(excess: Numbers, wide: Numbers, narrow: Numbers) -> tuple[Any, ...]:
+    """Its slope; the place on it; the second error's share; how far into a corner that rounds."""
+    inverse = 1 / jnp.maximum(wide, 1e-12)
+    place, slope = jnp.clip(excess * inverse, -1, 1), jnp.where(wide > 1e-12, inverse, 0)
+    if narrow is None:
+        return slope, place, 0.0, 0.0
+    share = jnp.maximum(narrow * inverse, 1e-6)
+    return slope, place, share, jnp.maximum(0.5 - abs(abs(place) - 0.5) * (1 / share), 0)

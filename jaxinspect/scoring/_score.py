@@ -52,16 +52,22 @@ def kernel_arguments(
 
 
 def tilted_cases(
-    cases: list[Case], seed: int, initial_state: InitialState | None = None, alike: bool = False
+    cases: list[Case],
+    seed: int,
+    initial_state: InitialState | None = None,
+    alike: bool = False,
+    waits: bool = False,
 ) -> Study[list[tuple[Tilted, Thresholds]]]:
     """Each case with a tilt towards its failures. The last is run just as it would be alone.
 
-    Cases known to be `alike` take its tilt without pilots of their own.
+    Cases known to be `alike` take its tilt without pilots of their own. With `waits`, all run in the
+    kernels of a policy that has them.
     """
     variants = [kernel_arguments(*case, initial_state) for case in cases]
     words = stream(seed_number(seed), Purpose.PILOT)
+    piloted = variants[-1 if alike else 0 :]
     own = yield from together(
-        [fit_tilt(each, padded(policy), words) for each, policy in variants[-1 if alike else 0 :]]
+        [fit_tilt(each, padded(policy, waits), words) for each, policy in piloted]
     )
     last = own[-1]
 
@@ -88,15 +94,18 @@ def score(
     initial_state: InitialState | None = None,
     alike: bool = False,
     known: Tally | None = None,
+    waits: bool = False,
 ) -> Study[list[Tally]]:
     """Tallies of `MEASURES`, `BROKEN` and `UNSEEN` in the user's units, on common lives.
 
-    `known` is the last case's tally, if it has been scored before.
+    `known` is the last case's tally, if it has been scored before. `waits` is for policies on the
+    calendar that belong to an adaptive search, whose kernels they then share.
     """
     lives, words = sample_count("lives", lives), stream(seed_number(seed), Purpose.SCORE)
-    ready = yield from tilted_cases(cases, seed, initial_state, alike)
+    waits = waits or cases[-1][1].wait is not None
+    ready = yield from tilted_cases(cases, seed, initial_state, alike, waits)
     ready = ready if known is None else ready[:-1]
-    variants = [(tilted.dynamics, padded(thresholds)) for tilted, thresholds in ready]
+    variants = [(tilted.dynamics, padded(thresholds, waits)) for tilted, thresholds in ready]
     tallies = yield from outcomes(variants, words, lives, progress)
     if any(tally[COST].mean > _SATURATED for tally in tallies):
         warnings.warn(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxinspect.search import _rows
-from jaxinspect.search._candidate import ESCALATE_ROW, NEARLY_OFF, REPAIR_ROW, Candidate, to_digits
+from jaxinspect.search._candidate import ESCALATE_ROW, LEAST_UNIT, NEARLY_OFF, REPAIR_ROW, Candidate, to_digits
 from jaxinspect.search._guess import ANY_FIND, size_to_repair
 from jaxinspect.search._moves import Moves
 from jaxinspect.simulation import SMALL, Waits, lifetimes, rules, sample_flaws
@@ -38,10 +38,19 @@ class AdaptiveMoves(Moves):
             return [each._replace(memory=each.memory or 0.0) for each in given]
         # The calendar's thresholds may rest on its dates, as when they ignore the reading.
         centres = [self._guess(knots), *(each.rows for each in given)]
-        return [
+        starts = [
             self._start(centres[index % len(centres)], spread=min(index // 2, 4) / 4)
             for index in range(2 * count)
         ]
+        # The model's interval may be far from the time for which a new component is safe.
+        for first in self._lifetime * np.geomspace(0.1, 0.8, count // 2):
+            values = starts[0].wait.values.copy()
+            values[0, 0] = first
+            starts.append(self.refitted(_with(starts[0], values=values)))
+            blind = np.where(np.arange(3)[:, None] > 0, -LEAST_UNIT, starts[0].rows)
+            alike = np.full_like(values, first)
+            starts.append(_with(starts[0], values=alike, until=1 - first / 2)._replace(rows=blind))
+        return starts
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
         changes = (self._rescaled, self._patched, self._remembering, self._ending, self._ruling)
@@ -191,6 +200,17 @@ class AdaptiveMoves(Moves):
         nearest = levels[np.argsort(abs(levels - parent.rows[self._rule].mean()))[:_RECENT]]
         chosen = np.arange(3)[:, None] == self._rule
         return [parent._replace(rows=np.where(chosen, level, parent.rows)) for level in nearest]
+
+    def remembering(self, parent: Candidate, count: int) -> list[Candidate]:
+        """With memories of all lengths. A find that is not acted on is soon looked at again."""
+        children = [self._remembering(parent) for _ in range(count)]
+        if not self._hit_or_miss:
+            return children
+        shorter = np.exp(-np.outer(self.random.uniform(0, 2, count), parent.wait.scores > 0))
+        return [
+            _with(child, values=parent.wait.values[:, :1] * factors)
+            for child, factors in zip(children, shorter, strict=True)
+        ]
 
     def _rescaled(self, parent: Candidate) -> Candidate:
         """All waits changed alike, as to make room for one inspection more or fewer."""

@@ -42,6 +42,7 @@ class Setup(NamedTuple):
     cap: Any
     agility: Any  # how fast the price follows the excess
     price: Any  # of the risk's relative excess over the cap, in typical costs
+    table: Any = None  # of paths, for a descent on the smoothed cost
 
 
 def policy_at(setup: Setup, point: Point) -> Thresholds:
@@ -53,4 +54,4 @@ def policy_at(setup: Setup, point: Point) -> Thresholds:
         return setup.frame._replace(values=values)
     wait = setup.frame.wait._replace(values=jnp.exp(point.waits), until=point.until * setup.span)
     memory = jnp.clip(point.memory, 0, setup.upper.memory) * MEMORY_UNIT
-    return Thresholds(setup.frame.times, values, memory, wait)
+    return setup.frame._replace(values=values, memory=memory, wait=wait)

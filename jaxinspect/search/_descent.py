@@ -1,36 +1,24 @@
 """One SQG descent from one start, as a single kernel: no transfer between its steps."""
 
-import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxinspect.gradients import Branch, Estimator, GradientSettings, branch
 from jaxinspect.optimizers import average_iterates, project_box
-from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.search._differences import differences
-from jaxinspect.simulation import Dynamics, Outcome, simulate, substream
+from jaxinspect.search._coordinates import Point, Setup
+from jaxinspect.simulation import Dynamics
 from jaxinspect.support import InputError
 
-# The density of a nearly exact signal is widened to this relative width.
-_LEAST_SPREAD = 0.05
-# Scores this near a threshold count as neighbours: a base that keeps the variance down, plus a
-# share of the softness.
-_WIDTH, _WIDTH_OF_SOFTNESS = 0.06, 0.5
 # The step's length and the softness fall to this share by the end.
 _FINAL_SHARE = 0.1
 # Waits must adapt to a rule on finds before it is judged, or it slips to acting on the first.
 _COUNTS_PACE = 0.4
 # A price of risk this high says that the basin cannot meet the cap.
 _MOST_PRICE = 30.0
-# A step this wide fills the vector units; narrower ones make more steps of a small budget.
-_LANES = 32
-# One life whose defects ran away must not freeze the optimiser.
-_MOST_SLOPE = 1e9
 
 
 class Arrival(NamedTuple):
@@ -40,22 +28,44 @@ class Arrival(NamedTuple):
     price: Any
 
 
+class Slopes(Protocol):
+    """Hashable, so that equal ones share a compilation."""
+
+    @property
+    def lanes(self) -> int:
+        """The samples in one batch."""
+
+    def __call__(
+        self,
+        dynamics: Dynamics,
+        setup: Setup,
+        point: Point,
+        index: Array,
+        softness: Array,
+        risk_price: Array,
+    ) -> tuple[Point, Array, Array]:
+        """At this step, the gradient of the priced cost in typical costs; the cost; the risk."""
+
+
 @dataclass(frozen=True)
 class Descent:
     """`optimizer` None is the default: Adam's scaling, a decaying rate and iterate averaging."""
 
-    estimator: Estimator
+    slopes: Slopes
     optimizer: optax.GradientTransformation | None
     capped: bool
-    breadth: int = 1
     alone: bool = False
 
     @property
     def lanes(self) -> int:
-        return math.gcd(self.estimator.lanes, _LANES) * self.breadth
+        return self.slopes.lanes
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return getattr(self.slopes, "options", {})
 
     def __call__(self, dynamics: Dynamics, setup: Setup) -> Arrival:
-        optimizer = self.optimizer or optax.adam(1.0, b1=0.0, b2=0.99, eps=1e-12)
+        optimizer = self.optimizer or optax.adam(1.0, self.slopes.momentum, 0.99, self.slopes.least_slope)
         box, averaging = (
             project_box(setup.lower, setup.upper),
             average_iterates(setup.steps // 2),
@@ -67,12 +77,14 @@ class Descent:
             # An augmented Lagrangian: the second term curves the frontier, which is not convex.
             charged = jnp.maximum(price + stiffness(price) * jnp.minimum(excess, 1), 0)
             charged *= self.capped
-            softness = setup.softness * decay
-            width = _WIDTH + _WIDTH_OF_SOFTNESS * softness
-            settings = GradientSettings(
-                charged * setup.cost / setup.cap, softness, _LEAST_SPREAD, width
+            slope, cost, risk = self.slopes(
+                dynamics,
+                setup,
+                point,
+                index,
+                setup.softness * decay,
+                charged * setup.cost / setup.cap,
             )
-            slope, cost, risk = self._measure(dynamics, setup, point, index, settings)
             updates, state = _stepped(optimizer, slope, state, point, cost / setup.cost)
             length = setup.rate * decay if self.optimizer is None else 1
             updates = jax.tree.map(lambda update: jnp.nan_to_num(update * length), updates)
@@ -90,49 +102,6 @@ class Descent:
         first = Arrival(setup.point, setup.price)
         carry = (*first, jnp.zeros(()), optimizer.init(_seen(setup.point)), averaging.init(first))
         return jax.lax.fori_loop(0, setup.steps, step, carry)[-1].average
-
-    def _measure(
-        self,
-        dynamics: Dynamics,
-        setup: Setup,
-        point: Point,
-        index: Array,
-        settings: GradientSettings,
-    ) -> tuple[Point, Array, Array]:
-        """The gradient by `point` of the cost in typical costs; the cost; and the risk."""
-        thresholds, pull_back = jax.vjp(lambda at: policy_at(setup, at).values, point)
-        thresholds, adapts = setup.frame._replace(values=thresholds), point.waits is not None
-
-        def samples(words: Array) -> tuple[Any, Outcome]:
-            if adapts:
-                return differences(
-                    dynamics,
-                    setup,
-                    point,
-                    words,
-                    self.lanes,
-                    settings.softness,
-                    settings.risk_price,
-                )
-            arguments = dynamics, thresholds, words, self.lanes, settings
-            if isinstance(self.estimator, Branch):
-                slopes, lives = branch(*arguments)
-                return slopes.values, lives
-            return self.estimator(*arguments), simulate(*arguments[:-1])
-
-        def bounded(slope: Array) -> Array:
-            return jnp.clip(jnp.nan_to_num(slope / setup.cost), -_MOST_SLOPE, _MOST_SLOPE)
-
-        def add(batch: Array, sums: Any) -> Any:
-            slopes, lives = samples(substream(setup.words, index * setup.batches + batch))
-            weighted = lives.weight * lives.cost, lives.weight * lives.failure_probability
-            found = jax.tree.map(bounded, slopes), *weighted
-            return jax.tree.map(lambda sum, each: sum + each.mean(-1) / setup.batches, sums, found)
-
-        like = point if adapts else thresholds.values, setup.cost, setup.cost
-        zeros = jax.tree.map(lambda leaf: 0 * leaf, like)
-        slope, cost, risk = jax.lax.fori_loop(0, setup.batches, add, zeros)
-        return slope if adapts else pull_back(slope)[0], cost, risk
 
 
 def stiffness(price: Any) -> Any:

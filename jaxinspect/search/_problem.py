@@ -6,7 +6,6 @@ import jax
 import numpy as np
 
 from jaxinspect.execution import Job, Study, Tally
-from jaxinspect.gradients import Branch
 from jaxinspect.scoring import COST, RISK, fit_tilt, outcomes
 from jaxinspect.search._candidate import OFF, Candidate, units_of
 from jaxinspect.search._coordinates import MEMORY_UNIT, Point, Setup
@@ -43,6 +42,10 @@ class Problem:
     price: float = _FIRST_PRICE
     # Whether a policy must meet the cap as it stands, since no small change would make it.
     strict: bool = False
+    # Whether the slopes allow for a tilt.
+    tilts: bool = True
+    # Whether it is part of an adaptive search, whose kernels a calendar then shares.
+    among_waits: bool = False
     # Of one life's risk, relative to the mean.
     risk_scatter: float = field(default=1.0, init=False)
     samples: int = field(default=0, init=False)
@@ -53,7 +56,7 @@ class Problem:
 
     def tilt_towards(self, candidate: Candidate, guessed: bool = False) -> Study[None]:
         """Tilt the lives towards this candidate's failures, unless it has none to go by."""
-        if isinstance(self.descent.estimator, Branch):
+        if self.tilts:
             words, old = self._stream(Purpose.PILOT), self.dynamics.tilt
             found = yield from fit_tilt(*self._arguments(candidate), words, guessed)
             if found.risk or old is None:
@@ -174,12 +177,13 @@ class Problem:
                 agility=agility,
                 price=self.price,
             )
-            return Job(self.descent, (self._dynamics(candidate), setup))
+            return self._descending(candidate, setup)
 
         def end(start: Candidate, arrival: Arrival) -> Candidate:
             rows, memory, waits, until = jax.tree.map(np.float64, arrival.point)
             moved = start._replace(rows=units_of(start.rows) * np.sinh(rows[:, :knots]))
             if start.wait is not None:
+                waits = waits[tuple(map(slice, start.wait.values.shape))]
                 wait = start.wait._replace(values=np.exp(waits), until=until * _span(start))
                 memory *= MEMORY_UNIT
                 moved = moved._replace(memory=memory * (memory > _FAINT), wait=wait)
@@ -188,12 +192,15 @@ class Problem:
         arrivals = yield list(map(job, candidates))
         return list(map(end, candidates, arrivals)), [float(each.price) for each in arrivals]
 
+    def _descending(self, candidate: Candidate, setup: Setup) -> Job:
+        return Job(self.descent, (self._dynamics(candidate), setup))
+
     def _dynamics(self, candidate: Candidate) -> Dynamics:
         interval = candidate.interval
         return self.dynamics if interval is None else rules.with_interval(self.dynamics, interval)
 
     def _arguments(self, candidate: Candidate) -> tuple[Dynamics, Thresholds]:
-        return self._dynamics(candidate), padded(self.space.thresholds(candidate))
+        return self._dynamics(candidate), padded(self.space.thresholds(candidate), self.among_waits)
 
     def _stream(self, purpose: Purpose) -> np.ndarray:
         self._streams += 1

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import optax
 
-from jaxinspect.execution import Progress, breadth, capacity, sample_count
+from jaxinspect.execution import Progress, Study, breadth, capacity, sample_count
+from jaxinspect.gradients import Branch
 from jaxinspect.model import (
     MAX_KNOTS,
     MAX_LIVES,
@@ -25,9 +26,13 @@ from jaxinspect.search._calendars import IntervalMoves
 from jaxinspect.search._candidate import Candidate
 from jaxinspect.search._descent import Descent, check_optimizer
 from jaxinspect.search._effort import DEMAND_OF_A_CAP, SETTLED_UNDER_A_CAP, Effort
+from jaxinspect.search._layout import Layout, survey_layout
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
+from jaxinspect.search._sampled import Sampled
 from jaxinspect.search._search import CHAINS, Search
+from jaxinspect.search._smoothed_problem import Dealt, dealt
+from jaxinspect.search._smoothed_search import SmoothedSearch
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import (
     Dynamics,
@@ -67,6 +72,8 @@ class Request:
     hint: Candidate | None = None
     # A guess at the best fixed interval, in horizons, which asks the search to choose that too.
     spacing: float | None = None
+    # The adaptive request for which this one finds a calendar, and whose kernels it shares.
+    within: "Request | None" = None
 
     def __post_init__(self) -> None:
         check_model(self.model)
@@ -113,7 +120,17 @@ class Request:
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        return dynamics_of(self.model)
+        return dynamics_of(self.model)._replace(initial_state=self.initial_state)
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """For a search on the smoothed cost, if that covers the model."""
+        if self.within is not None:
+            return self.within.layout
+        if self.method != "branch":
+            return None
+        remembers = bool(self.start and self.start.memory)
+        return survey_layout(self.model, self._dynamics, self.adapts, remembers)
 
     def _times(self) -> np.ndarray:
         if self.knots is None and self.start is not None:
@@ -133,19 +150,37 @@ class Request:
     def starts(self) -> list[Candidate]:
         return [] if self.start is None else [self.space.candidate(self.start, self.free_knots())]
 
-    def search(self, cap: float | None, progress: Progress | None = None) -> Search:
+    def problem(self, cap: float | None) -> Problem:
         estimator = estimator_for(self.model, self.method)
-        descent = Descent(estimator, self.optimizer, cap is not None, breadth())
-        dynamics = self._dynamics._replace(initial_state=self.initial_state)
-        problem = Problem(self.space, dynamics, descent, int(self.seed), cap)
+        descent = Descent(Sampled(estimator, breadth()), self.optimizer, cap is not None)
+        return Problem(
+            self.space,
+            self._dynamics,
+            descent,
+            int(self.seed),
+            cap,
+            tilts=isinstance(estimator, Branch),
+            among_waits=self.adapts or self.within is not None,
+        )
+
+    def dealt(self) -> Study[Dealt | None]:
+        """The paths that all of its searches share."""
+        return self.layout and (yield from dealt(self.problem(self.cap), self.layout))
+
+    def search(
+        self, cap: float | None, table: Dealt | None, progress: Progress | None = None
+    ) -> Search:
+        problem = self.problem(cap)
         random = np.random.default_rng(stream(problem.seed, Purpose.STARTS))
         moves = (AdaptiveMoves if self.adapts else Moves)(problem, random)
         if self.spacing is not None:
             moves = IntervalMoves(problem, random, self.spacing)
         settled = moves.settled if cap is None else SETTLED_UNDER_A_CAP
         demand = max(moves.demand, 1 if cap is None else DEMAND_OF_A_CAP)
-        effort = Effort(demand, settled, self.rough)
-        return Search(problem, moves, effort, self.budget(), progress)
+        arguments = problem, moves, Effort(demand, settled, self.rough), self.budget(), progress
+        if self.layout is None or table is None:
+            return Search(*arguments)
+        return SmoothedSearch(*arguments, table=table, scoring_lives=self.scoring_lives())
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes

@@ -13,6 +13,7 @@ from jaxinspect.search._candidate import Candidate
 from jaxinspect.search._cap import CapError, upper_bound
 from jaxinspect.search._request import Request
 from jaxinspect.search._search import Search
+from jaxinspect.search._smoothed_problem import Dealt
 
 # Standard errors to spare under the cap: at first, and if fresh lives then disagree.
 _CAUTIONS = (2.0, 6.0)
@@ -49,29 +50,31 @@ def rough(request: Request) -> Request:
     start = request.start and request.start.replace(memory=None, wait=None)
     # Only a cap needs its score.
     lives = request.scoring_lives() if request.cap else min(request.scoring_lives(), _ROUGH_LIVES)
+    within = request if request.adapts else None
     return dataclasses.replace(
-        request, adaptive=False, start=start, rough=True, hint=None, lives=lives
+        request, adaptive=False, start=start, rough=True, hint=None, lives=lives, within=within
     )
 
 
 def solved(request: Request, progress: Progress | None = None) -> Study[Solution]:
+    table = yield from request.dealt()
     if not request.adapts:
-        return (yield from _searched(request, progress))
+        return (yield from _searched(request, table, progress))
     least = request.least_samples()
     share = None if request.samples is None else max(request.samples // _CALENDAR_SHARE, least)
     fixed = dataclasses.replace(rough(request), samples=share, lives=request.scoring_lives())
     try:
-        calendar = yield from _searched(fixed, _portion(progress, 0, 0.1))
+        calendar = yield from _searched(fixed, table, _portion(progress, 0, 0.1))
     except CapError:
-        return (yield from _searched(request, _portion(progress, 0.1, 1)))
+        return (yield from _searched(request, table, _portion(progress, 0.1, 1)))
     left = None if request.samples is None else max(request.samples - calendar.samples, least)
     rest, found = dataclasses.replace(request, samples=left), None
     with suppress(CapError):
-        found = yield from _searched(rest, _portion(progress, 0.1, 1), calendar.policy)
+        found = yield from _searched(rest, table, _portion(progress, 0.1, 1), calendar.policy)
     spent = calendar.samples + (found.samples if found else 0)
     lead = yield from _lead(request, found, calendar)
     if left is None and lead <= _SAFE_LEAD:
-        calendar = yield from _searched(dataclasses.replace(fixed, rough=False), None)
+        calendar = yield from _searched(dataclasses.replace(fixed, rough=False), table, None)
         spent += calendar.samples
         lead = yield from _lead(request, found, calendar)
     better = found if found and lead > 0 else calendar
@@ -80,9 +83,9 @@ def solved(request: Request, progress: Progress | None = None) -> Study[Solution
 
 def hint_for(request: Request) -> Study[Candidate | None]:
     """Lines from which searches of like models can start. A set budget is not spent on them."""
-    if request.adapts or request.samples is not None:
+    if request.adapts or request.samples is not None or request.layout is not None:
         return None
-    search = request.search(None)
+    search = request.search(None, None)
     yield from search.run(request.shapes()[:1], [])
     return search.best
 
@@ -102,12 +105,12 @@ def _lead(request: Request, found: Solution | None, other: Solution) -> Study[fl
 
 
 def _searched(
-    request: Request, progress: Progress | None, calendar: Policy | None = None
+    request: Request, table: Dealt | None, progress: Progress | None, calendar: Policy | None = None
 ) -> Study[Solution]:
     cap, space, starts = request.cap, request.space, request.starts()
     if calendar is not None and not starts:
         starts = [space.candidate(calendar, request.shapes()[0])]
-    free = request.search(None, _portion(progress, 0, 1 if cap is None else 1 / 3))
+    free = request.search(None, table, _portion(progress, 0, 1 if cap is None else 1 / 3))
     if cap is not None and not request.adapts and request.model.costs.profit is not None:
         # Nothing is safer than to retire at once, so a cap beyond that needs no search.
         like = free.moves.starts(request.free_knots(), 1, [])[0]
@@ -126,7 +129,7 @@ def _searched(
         if upper_bound(cheapest.evaluation) <= cap:
             return cheapest
 
-    search = request.search(cap, _portion(progress, 1 / 3, 1))
+    search = request.search(cap, table, _portion(progress, 1 / 3, 1))
     yield from search.run(request.shapes(), [free.best] if request.start else starts)
     capped = yield from _calibrated(request, search)
     if (
@@ -136,7 +139,7 @@ def _searched(
     ):
         # The cheapest policy near the cap was over it by more than a nudge could mend.
         margin = _MARGIN * capped.evaluation.stderr.failure_probability
-        again = request.search(max(cap - margin, cap / 2))
+        again = request.search(max(cap - margin, cap / 2), table)
         again.problem.strict, again.problem.samples = True, search.problem.samples
         yield from again.run(request.shapes()[-1:], [capped.candidate, search.best])
         other = yield from _calibrated(request, again)
@@ -190,7 +193,11 @@ def _scored(request: Request, search: Search, found: Candidate) -> Study[Solutio
         )
     policy, lives = space.policy(trimmed(found)), request.scoring_lives()
     (tally,) = yield from score(
-        [(model, policy)], lives, request.seed, initial_state=request.initial_state
+        [(model, policy)],
+        lives,
+        request.seed,
+        initial_state=request.initial_state,
+        waits=search.problem.among_waits,
     )
     trail = (*((count, space.policy(each)) for count, each in search.trail[:-1]), (samples, policy))
     evaluation = evaluation_of(model, tally)

@@ -23,11 +23,15 @@ _ALL_DIGITS = 5
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """`times` and `bounds`, of shape (3, knots), are in the user's units."""
+    """`times` and `bounds`, of shape (3, knots), are in the user's units.
+
+    `reach` is the longest wait that the search can judge, in horizons.
+    """
 
     model: Model
     times: np.ndarray
     bounds: tuple[np.ndarray, np.ndarray] | None = None
+    reach: float | None = None
 
     @cached_property
     def scales(self) -> Scales:
@@ -47,7 +51,7 @@ class Space:
         """Beyond these a wait makes no difference, or only to how steeply the table slopes."""
         step, longest = self.model.schedule.step, self.model.schedule.longest
         low = max(LEAST_WAIT, (step or 0) / 10 / self.scales.time)
-        return low, max(min(1.3 * (longest or np.inf) / self.scales.time, 1.5), low)
+        return low, max(min(1.3 * (longest or np.inf) / self.scales.time, self.reach or 1.5), low)
 
     def basis(self, knots: int) -> np.ndarray:
         fractions = self.times / self.times[-1]
@@ -125,5 +129,5 @@ class Space:
             np.full(knots, np.inf) if row is None else np.interp(times, policy.times, row)
             for row in rows_of(policy)
         ]
-        _, _, memory, wait = thresholds_of(policy, self.scales, np.float64)
+        memory, wait = thresholds_of(policy, self.scales, np.float64)[2:4]
         return self.allowed(Candidate(np.array(rows) / self.scales.rules, memory, wait))

@@ -41,6 +41,7 @@ from jaxinspect.simulation._state import Finding, Life, Outcome, outcome_of
 from jaxinspect.simulation._thresholds import (
     Thresholds,
     Waits,
+    by_schedule,
     knot_shares,
     padded,
     thresholds_at,

@@ -17,7 +17,7 @@ from jaxinspect.simulation._inspection import read
 from jaxinspect.simulation._random import Draws
 from jaxinspect.simulation._renewal import renew, start
 from jaxinspect.simulation._state import Finding, Life, Outcome, Scores, outcome_of
-from jaxinspect.simulation._thresholds import Thresholds, thresholds_at
+from jaxinspect.simulation._thresholds import Thresholds, by_schedule, thresholds_at
 from jaxinspect.simulation._tilt import Proposal, proposal_for
 
 # A traced model escapes the check on endless renewal, so its lives end here, at a cost of NaN.
@@ -85,9 +85,9 @@ def _advance(
     before, rule, shocks = life, dynamics.failure, dynamics.shocks
     escalating = life.action == ESCALATE
     moving = ~escalating & (life.action != STOP)
-    due = life.due
-    if thresholds.wait is None:
-        due = rules.regular_time(dynamics, life.anchor, life.number)
+    due = by_schedule(
+        thresholds, lambda: rules.regular_time(dynamics, life.anchor, life.number), lambda: life.due
+    )
     shock = rules.NOT_DUE if shocks is None else proposal.hastened(life.time, life.next_shock)
     regular = moving & (due <= jnp.minimum(shock, 1))
     shocked = moving & ~regular & (shock < 1)

@@ -126,13 +126,11 @@ def waited_by(
     if step is None:
         spread, last = jnp.maximum(spread, blur), jnp.minimum(until + _DRIFT, 1 - _DRIFT)
         chance = exceeds(dates + spacing / 2 - due, spread, spacing)
-        chance = jnp.minimum(chance, exceeds(last - due, spread, spacing * scattered))
+        chance = _least(chance, exceeds(last - due, spread, spacing * scattered))
         if latest is None:
             return chance
         inside = exceeds(1 - _DRIFT - latest, spacing * scattered)
-        return jnp.maximum(
-            chance, jnp.minimum(exceeds(dates + spacing / 2 - latest, spacing), inside)
-        )
+        return -_least(-chance, -_least(exceeds(dates + spacing / 2 - latest, spacing), inside))
 
     def stepped(time: Array) -> Array:
         return step * jnp.floor((time + _DRIFT) / step)
@@ -143,11 +141,15 @@ def waited_by(
 
     # Dates up to `until` stand. As that passes a step, the date there is blurred in too.
     reached, near = stepped(jnp.minimum(dates, 1 - 2 * _DRIFT)), step * jnp.round(until / step)
-    chance, kept = by(reached), exceeds(until + _DRIFT - near, jnp.minimum(blur, step))
-    chance = kept * jnp.minimum(chance, by(near)) + (1 - kept) * jnp.minimum(
-        chance, by(near - step)
-    )
+    kept = exceeds(until + _DRIFT - near, jnp.minimum(blur, step))
+    at_most = kept * by(near) + (1 - kept) * by(near - step)
+    chance = jnp.where(reached > near - step / 2, at_most, by(reached))
     return chance if latest is None else jnp.where(reached > stepped(latest) - step / 2, 1, chance)
+
+
+def _least(first: Array, second: Array) -> Array:
+    """A minimum whose derivative is a plain select."""
+    return jnp.where(first < second, first, second)
 
 
 def discount(dynamics: Dynamics, time: Array) -> Array:

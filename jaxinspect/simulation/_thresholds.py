@@ -1,5 +1,6 @@
 """A policy as the kernels see it: its thresholds at each life's own time, and its waits."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +16,7 @@ from jaxinspect.simulation._rules import NOT_DUE
 # Above any reading.
 NEVER = 1e4 * CEILING
 # The most ages or scores that a search gives a table.
-_USUAL_AXIS = 4
+_USUAL_AXIS, _FAR = 4, 1e20
 
 
 class Waits(NamedTuple):
@@ -44,13 +45,15 @@ class Waits(NamedTuple):
 class Thresholds(NamedTuple):
     """`times` from 0 to 1, and `values` of shape (3, knots): stop, repair, escalate.
 
-    The values, the memory, the waits and the last date may have a last axis of lives.
+    The values, the memory, the waits and the last date may have a last axis of lives. Where
+    `on_calendar` is true, the waits are only padding.
     """
 
     times: Any
     values: Any
     memory: Any = None
     wait: Any = None
+    on_calendar: Any = None
 
 
 def thresholds_of(policy: Policy, scales: Scales, dtype: Any = np.float32) -> Thresholds:
@@ -71,16 +74,35 @@ def thresholds_of(policy: Policy, scales: Scales, dtype: Any = np.float32) -> Th
     return jax.tree.map(lambda leaf: xp.asarray(leaf, dtype), thresholds)
 
 
-def padded(thresholds: Thresholds) -> Thresholds:
-    """The same policy in a usual shape, so that all small tables of waits share one kernel."""
-    wait = thresholds.wait
-    if wait is None:
+def padded(thresholds: Thresholds, among_waits: bool = False) -> Thresholds:
+    """The same policy in a usual shape, so that all small tables of waits share one kernel.
+
+    So does a policy on the calendar that runs `among_waits`.
+    """
+    if thresholds.wait is None and not among_waits:
         return thresholds
+    one = np.ones(1, np.float32)
+    wait = thresholds.wait or Waits(one, one, one[None], one[0])
     more = [(0, max(_USUAL_AXIS - count, 0)) for count in wait.values.shape]
-    ages, scores = (np.pad(axis, by, "edge") for axis, by in zip(wait, more, strict=False))
+    # So far out that no weight, and so no slope, falls on them.
+    ages, scores = (
+        np.append(axis, axis[-1] + _FAR * np.arange(1, by + 1, dtype=np.float32))
+        for axis, (_, by) in zip(wait, more, strict=False)
+    )
     wait = Waits(ages, scores, np.pad(wait.values, more, "edge"), wait.until)
     memory = np.float32(0) if thresholds.memory is None else thresholds.memory
-    return thresholds._replace(memory=memory, wait=wait)
+    return Thresholds(*thresholds[:2], memory, wait, np.bool_(thresholds.wait is None))
+
+
+def by_schedule(
+    thresholds: Thresholds, calendar: Callable[[], Array], waits: Callable[[], Array]
+) -> Array:
+    """Whichever of the two applies to the policy."""
+    if thresholds.wait is None:
+        return calendar()
+    if thresholds.on_calendar is None:
+        return waits()
+    return jnp.where(thresholds.on_calendar, calendar(), waits())
 
 
 def locate(times: Array, time: Array) -> tuple[Array, Array]:

@@ -185,4 +185,4 @@ def curves_of(
     )
     fates = jax.tree.map(lambda leaf: leaf[..., births.hand, :], deck.fates)
     fates = fates._replace(weight=fates.weight / jnp.where(first, count, 1)[:, None])
-    return lives_of(dynamics, grid, births, count, cycles, fates, periods, thresholds.wait is None)
+    return lives_of(dynamics, grid, births, count, cycles, fates, periods, thresholds)

@@ -8,7 +8,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinspect.model import exceeds
-from jaxinspect.simulation import RENEW, STOP, TIME_ROUNDING, Dynamics, rules
+from jaxinspect.simulation import (
+    RENEW,
+    STOP,
+    TIME_ROUNDING,
+    Dynamics,
+    Thresholds,
+    by_schedule,
+    rules,
+)
 from jaxinspect.smoothing._cycles import Births, Cycles
 from jaxinspect.smoothing._grid import Grid
 from jaxinspect.smoothing._scores import shares
@@ -54,7 +62,7 @@ def lives_of(
     cycles: Cycles,
     fates: Fates,
     edges: Array,
-    on_calendar: bool,
+    thresholds: Thresholds,
 ) -> Curves:
     """The first so many groups are the first cycle. Each other one starts from a later renewal."""
     nodes, rule = len(cycles.serving), dynamics.failure
@@ -114,9 +122,13 @@ def lives_of(
     already = mean(fates.down)[:firsts].sum()
     regular = mean(regular)
     total = mean(cost) @ begun
-    if late is not None and on_calendar:
+    if late is not None:
         # A renewal that is put off to a node would have been in time for its inspection.
-        due = rules.on_the_calendar_by(grid.step, whole[..., 0] - grid.spacing / 2, whole[..., 0])
+        due = by_schedule(
+            thresholds,
+            lambda: grid.on_the_calendar_by(dynamics.interval, index - 1, index),
+            lambda: jnp.zeros_like(late),
+        )
         regular += late * due
         total += prices[0] * (late * due * rules.discount(dynamics, times[..., 0])).sum(0) @ begun
     if dynamics.hazard is not None:

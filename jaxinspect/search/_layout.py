@@ -1,0 +1,162 @@
+"""The grid, the classes of reading and the sizes of array on which a search smooths the cost.
+
+A step takes time in proportion to the nodes, times those that a wait may span, times the scores
+that memory keeps. So a search surveys on a coarse grid without memory, and then fits one to what
+it has found.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxinspect.model import Model, is_steady
+from jaxinspect.search._candidate import NEARLY_OFF, REPAIR_ROW, Candidate
+from jaxinspect.search._guess import guess
+from jaxinspect.simulation import Dynamics
+from jaxinspect.smoothing import (
+    Grid,
+    Scale,
+    Shape,
+    beyond_smoothing,
+    devices_of,
+    grid_of,
+    nodes_for,
+    smoothable,
+)
+import os
+E = lambda k, v: type(v)(os.environ.get(k, v))
+
+LANES, _HANDS, _CLASSES = E("LANES", 32), E("HA", 96), E("CL", 16)
+# Scores that memory keeps, of sizes and of finds.
+_CARRIED, _CARRIED_COUNTS = E("KS", 5), E("KC", 16)
+# The most nodes; and the most nodes times reach, in a survey and after it.
+_MOST_NODES, _SURVEY_WORK, _MOST_WORK = 256, 2560, E("MW", 4096)
+# A survey takes every step up to so many. Else it has these nodes, or 3 for each interval.
+_SURVEY_STEPS, _SURVEY_NODES = 64, E("SN", 40)
+# Between two nodes, shocks are taken to come at once.
+_FEWEST_NODES, _NODES_AN_INTERVAL, _SHOCKS_A_NODE = 24, 3, 2
+# Without a step, the grid's error falls with the square of the nodes in a mean wait.
+_NODES_A_WAIT = E("NW", 10)
+# A calendar's grid comes in few sizes, so that other intervals share its kernels.
+_CALENDAR_NODES, _CALENDAR_REACH = (64, _MOST_NODES), 8
+# Waits and scores may yet grow by this factor after the survey.
+_ROOM = 1.3
+# A gauge that errs by less than this share of the size to repair gains nothing from a memory.
+_PRECISE = 0.12
+
+
+class Layout(NamedTuple):
+    """`step` is the schedule's, unless it is so fine that the grid does without it."""
+
+    shape: Shape
+    grid: Grid
+    scales: tuple[Scale, ...]
+    step: float | None
+
+
+def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: bool) -> Layout | None:
+    """None if the smoothed cost cannot serve."""
+    if beyond_smoothing(model, remembers):
+        return None
+    if model.failure is None and model.growth is None and not E("PAPER", 0):
+        return None
+    dynamics, now = smoothable(dynamics, model), float(dynamics.now)
+    interval, fewest = min(float(dynamics.interval), 1), _fewest_nodes(dynamics)
+    usual = min(interval, dynamics.longest or 1) if adapts else interval
+    fine = max(_NODES_AN_INTERVAL * (1 - now) / usual, fewest)
+    if adapts:
+        nodes, grid, step = _grid(dynamics, max(fine, _SURVEY_NODES), _SURVEY_STEPS)
+        reach = _reach(dynamics, grid, nodes, max(_SURVEY_WORK / nodes * grid.spacing, interval))
+    else:
+        # Steady growth is exact between nodes, but a hazard and a replacement are not.
+        exact = is_steady(model) and model.hazard is None and model.failure.then != "replace"
+        needed = nodes_for(now, interval, fewest if exact else fine)
+        nodes = next((each for each in _CALENDAR_NODES if each >= needed), needed)
+        reach, step = _CALENDAR_REACH, None
+        grid = grid_of(np.float64(now), interval, min(nodes, nodes_for(now, interval / reach, 1)))
+    if nodes > _MOST_NODES:
+        return None
+    repair = _repair_size(dynamics)
+    parts = (1 + dynamics.slots) / 2 if dynamics.reading == "sum" else 1
+    critical = 30 * repair if dynamics.failure is None else dynamics.failure.critical.at(np.ones(()))
+    top = 1.05 * parts * float(critical)
+    scales = tuple(
+        Scale(2.0 + 2 * parts, 1.0)
+        if device.output == "found"
+        else Scale(top, float(np.clip(repair, top / 30, top)))
+        for device in devices_of(dynamics)
+    )
+    shape = Shape(nodes, _HANDS, LANES, _CLASSES, 0, reach, model.repair is None)
+    return Layout(shape, grid, scales, step)
+
+
+def memory_may_pay(dynamics: Dynamics) -> bool:
+    repair, device = _repair_size(dynamics), dynamics.large
+    precise = not device.can_miss and device.error_at(repair) < _PRECISE * repair
+    return dynamics.small is None and not precise
+
+
+def fitted_layout(
+    survey: Layout, dynamics: Dynamics, found: list[Candidate], mean_wait: float, remembers: bool
+) -> Layout:
+    """For policies like these. It keeps the survey's kernels if they will do."""
+    scales = tuple(
+        scale if device.output == "found" else _scale(scale, found, dynamics, place, remembers)
+        for place, (device, scale) in enumerate(zip(devices_of(dynamics), survey.scales, strict=True))
+    )
+    if found[0].wait is None:
+        return survey._replace(scales=scales)
+    span = 1 - float(dynamics.now)
+    # The later columns hold the short waits, or cells that no life uses.
+    longest = min(_ROOM * max(each.wait.values[:, 0].max() for each in found), span)
+    longest = min(longest, dynamics.longest or 1)
+    wanted = min(_NODES_A_WAIT / mean_wait, math.sqrt(_MOST_WORK / longest / span)) * span
+    nodes, grid, step = survey.shape.nodes, survey.grid, survey.step
+    if step is None and wanted > _ROOM * nodes:
+        nodes, grid, step = _grid(dynamics, min(wanted, _MOST_NODES), min(2 * wanted, _MOST_NODES))
+    reach = _reach(dynamics, grid, nodes, longest)
+    if not remembers and nodes == survey.shape.nodes:
+        reach = max(reach, survey.shape.reach)
+    carried = (_CARRIED_COUNTS if dynamics.large.output == "found" else _CARRIED) * remembers
+    shape = survey.shape._replace(nodes=nodes, reach=reach, carried=carried)
+    return Layout(shape, grid, scales, step)
+
+
+def _grid(dynamics: Dynamics, wanted: float, most_steps: float) -> tuple[int, Grid, float | None]:
+    """The schedule's steps if they are few enough, and else parts of the calendar's interval."""
+    now, step = float(dynamics.now), dynamics.step and float(dynamics.step)
+    if step and nodes_for(now, step, 1) > max(most_steps, wanted):
+        step = None
+    unit = step or min(float(dynamics.interval), 1)
+    nodes = nodes_for(now, unit, _fewest_nodes(dynamics) if step else wanted)
+    # Components of a fleet are of many ages, and should share a few kernels.
+    nodes = 16 * math.ceil(nodes / 16) if now else nodes
+    return nodes, grid_of(np.float64(now), unit, nodes), step
+
+
+def _reach(dynamics: Dynamics, grid: Grid, nodes: int, longest: float) -> int:
+    """Rounding and blur may add two steps."""
+    if dynamics.longest is not None:
+        longest = min(longest, max(dynamics.longest, dynamics.interval))
+    return min(4 * math.ceil((longest / grid.spacing + 2) / 4), nodes)
+
+
+def _fewest_nodes(dynamics: Dynamics) -> int:
+    shocks = 0 if dynamics.shocks is None else (1 - dynamics.now) / float(dynamics.shocks.gap)
+    return max(math.ceil(shocks / _SHOCKS_A_NODE), _FEWEST_NODES)
+
+
+def _repair_size(dynamics: Dynamics) -> float:
+    return float(guess(dynamics, 2, counts=False)[REPAIR_ROW].min())
+
+
+def _scale(
+    survey: Scale, found: list[Candidate], dynamics: Dynamics, place: int, remembers: bool
+) -> Scale:
+    """The classes of one device, up to the highest score on which the policies act."""
+    rows = slice(2, 3) if place == 0 and dynamics.small else slice(2)
+    acting = [each.rows[rows].min(0).max() for each in found]
+    highest = max(min(level, survey.top) for level in acting)
+    top = _ROOM * max(highest, survey.fine / 2) * (1.3 if remembers else 1)
+    return Scale(top, min(survey.fine, top / 2))
