@@ -8,6 +8,7 @@ from jaxinspect.execution._batches import (
     complete,
     complete_all,
     from_all_processes,
+    prepare,
     together,
 )
 from jaxinspect.execution._kernels import keep_kernels

@@ -29,7 +29,8 @@ _CPU_WIDTH, _ACCELERATOR_WIDTH, _ACCELERATOR_BREADTH = 4, 64, 16
 class Job(NamedTuple):
     """``kernel(*arguments)``. Equal kernels with equal shapes share a compilation and a batch.
 
-    A kernel whose `alone` is true has too few jobs to fill a batch, so each runs by itself.
+    A kernel whose `alone` is true has too few jobs to fill a batch, so each runs by itself. Its
+    `options`, if it has any, are for XLA on a CPU.
     """
 
     kernel: Callable[..., Any]
@@ -125,6 +126,18 @@ def run(jobs: list[Job]) -> list[Any]:
     mine = batches[jax.process_index() :: jax.process_count()]
     results = dict(from_all_processes([r for done in executor.map(run_batch, mine) for r in done]))
     return [results[index] for index in range(len(jobs))]
+
+
+def prepare(job: Job) -> None:
+    """Have a job's kernel compiled in the background, since one like it will be wanted later."""
+    signature, *arguments = packed(*job)
+    batch = [np.array([each] * (1 if runs_alone(job.kernel) else width())) for each in arguments]
+    _background().submit(call, signature, jax.local_devices()[0], *batch, dry=True)
+
+
+@cache
+def _background() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1)
 
 
 @cache

@@ -93,7 +93,8 @@ def batched(signature: Signature) -> Callable[..., Any]:
     return only if runs_alone(signature.kernel) else jax.vmap(one)
 
 
-def call(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
+def call(signature: Signature, device: Any, *arguments: np.ndarray, dry: bool = False) -> Any:
+    """A `dry` call only compiles."""
     # The kernels are float32, whatever the user has set.
     with jax.default_device(device), jax.enable_x64(False):
         with _LOOKING:
@@ -101,7 +102,7 @@ def call(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
         with slot.lock:
             if not slot.found:
                 slot.found.append(_compiled(signature, device, *arguments))
-        return slot.found[0](*arguments)
+        return None if dry else slot.found[0](*arguments)
 
 
 class _Slot(NamedTuple):
@@ -127,12 +128,10 @@ def _compiled(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
             code, given, result = pickle.loads(zlib.decompress(entry.read_bytes()))
             return deserialize_and_load(code, given, result, device.client, [device])
     traced = jax.jit(batched(signature)).lower(*arguments)
-    options = {"xla_cpu_prefer_vector_width": 512} if device.platform == "cpu" else {}
-    try:
-        compiled = traced.compile(options and options | getattr(signature.kernel, "options", {}))
-    except jax.errors.JaxRuntimeError:
-        # A kernel's own options only save time, and a later XLA may not know them.
-        compiled = traced.compile(options)
+    own = getattr(signature.kernel, "options", {})
+    compiled = traced.compile(
+        _known_options(tuple(own.items())) if device.platform == "cpu" else {}
+    )
     if entry is not None:
         try:
             content = pickle.dumps(serialize(compiled))
@@ -144,6 +143,17 @@ def _compiled(signature: Signature, device: Any, *arguments: np.ndarray) -> Any:
                 stacklevel=1,
             )
     return compiled
+
+
+@cache
+def _known_options(own: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """A kernel's own options only save time, and another version of XLA may not know them."""
+    options = {"xla_cpu_prefer_vector_width": 512}
+    for name, value in own:
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: ()).lower().compile({name: value})
+            options[name] = value
+    return options
 
 
 def _entry(signature: Signature, width: int, device: Any) -> Path | None:

@@ -15,5 +15,5 @@ from jaxinspect.scoring._evaluation import (
 from jaxinspect.scoring._outcomes import COST, RISK, outcomes
 from jaxinspect.scoring._periods import Periods, Series, period_edges, periods
 from jaxinspect.scoring._score import MEASURES, Case, score, tilted_cases
-from jaxinspect.scoring._tilting import fit_tilt
+from jaxinspect.scoring._tilting import fit_tilt, prepare_scoring
 from jaxinspect.scoring._traces import Traces, traces

@@ -60,8 +60,8 @@ def tilted_cases(
 ) -> Study[list[tuple[Tilted, Thresholds]]]:
     """Each case with a tilt towards its failures. The last is run just as it would be alone.
 
-    Cases known to be `alike` take its tilt without pilots of their own. With `waits`, all run in the
-    kernels of a policy that has them.
+    Cases known to be `alike` take its tilt without pilots of their own. With `waits`, all run in
+    the kernels of a policy that has them.
     """
     variants = [kernel_arguments(*case, initial_state) for case in cases]
     words = stream(seed_number(seed), Purpose.PILOT)

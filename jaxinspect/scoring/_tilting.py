@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.execution import Study, sample
+from jaxinspect.execution import Study, prepare, sample
+from jaxinspect.scoring._outcomes import Lives
 from jaxinspect.simulation import (
     Dynamics,
     PilotLives,
@@ -67,3 +68,11 @@ def fit_tilt(
         if effective_samples > _ENOUGH and (pilot or dynamics.tilt):
             break
     return Tilted(dynamics._replace(tilt=tilt if risk else tilt_for_hazard(dynamics)), risk)
+
+
+def prepare_scoring(dynamics: Dynamics, thresholds: Thresholds) -> None:
+    """Have the kernels that score such a policy compiled meanwhile, if failures will be rare."""
+    if dynamics.failure is not None:
+        variant = dynamics._replace(tilt=first_tilt(dynamics, _LEVELS[0])), thresholds
+        for sampler in (PilotLives(), Lives()):
+            prepare(next(sample(sampler, [variant], stream(0), 2))[0])

@@ -7,7 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from jaxinspect.search import _rows
-from jaxinspect.search._candidate import ESCALATE_ROW, LEAST_UNIT, NEARLY_OFF, REPAIR_ROW, Candidate, to_digits
+from jaxinspect.search._candidate import (
+    ESCALATE_ROW,
+    NEARLY_OFF,
+    REPAIR_ROW,
+    Candidate,
+    to_digits,
+)
 from jaxinspect.search._guess import ANY_FIND, size_to_repair
 from jaxinspect.search._moves import Moves
 from jaxinspect.simulation import SMALL, Waits, lifetimes, rules, sample_flaws
@@ -17,6 +23,8 @@ _AGES = (0, 1 / 6, 1 / 3, 2 / 3)
 # Its scores, as shares of the highest that is not acted on. One find is a hit/miss device's top.
 _SIZE_SCORES, _FIND_SCORES = (0, 1 / 3, 2 / 3, 1), (0, 1)
 _LONG_MEMORY = 0.3
+# The share of the usual threshold from which nearly every inspection brings a repair.
+_EAGER = 0.15
 # A wait of fewer steps than this is also tried so many steps longer and shorter, alone or jointly.
 _FINE_STEPS, _NUDGE, _JOINT_MOVES = 15, 0.6, 16
 # How many of the latest inspections count when thresholds on finds are tried.
@@ -43,13 +51,16 @@ class AdaptiveMoves(Moves):
             for index in range(2 * count)
         ]
         # The model's interval may be far from the time for which a new component is safe.
-        for first in self._lifetime * np.geomspace(0.1, 0.8, count // 2):
-            values = starts[0].wait.values.copy()
+        plain, firsts = starts[0], self._lifetime * np.geomspace(0.1, 0.8, count // 2)
+        for first, scale in itertools.product(firsts, (1, 1.6)):
+            values = plain.wait.values.copy()
             values[0, 0] = first
-            starts.append(self.refitted(_with(starts[0], values=values)))
-            blind = np.where(np.arange(3)[:, None] > 0, -LEAST_UNIT, starts[0].rows)
-            alike = np.full_like(values, first)
-            starts.append(_with(starts[0], values=alike, until=1 - first / 2)._replace(rows=blind))
+            late = _with(plain, values=values)._replace(rows=scale * plain.rows)
+            starts.append(self.refitted(late))
+        # Or it may be best to renew at a set age, nearly whatever is found.
+        for cycles in np.unique(np.maximum(np.round(1 / firsts), 2)):
+            alike = _with(plain, values=np.full_like(values, 1 / cycles), until=1 - 0.5 / cycles)
+            starts.append(alike._replace(rows=plain.rows * [[1], [_EAGER], [_EAGER]]))
         return starts
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
@@ -203,10 +214,13 @@ class AdaptiveMoves(Moves):
 
     def remembering(self, parent: Candidate, count: int) -> list[Candidate]:
         """With memories of all lengths. A find that is not acted on is soon looked at again."""
-        children = [self._remembering(parent) for _ in range(count)]
+        children = [self._remembering(parent) for _ in range(2 * count)]
+        children = [each for each in children if each.memory][:count] or [parent]
         if not self._hit_or_miss:
             return children
-        shorter = np.exp(-np.outer(self.random.uniform(0, 2, count), parent.wait.scores > 0))
+        shorter = np.exp(
+            -np.outer(self.random.uniform(0, 2, len(children)), parent.wait.scores > 0)
+        )
         return [
             _with(child, values=parent.wait.values[:, :1] * factors)
             for child, factors in zip(children, shorter, strict=True)

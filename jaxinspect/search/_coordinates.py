@@ -30,6 +30,7 @@ class Setup(NamedTuple):
     point: Point
     lower: Point
     upper: Point
+    pace: Point  # a factor on each coordinate's steps
     unit: Any
     span: Any
     basis: Any

@@ -1,7 +1,7 @@
 """One SQG descent from one start, as a single kernel: no transfer between its steps."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,6 @@ from jaxinspect.support import InputError
 
 # The step's length and the softness fall to this share by the end.
 _FINAL_SHARE = 0.1
-# Waits must adapt to a rule on finds before it is judged, or it slips to acting on the first.
-_COUNTS_PACE = 0.4
 # A price of risk this high says that the basin cannot meet the cap.
 _MOST_PRICE = 30.0
 
@@ -30,6 +28,10 @@ class Arrival(NamedTuple):
 
 class Slopes(Protocol):
     """Hashable, so that equal ones share a compilation."""
+
+    # Adam's first decay rate, and the slope under which its steps shorten.
+    momentum: ClassVar[float]
+    least_slope: ClassVar[float]
 
     @property
     def lanes(self) -> int:
@@ -65,7 +67,9 @@ class Descent:
         return getattr(self.slopes, "options", {})
 
     def __call__(self, dynamics: Dynamics, setup: Setup) -> Arrival:
-        optimizer = self.optimizer or optax.adam(1.0, self.slopes.momentum, 0.99, self.slopes.least_slope)
+        optimizer = self.optimizer or optax.adam(
+            1.0, self.slopes.momentum, 0.99, self.slopes.least_slope
+        )
         box, averaging = (
             project_box(setup.lower, setup.upper),
             average_iterates(setup.steps // 2),
@@ -87,10 +91,9 @@ class Descent:
             )
             updates, state = _stepped(optimizer, slope, state, point, cost / setup.cost)
             length = setup.rate * decay if self.optimizer is None else 1
-            updates = jax.tree.map(lambda update: jnp.nan_to_num(update * length), updates)
-            if updates.waits is not None and dynamics.large.output == "found":
-                slower = {key: getattr(updates, key) * _COUNTS_PACE for key in ("values", "memory")}
-                updates = updates._replace(**slower)
+            updates = jax.tree.map(
+                lambda update, pace: jnp.nan_to_num(update * length * pace), updates, setup.pace
+            )
             updates, _ = box.update(updates, optax.EmptyState(), point)
             if self.capped:
                 excess += (jnp.minimum(risk / setup.cap - 1, 4) - excess) / 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinspect.model import Model, is_steady
-from jaxinspect.search._candidate import NEARLY_OFF, REPAIR_ROW, Candidate
+from jaxinspect.search._candidate import REPAIR_ROW, Candidate
 from jaxinspect.search._guess import guess
 from jaxinspect.simulation import Dynamics
 from jaxinspect.smoothing import (
@@ -24,24 +24,27 @@ from jaxinspect.smoothing import (
     nodes_for,
     smoothable,
 )
-import os
-E = lambda k, v: type(v)(os.environ.get(k, v))
 
-LANES, _HANDS, _CLASSES = E("LANES", 32), E("HA", 96), E("CL", 16)
+# Paths in a hand, and classes of a size read: each fills a vector unit.
+LANES, _CLASSES = 32, 16
+# A deck's hands. Where nodes are few it can afford twice as many, and needs them for a random walk.
+_HANDS, _FEW_NODES = 96, 32
 # Scores that memory keeps, of sizes and of finds.
-_CARRIED, _CARRIED_COUNTS = E("KS", 5), E("KC", 16)
+_CARRIED, _CARRIED_COUNTS = 5, 16
 # The most nodes; and the most nodes times reach, in a survey and after it.
-_MOST_NODES, _SURVEY_WORK, _MOST_WORK = 256, 2560, E("MW", 4096)
+_MOST_NODES, _SURVEY_WORK, _MOST_WORK = 256, 2560, 4096
 # A survey takes every step up to so many. Else it has these nodes, or 3 for each interval.
-_SURVEY_STEPS, _SURVEY_NODES = 64, E("SN", 40)
+_SURVEY_STEPS, _SURVEY_NODES = 64, 40
 # Between two nodes, shocks are taken to come at once.
 _FEWEST_NODES, _NODES_AN_INTERVAL, _SHOCKS_A_NODE = 24, 3, 2
 # Without a step, the grid's error falls with the square of the nodes in a mean wait.
-_NODES_A_WAIT = E("NW", 10)
+_NODES_A_WAIT = 10
 # A calendar's grid comes in few sizes, so that other intervals share its kernels.
 _CALENDAR_NODES, _CALENDAR_REACH = (64, _MOST_NODES), 8
-# Waits and scores may yet grow by this factor after the survey.
-_ROOM = 1.3
+# Waits and scores may yet grow by these factors after the survey; scores more, with a memory.
+_ROOM, _SCORE_ROOM, _MEMORY_ROOM = 1.3, 1.15, 1.5
+# A threshold this many times the highest score that matters is as good as off.
+_OVERFLOW = 2
 # A gauge that errs by less than this share of the size to repair gains nothing from a memory.
 _PRECISE = 0.12
 
@@ -59,7 +62,8 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
     """None if the smoothed cost cannot serve."""
     if beyond_smoothing(model, remembers):
         return None
-    if model.failure is None and model.growth is None and not E("PAPER", 0):
+    # The paper's own kind of model has many basins, and the sampled search has moves for them.
+    if model.failure is None and model.growth is None:
         return None
     dynamics, now = smoothable(dynamics, model), float(dynamics.now)
     interval, fewest = min(float(dynamics.interval), 1), _fewest_nodes(dynamics)
@@ -70,7 +74,11 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
         reach = _reach(dynamics, grid, nodes, max(_SURVEY_WORK / nodes * grid.spacing, interval))
     else:
         # Steady growth is exact between nodes, but a hazard and a replacement are not.
-        exact = is_steady(model) and model.hazard is None and model.failure.then != "replace"
+        exact = (
+            is_steady(model)
+            and model.hazard is None
+            and (not model.failure or model.failure.then != "replace")
+        )
         needed = nodes_for(now, interval, fewest if exact else fine)
         nodes = next((each for each in _CALENDAR_NODES if each >= needed), needed)
         reach, step = _CALENDAR_REACH, None
@@ -79,7 +87,9 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
         return None
     repair = _repair_size(dynamics)
     parts = (1 + dynamics.slots) / 2 if dynamics.reading == "sum" else 1
-    critical = 30 * repair if dynamics.failure is None else dynamics.failure.critical.at(np.ones(()))
+    critical = (
+        30 * repair if dynamics.failure is None else dynamics.failure.critical.at(np.ones(()))
+    )
     top = 1.05 * parts * float(critical)
     scales = tuple(
         Scale(2.0 + 2 * parts, 1.0)
@@ -87,7 +97,8 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
         else Scale(top, float(np.clip(repair, top / 30, top)))
         for device in devices_of(dynamics)
     )
-    shape = Shape(nodes, _HANDS, LANES, _CLASSES, 0, reach, model.repair is None)
+    hands = _HANDS * (1 + (nodes <= _FEW_NODES and not is_steady(model)))
+    shape = Shape(nodes, hands, LANES, _CLASSES, 0, reach, model.repair is None)
     return Layout(shape, grid, scales, step)
 
 
@@ -100,13 +111,7 @@ def memory_may_pay(dynamics: Dynamics) -> bool:
 def fitted_layout(
     survey: Layout, dynamics: Dynamics, found: list[Candidate], mean_wait: float, remembers: bool
 ) -> Layout:
-    """For policies like these. It keeps the survey's kernels if they will do."""
-    scales = tuple(
-        scale if device.output == "found" else _scale(scale, found, dynamics, place, remembers)
-        for place, (device, scale) in enumerate(zip(devices_of(dynamics), survey.scales, strict=True))
-    )
-    if found[0].wait is None:
-        return survey._replace(scales=scales)
+    """For adaptive policies like these. It keeps the survey's kernels if they will do."""
     span = 1 - float(dynamics.now)
     # The later columns hold the short waits, or cells that no life uses.
     longest = min(_ROOM * max(each.wait.values[:, 0].max() for each in found), span)
@@ -120,7 +125,8 @@ def fitted_layout(
         reach = max(reach, survey.shape.reach)
     carried = (_CARRIED_COUNTS if dynamics.large.output == "found" else _CARRIED) * remembers
     shape = survey.shape._replace(nodes=nodes, reach=reach, carried=carried)
-    return Layout(shape, grid, scales, step)
+    layout = Layout(shape, grid, survey.scales, step)
+    return rescaled(layout, dynamics, found, _MEMORY_ROOM) if remembers else layout
 
 
 def _grid(dynamics: Dynamics, wanted: float, most_steps: float) -> tuple[int, Grid, float | None]:
@@ -151,12 +157,26 @@ def _repair_size(dynamics: Dynamics) -> float:
     return float(guess(dynamics, 2, counts=False)[REPAIR_ROW].min())
 
 
-def _scale(
-    survey: Scale, found: list[Candidate], dynamics: Dynamics, place: int, remembers: bool
-) -> Scale:
-    """The classes of one device, up to the highest score on which the policies act."""
-    rows = slice(2, 3) if place == 0 and dynamics.small else slice(2)
-    acting = [each.rows[rows].min(0).max() for each in found]
-    highest = max(min(level, survey.top) for level in acting)
-    top = _ROOM * max(highest, survey.fine / 2) * (1.3 if remembers else 1)
-    return Scale(top, min(survey.fine, top / 2))
+def rescaled(
+    layout: Layout, dynamics: Dynamics, found: list[Candidate], room: float = _SCORE_ROOM
+) -> Layout:
+    """With classes that end just above the highest score on which these policies act."""
+    scales = []
+    for place, (device, scale) in enumerate(zip(devices_of(dynamics), layout.scales, strict=True)):
+        rules = slice(2, 3) if place == 0 and dynamics.small else slice(2)
+        levels = np.concatenate([_in_use(each, rules, float(dynamics.now)) for each in found])
+        levels = levels[(levels > 0) & (levels < _OVERFLOW * scale.top)]
+        if device.output != "found" and len(levels):
+            top = room * levels.max()
+            scale = Scale(top, max(levels.min(), top / 30))
+        scales.append(scale)
+    return layout._replace(scales=tuple(scales))
+
+
+def _in_use(candidate: Candidate, rules: slice, now: float) -> np.ndarray:
+    """The lowest of these rules' thresholds, over the times at which it may be met."""
+    first, last = now, 1.0
+    if candidate.wait is not None and not now:
+        first, last = candidate.wait.values[0, 0], candidate.wait.until
+    times, knots = np.linspace(first, last, 9), np.linspace(0, 1, candidate.rows.shape[1])
+    return np.min([np.interp(times, knots, row) for row in candidate.rows[rules]], axis=0)

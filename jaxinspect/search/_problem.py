@@ -17,6 +17,10 @@ from jaxinspect.simulation import Dynamics, Purpose, Thresholds, padded, rules, 
 _USUAL_STEPS, _MOST_STEPS, _MOST_HASTE = 96, 128, 1.8
 # Many knots or waits, each tested by few lives, need shorter steps.
 _MANY_NUMBERS = 0.55
+# Waits must adapt to a rule on finds before it is judged, or it slips to acting on the first.
+_COUNTS_PACE = 0.4
+# Beyond this share of the horizon a wait moves by time and not by ratio, or it would pass the end.
+_LONG_WAIT = 0.2
 # Noise alone holds a useless memory about this far above its bound of 0.
 _FAINT = 0.13
 # The relative change of risk that a last adjustment can be trusted to make.
@@ -164,6 +168,7 @@ class Problem:
                 point=point(candidate),
                 lower=edge(-OFF),
                 upper=edge(OFF),
+                pace=self._pace(candidate, point(candidate)),
                 unit=unit,
                 span=span,
                 basis=basis,
@@ -192,6 +197,13 @@ class Problem:
         arrivals = yield list(map(job, candidates))
         return list(map(end, candidates, arrivals)), [float(each.price) for each in arrivals]
 
+    def _pace(self, candidate: Candidate, point: Point) -> Point:
+        if candidate.wait is None:
+            return Point(np.ones_like(point.values))
+        rules = _COUNTS_PACE if self.dynamics.large.output == "found" else 1.0
+        waits = 1 / np.hypot(1, candidate.wait.values / _LONG_WAIT)
+        return Point(np.full_like(point.values, rules), rules, waits, 1.0)
+
     def _descending(self, candidate: Candidate, setup: Setup) -> Job:
         return Job(self.descent, (self._dynamics(candidate), setup))
 
@@ -209,4 +221,4 @@ class Problem:
 
 def _span(candidate: Candidate) -> float:
     """The unit in which the last date moves: a typical wait."""
-    return 1.0 if candidate.wait is None else float(np.median(candidate.wait.values))
+    return 1.0 if candidate.wait is None else min(np.median(candidate.wait.values), _LONG_WAIT)

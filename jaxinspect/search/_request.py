@@ -20,7 +20,7 @@ from jaxinspect.model import (
     expected_events,
 )
 from jaxinspect.paper import estimator_for
-from jaxinspect.scoring import LIVES
+from jaxinspect.scoring import LIVES, prepare_scoring
 from jaxinspect.search._adaptive import AdaptiveMoves
 from jaxinspect.search._calendars import IntervalMoves
 from jaxinspect.search._candidate import Candidate
@@ -40,6 +40,7 @@ from jaxinspect.simulation import (
     Purpose,
     check_renewals,
     dynamics_of,
+    padded,
     slots_of,
     stream,
 )
@@ -165,7 +166,11 @@ class Request:
 
     def dealt(self) -> Study[Dealt | None]:
         """The paths that all of its searches share."""
-        return self.layout and (yield from dealt(self.problem(self.cap), self.layout))
+        if self.layout is None:
+            return None
+        problem, plain = self.problem(self.cap), Candidate(np.ones((3, self.free_knots())))
+        prepare_scoring(self._dynamics, padded(self.space.thresholds(plain), problem.among_waits))
+        return (yield from dealt(problem, self.layout))
 
     def search(
         self, cap: float | None, table: Dealt | None, progress: Progress | None = None
@@ -180,7 +185,7 @@ class Request:
         arguments = problem, moves, Effort(demand, settled, self.rough), self.budget(), progress
         if self.layout is None or table is None:
             return Search(*arguments)
-        return SmoothedSearch(*arguments, table=table, scoring_lives=self.scoring_lives())
+        return SmoothedSearch(*arguments, survey=table, scoring_lives=self.scoring_lives())
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes

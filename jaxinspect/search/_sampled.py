@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +30,8 @@ class Sampled:
 
     estimator: Estimator
     breadth: int = 1
-    momentum, least_slope = 0.0, 1e-12
+    momentum: ClassVar[float] = 0.0
+    least_slope: ClassVar[float] = 1e-12
 
     @property
     def lanes(self) -> int:

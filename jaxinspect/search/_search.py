@@ -117,11 +117,15 @@ class Search:
         return (self.budget - self.problem.samples) // self._chains
 
     def _adopt(self, candidate: Candidate) -> None:
-        self.best, done = candidate, self.problem.samples
-        self.trail.append((done, candidate))
+        self.best = candidate
+        self.trail.append((self.problem.samples, candidate))
         if self.progress:
-            # Most searches stop by themselves after a few rounds, well inside the budget.
-            self.progress(done / (done + min(self.budget / 3, self._chains * self.effort.samples)))
+            self.progress(self._done())
+
+    def _done(self) -> float:
+        """Most searches stop by themselves after a few rounds, well inside the budget."""
+        done = self.problem.samples
+        return done / (done + min(self.budget / 3, self._chains * self.effort.samples))
 
     def _anchor(self, share: float) -> Study[None]:
         if self.problem.cap is not None:

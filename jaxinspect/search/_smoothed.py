@@ -1,23 +1,24 @@
 """The three kernels of a search on the smoothed cost: to deal paths, to judge, and for slopes."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.search._layout import LANES, E
+from jaxinspect.search._layout import LANES
 from jaxinspect.simulation import Dynamics, Thresholds
 from jaxinspect.smoothing import Curves, Deck, Grid, Scale, Shape, curves_of, deal
 
 # A batch's hands for first cycles, and for later ones.
-_FIRSTS, _LATERS = E("FI", 1), E("LA", 4)
+_FIRSTS, _LATERS = 2, 4
 BATCH = LANES * (_FIRSTS + _LATERS)
 # A job compares up to so many policies, on up to so many batches.
 MOST_POLICIES, MOST_BATCHES = 32, 96
-# The fusion emitters take half as long again to compile these kernels.
+# The first two halve the time to compile. XLA's library is slow at short sums, and threads only
+# cost time where each core has a job.
 _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
@@ -66,7 +67,7 @@ class Dealing(_Kernel):
 
 @dataclass(frozen=True)
 class Judging(_Kernel):
-    """The hard cost and the risk of so many policies, in each of so many batches."""
+    """The hard cost, the risk and the inspections of so many policies, in so many batches."""
 
     def __call__(
         self,
@@ -92,7 +93,11 @@ class Judging(_Kernel):
 class Smoothed(_Kernel):
     """Slopes by `jax.grad`, on one batch a step."""
 
-    lanes, momentum, least_slope = BATCH, E("B1", 0.5), E("FS", 1e-3)
+    lanes = BATCH
+    # These slopes are quiet enough for momentum. A wait that moves the cost by less than the least
+    # slope is one that few lives use, and must not wander at full pace.
+    momentum: ClassVar[float] = 0.5
+    least_slope: ClassVar[float] = 1e-3
 
     def __call__(
         self,

@@ -13,7 +13,7 @@ from jaxinspect.scoring import COST, RISK
 from jaxinspect.search._candidate import Candidate
 from jaxinspect.search._coordinates import Point, Setup
 from jaxinspect.search._descent import Descent
-from jaxinspect.search._layout import Layout, E
+from jaxinspect.search._layout import Layout
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._smoothed import (
     BATCH,
@@ -24,11 +24,15 @@ from jaxinspect.search._smoothed import (
     Smoothed,
     Table,
 )
-from jaxinspect.simulation import Dynamics, Outcome, Purpose, stream
+from jaxinspect.simulation import Dynamics, Outcome, Purpose, Thresholds, padded, stream
 from jaxinspect.smoothing import smoothable
 
-
-_LOOKS = Outcome._fields.index("large_inspections")
+# The row of a tally that holds the regular inspections.
+LOOKS = Outcome._fields.index("large_inspections")
+# The most ages and scores that a search gives a table.
+_TABLE = (4, 4)
+# Paths get special care down to this share of the risk that matters.
+_RAREST_SHARE = 1 / 30
 
 
 class Dealt(NamedTuple):
@@ -37,11 +41,12 @@ class Dealt(NamedTuple):
 
 
 def dealt(plain: Problem, layout: Layout) -> Study[Dealt]:
+    """The paths depend on the seed and the grid alone, so other classes keep the same ones."""
     dynamics = _on_the_grid(plain, layout)
     # A failure much rarer than this costs next to nothing beside one inspection.
-    price = TINY if dynamics.failure is None else max(dynamics.failure.price, TINY)
-    worth = (dynamics.large_price + dynamics.repair_price / 100) / price
-    rarest = np.clip(min(worth, plain.cap or 1) / 30, 1e-12, 1e-2)
+    price = TINY if dynamics.failure is None else max(float(dynamics.failure.price), TINY)
+    worth = float(dynamics.large_price + dynamics.repair_price / 100) / price
+    rarest = np.clip(min(worth, plain.cap or 1) * _RAREST_SHARE, 1e-12, 1e-2)
     arguments = dynamics, layout.grid, layout.scales, stream(plain.seed, Purpose.DESCENT), rarest
     (deck,) = yield [Job(Dealing(layout.shape._replace(carried=0, reach=0)), arguments)]
     return Dealt(layout, Table(layout.grid, deck))
@@ -53,7 +58,7 @@ def _on_the_grid(plain: Problem, layout: Layout) -> Dynamics:
 
 @dataclass(kw_only=True)
 class SmoothedProblem(Problem):
-    """A life is here one path. Risks are multiplied by `correction`, for the grid's error."""
+    """A life is here one path. Risks are multiplied by `correction`, for the sake of a cap."""
 
     layout: Layout
     table: Table
@@ -61,19 +66,17 @@ class SmoothedProblem(Problem):
     _batches: int = field(default=0, init=False)
 
     @classmethod
-    def of(cls, plain: Problem, layout: Layout, table: Table) -> "SmoothedProblem":
-        shape, space = layout.shape, plain.space
-        if shape.reach < min(shape.nodes, (plain.dynamics.longest or 1) / layout.grid.spacing + 2):
-            # Rounding and blur may add two steps.
-            space = dataclasses.replace(space, reach=(shape.reach - 2) * layout.grid.spacing)
+    def of(cls, before: Problem, layout: Layout, table: Table) -> "SmoothedProblem":
+        """It carries on from a problem of either kind."""
+        shape, spacing = layout.shape, layout.grid.spacing
+        # Rounding and blur may add two steps to a wait.
+        reach = (shape.reach - 2) * spacing
+        limited = shape.reach < shape.nodes and reach < (before.dynamics.longest or 1)
+        space = dataclasses.replace(before.space, reach=reach if limited else None)
         # One kernel serves with a cap and without, since a cap of infinity never binds.
-        descent = Descent(Smoothed(shape), plain.descent.optimizer, capped=True, alone=True)
-        changes = {"space": space, "descent": descent, "layout": layout, "table": table}
-        kept = {
-            each.name: getattr(plain, each.name) for each in dataclasses.fields(plain) if each.init
-        }
-        problem = cls(**kept | changes)
-        problem.samples, problem._streams, problem.risk_scatter = plain.samples, plain._streams, plain.risk_scatter
+        descent = Descent(Smoothed(shape), before.descent.optimizer, capped=True, alone=True)
+        problem = cls(space, before.dynamics, descent, before.seed, layout=layout, table=table)
+        vars(problem).update(vars(before), space=space, descent=descent, layout=layout, table=table)
         return problem
 
     def simulate(self, candidates: list[Candidate], lives: int) -> Study[list[Tally]]:
@@ -82,13 +85,13 @@ class SmoothedProblem(Problem):
         groups = [candidates[first : first + each] for first in range(0, len(candidates), each)]
         # Hard decisions on counts need more of the scores than soft ones do.
         counts = self.table.deck.edges[0] is None
-        kernel = Judging(shape._replace(carried=shape.carried * (E("JK", 2) if counts else 1)))
+        kernel = Judging(shape._replace(carried=shape.carried * (2 if counts else 1)))
 
         def job(group: list[Candidate]) -> Job:
-            policies = [(policy, own.interval) for own, policy in map(self._arguments, group)]
+            policies = [(self._policy(each), self._dynamics(each).interval) for each in group]
             places = np.arange(MOST_POLICIES) % len(group)
             stacked = jax.tree.map(lambda *leaves: np.float32(leaves)[places], *policies)
-            plan = np.int32([len(group), self._batches, batches])
+            plan = np.array([len(group), self._batches, batches], np.int32)
             return Job(kernel, (_on_the_grid(self, self.layout), stacked, self.table, *plan))
 
         results = yield list(map(job, groups))
@@ -97,29 +100,28 @@ class SmoothedProblem(Problem):
             [r[: len(g), :batches] for r, g in zip(results, groups, strict=True)]
         )
         sums = np.zeros((len(found), len(Outcome._fields), batches))
-        sums[:, COST], sums[:, RISK], sums[:, _LOOKS] = BATCH * np.nan_to_num(np.moveaxis(found, 2, 0), nan=CEILING)
+        sums[:, [COST, RISK, LOOKS]] = BATCH * np.nan_to_num(found, nan=CEILING).swapaxes(1, 2)
         sums[:, RISK] *= self.correction
         return [Tally(each, np.full(batches, BATCH)) for each in sums]
 
+    def _policy(self, candidate: Candidate) -> Thresholds:
+        return padded(self.space.thresholds(candidate), self.among_waits, _TABLE)
+
     def _descending(self, candidate: Candidate, setup: Setup) -> Job:
-        own, frame = self._arguments(candidate)
+        frame = self._policy(candidate)
+
+        def padding(point: Point) -> Point:
+            waits = np.zeros((1, 1)) if point.waits is None else point.waits
+            more = [(0, a - b) for a, b in zip(frame.wait.values.shape, waits.shape, strict=True)]
+            memory, until = (0.0 if each is None else each for each in (point.memory, point.until))
+            return Point(point.values, memory, np.pad(waits, more, "edge"), until)
+
         if frame.wait is not None:
-            shape = frame.wait.values.shape
-
-            def padding(point: Point, room: float) -> Point:
-                waits = np.zeros((1, 1)) if point.waits is None else point.waits
-                more = [(0, a - b) for a, b in zip(shape, waits.shape, strict=True)]
-                memory, until = (0.0 if each is None else each for each in point[1::2])
-                return Point(point.values, memory, np.pad(waits, more, "edge"), until)
-
-            setup = setup._replace(
-                point=padding(setup.point, 0),
-                lower=padding(setup.lower, 0),
-                upper=padding(setup.upper, 0),
-            )
-        dynamics = _on_the_grid(self, self.layout)._replace(interval=own.interval)
+            points = {name: each for name, each in setup._asdict().items() if type(each) is Point}
+            setup = setup._replace(**{name: padding(each) for name, each in points.items()})
         cap = CEILING if self.cap is None else self.cap / self.correction
-        setup = setup._replace(
-            frame=frame, table=self.table, cap=cap, steps=setup.steps * setup.batches
-        )
+        steps = setup.steps * setup.batches
+        dynamics = _on_the_grid(self, self.layout)
+        dynamics = dynamics._replace(interval=self._dynamics(candidate).interval)
+        setup = setup._replace(frame=frame, table=self.table, cap=cap, steps=steps)
         return Job(self.descent, (dynamics, setup))

@@ -1,25 +1,22 @@
-"""The search on the smoothed cost: a few starts, descents that harden, and a climb."""
+"""The search on the smoothed cost: a survey from a few starts, a polish and a climb."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxinspect.execution import Study, together
 from jaxinspect.scoring import COST, RISK
+from jaxinspect.search._adaptive import AdaptiveMoves
 from jaxinspect.search._candidate import Candidate, distinct
 from jaxinspect.search._effort import Effort
-from jaxinspect.search._layout import E, fitted_layout, memory_may_pay
-from jaxinspect.search._problem import Problem
-from jaxinspect.smoothing import smoothable
+from jaxinspect.search._layout import Layout, fitted_layout, memory_may_pay, rescaled
 from jaxinspect.search._race import by_hope, race
 from jaxinspect.search._search import Search
 from jaxinspect.search._simplify import simplified
 from jaxinspect.search._smoothed import BATCH
-from jaxinspect.search._smoothed_problem import SmoothedProblem, Dealt, dealt, _LOOKS
-
-# Starts or mutants that are screened, and on how many batches.
-_SCREENED, _SCREEN = E("SC", 24), 2
+from jaxinspect.search._smoothed_problem import LOOKS, Dealt, SmoothedProblem, dealt
+from jaxinspect.smoothing import smoothable
 
 
 class _Round(NamedTuple):
@@ -31,85 +28,96 @@ class _Round(NamedTuple):
     softness: float
 
 
-_BOLD = _Round(*eval(E("R1", "6, 30, 0.4, 0.8")))
-_SECOND = _Round(*eval(E("R2", "2, 50, 0.25, 0.5")))
-_MUTANTS = _Round(*eval(E("R3", "4, 24, 0.2, 0.4")))
-_MEMORIES = _Round(*eval(E("R4", "4, 24, 0.25, 0.5")))
-_POLISH = _Round(*eval(E("R5", "2, 70, 0.15, 0.4")))
+# Short bold descents tell basins apart, and long gentle ones find the bottom of the best.
+_BOLD, _SECOND = _Round(6, 26, 0.4, 0.8), _Round(2, 36, 0.25, 0.5)
+_MUTANTS, _MEMORIES = _Round(4, 20, 0.2, 0.4), _Round(4, 22, 0.25, 0.5)
+_POLISH = _Round(2, 70, 0.15, 0.4)
+# Starts or mutants that are drawn, and the batches that screen them.
+_DRAWN, _SCREEN = 12, 2
 # The batches of a race's first heat and of its longest.
-_FIRST_HEAT, _LONGEST_HEAT = E("H1", 6), E("H2", 40)
+_FIRST_HEAT, _LONGEST_HEAT = 5, 80
 # A policy of another kind descends again if it is within this share of the cost.
 _NEAR = 0.03
-_MOST_CLIMBS, _CLIMBERS = 3, 6
-# The share of the cost under which a gain ends the climb, and that a plainer policy may lose.
-_SETTLED, _SLACK = 5e-4, 6e-4
 # Mutants are tried again, up to so many times, while they gain this share of the cost.
-_MOST_TRIES, _GAIN = 3, 4e-3
-# A policy that only serves for comparison gets this share of the work.
-_ROUGH = 0.25
+_MOST_TRIES, _GAIN = 3, 5e-3
+_MOST_CLIMBS, _CLIMBERS = 3, 5
+# The share of the cost under which a gain ends the climb, and that a plainer policy may lose.
+_SETTLED, _SLACK = 1e-3, 6e-4
+# A policy that only serves for comparison gets this share of the work. A smaller budget than that
+# goes on descents alone.
+_ROUGH = 0.3
+# A cap is aimed under by so many standard errors of the score, as its calibration will.
+_MARGIN = 5
 
 
 @dataclass(kw_only=True)
 class SmoothedSearch(Search):
-    """A sample is one path in one step. `problem` ends as the simulator's, which a cap needs."""
+    """A sample is one path in one step. `problem` stays the simulator's, which a cap needs."""
 
-    table: Dealt
+    survey: Dealt
     scoring_lives: int
+    _smooth: SmoothedProblem = field(init=False)
+    # The best policies of other kinds, in the last round.
+    _rivals: list[Candidate] = field(default_factory=list, init=False)
 
     def run(
         self, shapes: list[int], given: list[Candidate], hint: Candidate | None = None
     ) -> Study[None]:
-        plain, moves = self.problem, self.moves
-        moves.slack, self._chains, self._rivals = _SLACK, _BOLD.runners, []
+        plain, moves, rough = self.problem, self.moves, self.effort.rough
         rounds = _BOLD, _SECOND, _MUTANTS, _MEMORIES, *[_POLISH] * len(shapes)
         wanted = BATCH * sum(each.runners * each.steps for each in rounds)
-        self._share = min((self.budget - plain.samples) / wanted, _ROUGH if self.effort.rough else 1)
-        remembered = [each for each in given if each.memory]
-        self._use(SmoothedProblem.of(plain, *self.table))
-        starts = yield from self._starts(shapes[0], given)
-        yield from self._round(starts, _BOLD)
+        afforded = (self.budget - plain.samples) / wanted
+        self._share = min(afforded, _ROUGH if rough else 1)
+        self._chains, self._wanted, self._begun = _BOLD.runners, wanted, plain.samples
+        self._use(SmoothedProblem.of(plain, *self.survey))
+        given = [plain.space.widened(start, shapes[0]) for start in given]
+        starts = moves.starts(shapes[0], self._fewer(_DRAWN), given)
+        forgetful = [each._replace(memory=each.memory and 0.0) for each in starts]
+        yield from self._round((yield from self._screened(forgetful)), _BOLD)
         self.best = moves.refitted(self.best)
         yield from self._round([self.best, *map(moves.refitted, self._rivals)], _SECOND)
-        settled = False
-        if self._share > _ROUGH:
-            settled = yield from self._explore()
-        if not self.effort.rough:
-            yield from self._refit(plain, remembered)
-        for knots in shapes if not self.effort.rough else ():
-            runners = [self.problem.space.widened(c, knots) for c in (self.best, *self._rivals)]
+        settled = self._share > _ROUGH and (yield from self._explore())
+        if not rough:
+            yield from self._refit([each for each in given if each.memory])
+        if plain.cap is not None:
+            yield from self._correct()
+        for knots in shapes:
+            runners = [plain.space.widened(each, knots) for each in (self.best, *self._rivals)]
             self.best = runners[0]
             yield from self._round(runners, _POLISH)
+        if afforded > _ROUGH:
+            self.converged = (yield from self._climbed()) and settled and afforded >= 1
         if self._share > _ROUGH:
-            self.converged = (yield from self._climbed()) and settled and self._share == 1
-            brief = Effort(1, _SETTLED, rough=False, most=BATCH)
-            self.best = yield from simplified(self.problem, moves, brief, self.best)
-        smooth = self.problem
-        plain.samples, plain.price = smooth.samples, smooth.price
-        plain.typical_cost = smooth.typical_cost
-        self._use(plain)
+            moves.slack, brief = _SLACK, Effort(1, _SETTLED, rough=False, most=BATCH)
+            self.best = yield from simplified(self._smooth, moves, brief, self.best)
+        plain.price, plain.typical_cost = self._smooth.price, self._smooth.typical_cost
+        moves.problem = plain
         if plain.cap is not None:
             yield from plain.tilt_towards(self.best)
+            (tally,) = yield from plain.simulate([self.best], self.scoring_lives // 8 + 2)
+            plain.typical_cost = max(tally[COST].mean, 1e-20)
 
-    def _use(self, problem: Problem) -> None:
-        self.problem = self.moves.problem = problem
+    def _use(self, problem: SmoothedProblem) -> None:
+        self._smooth = self.moves.problem = problem
+
+    def _fewer(self, count: int) -> int:
+        """A small budget is cut in breadth and in length alike."""
+        return max(2 * round(count * self._share**0.5 / 2), 2)
+
+    def _done(self) -> float:
+        spent = self.problem.samples - self._begun
+        return min(spent / max(self._share * self._wanted, 1), 1)
 
     def _usable(self, candidates: list[Candidate]) -> list[Candidate]:
-        problem: Any = self.problem
-        kept = [c for c in candidates if problem.layout.shape.carried or not c.memory]
-        return distinct(list(map(problem.space.allowed, kept)))
-
-    def _starts(self, knots: int, given: list[Candidate]) -> Study[list[Candidate]]:
-        problem = self.problem
-        given = [problem.space.widened(start, knots) for start in given]
-        candidates = self.moves.starts(knots, max(int(_SCREENED / 2 * self._share**0.5), 2), given)
-        return (yield from self._screened(self._usable([c._replace(memory=c.memory and 0.0) for c in candidates])))
+        kept = [each for each in candidates if self._smooth.layout.shape.carried or not each.memory]
+        return distinct(list(map(self._smooth.space.allowed, kept)))
 
     def _screened(self, candidates: list[Candidate]) -> Study[list[Candidate]]:
-        """The best of each kind, and then the next best."""
-        problem = self.problem
+        """The best, the first given, the best of other kinds, and then the rest."""
+        problem, candidates = self._smooth, self._usable(candidates)
         # A descent of no steps has its kernel compiled beside the other.
         both: list[Study[Any]] = [
-            problem.descend(candidates[:1], 0, 1, 1),
+            problem.descend(candidates[:1], 0, *_BOLD[2:]),
             problem.simulate(candidates, _SCREEN * BATCH),
         ]
         _, tallies = yield from together(both)
@@ -121,86 +129,98 @@ class SmoothedSearch(Search):
         firsts = [each for each in ranked if any(each is other for other in kinds.values())]
         if not self.trail:
             self._adopt(ranked[0])
-        # The first is the plainest, from which a descent has the most ways open.
         return distinct([ranked[0], candidates[0], *firsts[:3], *ranked])
 
     def _round(self, runners: list[Candidate], plan: _Round) -> Study[float]:
         """Descend from the first few and keep the best. Gives the share of the cost gained."""
-        problem, share = self.problem, self._share
-        count = max(2 * round(plan.runners * share**0.5 / 2), 2)
-        steps = round(share * plan.runners * plan.steps / count)
+        problem, count = self._smooth, self._fewer(plan.runners)
+        steps = min(
+            round(self._share * plan.runners * plan.steps / count),
+            max(self.budget - problem.samples, 0) // (count * BATCH),
+        )
         runners = (runners * count)[:count]
         ends, prices = yield from problem.descend(runners, steps * BATCH, plan.rate, plan.softness)
-        before = self.best
+        self.problem.samples, before = problem.samples, self.best
+        # A descent can also step out of a good start's basin.
         ranked = yield from self._ranked(distinct([before, *ends, *runners[:2]]))
-        place = next((i for i, end in enumerate(ends) if end is self.best), None)
-        problem.price = problem.price if place is None else prices[place]
+        prices = [price for end, price in zip(ends, prices, strict=True) if end.same(self.best)]
+        problem.price = prices[0] if prices and problem.cap else problem.price
         kind = self.moves.kind(self.best)
         self._rivals = [c for c, behind in ranked if behind < _NEAR and self.moves.kind(c) != kind]
-        if E("DBG", 0): print("  round", plan, problem.layout.shape, round(problem.typical_cost, 4), [round(100 * b, 2) for _, b in ranked], problem.price, "\n     ", problem.space.policy(self.best).to_dict())
         return next(behind for each, behind in ranked if each.same(before))
-
-    def _explore(self) -> Study[bool]:
-        """Try mutants until they stop gaining. False if they never did."""
-        for _ in range(_MOST_TRIES):
-            mutants = self._usable(self.moves.mutants(self.best, _SCREENED // 2))
-            mutants = yield from by_hope(self.problem, self.best, mutants, _SCREEN * BATCH)
-            if (yield from self._round([*self._rivals[:1], *mutants], _MUTANTS)) < _GAIN:
-                return True
-            if self._share < 1:
-                break
-        return False
-
-    def _refit(self, plain: Problem, remembered: list[Candidate]) -> Study[None]:
-        """Go on with a grid that suits the best policy, and try memories on it."""
-        survey: Any = self.problem
-        moves: Any = self.moves
-        dynamics = smoothable(plain.dynamics, plain.space.model)
-        remembers = self.best.wait is not None and bool(remembered or memory_may_pay(dynamics))
-        layout = fitted_layout(
-            survey.layout, dynamics, [self.best, *self._rivals[:1]], self._mean_wait, remembers
-        )
-        survey.space = plain.space
-        self._use(SmoothedProblem.of(survey, *(yield from dealt(plain, layout))))
-        self.best = self.problem.space.allowed(self.best)
-        self._rivals = self._usable(self._rivals)
-        if remembers:
-            others = remembered or [c for c in moves.remembering(self.best, _SCREENED // 2) if c.memory]
-            others = yield from self._screened(self._usable(others))
-            yield from self._round(others, _MEMORIES)
-            if self.best.memory and self.problem.layout.scales[0].fine == 1:
-                yield from self._round([self.best, *self._rivals], _SECOND)
-            if not any(each.memory for each in (self.best, *self._rivals[:1])):
-                self._rivals = [each for each in self._rivals if not each.memory]
-                if layout.shape.nodes == survey.layout.shape.nodes:
-                    # The survey's kernels are quicker.
-                    plainer = layout._replace(shape=survey.layout.shape)
-                    self.problem.space = plain.space
-                    self._use(SmoothedProblem.of(self.problem, plainer, self.problem.table))
 
     def _ranked(self, runners: list[Candidate]) -> Study[list[tuple[Candidate, float]]]:
         """Adopt the best. Each comes with the share of the cost by which it is behind."""
-        problem = self.problem
-        heats = (max(int(self._share**0.5 * each), 2) * BATCH for each in (_FIRST_HEAT, _LONGEST_HEAT))
-        finish = yield from race(problem, runners, *heats, _SETTLED)
+        problem = self._smooth
+        heats = _FIRST_HEAT, _LONGEST_HEAT
+        first, most = (max(int(self._share**0.5 * each), 2) * BATCH for each in heats)
+        finish = yield from race(problem, runners, first, most, _SETTLED)
         problem.typical_cost, risk = max(finish.tally[COST].mean, 1e-20), finish.tally[RISK]
         problem.risk_scatter = risk.stderr * np.sqrt(risk.counts.sum()) / (risk.mean or 1)
-        self._mean_wait = (1 - problem.dynamics.now) / (finish.tally[_LOOKS].mean + 1)
+        self._mean_wait = (1 - problem.dynamics.now) / (finish.tally[LOOKS].mean + 1)
         self._adopt(runners[finish.winner])
         behind = [max(lead.mean, 0) / problem.typical_cost for lead in finish.leads]
         order = sorted(range(len(runners)), key=lambda i: (i != finish.winner, behind[i]))
         return [(runners[i], behind[i]) for i in order]
 
+    def _explore(self) -> Study[bool]:
+        """Try mutants until they stop gaining. False if they never did."""
+        for _ in range(_MOST_TRIES if self._share == 1 else 1):
+            mutants = self._usable(self.moves.mutants(self.best, _DRAWN))
+            mutants = yield from by_hope(self._smooth, self.best, mutants, _SCREEN * BATCH)
+            if (yield from self._round([*self._rivals[:1], *mutants], _MUTANTS)) < _GAIN:
+                return True
+        return False
+
+    def _refit(self, remembering: list[Candidate]) -> Study[None]:
+        """Go on with a grid and classes that suit the best policy, and try memories on them."""
+        moves, survey = self.moves, self.survey.layout
+        dynamics, layout = smoothable(self.problem.dynamics, self.problem.space.model), survey
+        if isinstance(moves, AdaptiveMoves):
+            remembers = bool(remembering) or memory_may_pay(dynamics)
+            found = [self.best, *self._rivals[:1], *remembering]
+            layout = fitted_layout(survey, dynamics, found, self._mean_wait, remembers)
+            if remembers:
+                yield from self._move_to(layout)
+                others = remembering or moves.remembering(self.best, self._fewer(_DRAWN))
+                yield from self._round((yield from self._screened(others)), _MEMORIES)
+                if self.best.memory and dynamics.large.output == "found":
+                    # Another rule on finds wants other dates.
+                    yield from self._round([self.best, *self._rivals], _SECOND)
+        if layout.shape.nodes == survey.shape.nodes and not any(
+            each.memory for each in (self.best, *self._rivals[:1])
+        ):
+            # The survey's kernels are quicker.
+            layout = layout._replace(shape=survey.shape)
+        found = [self.best, *self._rivals[:1]]
+        yield from self._move_to(rescaled(layout._replace(scales=survey.scales), dynamics, found))
+
+    def _move_to(self, layout: Layout) -> Study[None]:
+        before = self._smooth
+        same = layout.grid == before.layout.grid and layout.scales == before.layout.scales
+        table = before.table if same else (yield from dealt(self.problem, layout)).table
+        self._use(SmoothedProblem.of(before, layout, table))
+        self.best, self._rivals = self._smooth.space.allowed(self.best), self._usable(self._rivals)
+
+    def _correct(self) -> Study[None]:
+        """Scale the smoothed risk to the simulator's upper bound, which is what a cap is on."""
+        plain, smooth, lives = self.problem, self._smooth, self.scoring_lives
+        yield from plain.tilt_towards(self.best)
+        both = [each.simulate([self.best], lives // 4 + 2) for each in (plain, smooth)]
+        (true,), (smoothed,) = yield from together(both)
+        risk = true[RISK]
+        if risk.mean > 0 and smoothed[RISK].mean > 0:
+            margin = min(_MARGIN * risk.stderr * np.sqrt(risk.counts.sum() / lives), risk.mean)
+            smooth.correction = (risk.mean + margin) / smoothed[RISK].mean
+
     def _climbed(self) -> Study[bool]:
         """Make the changes that no slope sees, one at a time. False if they were still gaining."""
-        problem: Any = self.problem
         for _ in range(_MOST_CLIMBS):
             before = self.best
             others = self._usable(self.moves.neighbours(before))
-            others = yield from by_hope(problem, before, others, _SCREEN * BATCH)
+            others = yield from by_hope(self._smooth, before, others, _SCREEN * BATCH)
             ranked = yield from self._ranked([before, *others[:_CLIMBERS]])
             gain = next(behind for each, behind in ranked if each is before)
-            if E("DBG", 0): print("  climb", len(others), round(100 * gain, 2))
             if gain <= _SETTLED:
                 return True
         return gain <= 3 * _SETTLED

@@ -50,7 +50,7 @@ def rough(request: Request) -> Request:
     start = request.start and request.start.replace(memory=None, wait=None)
     # Only a cap needs its score.
     lives = request.scoring_lives() if request.cap else min(request.scoring_lives(), _ROUGH_LIVES)
-    within = request if request.adapts else None
+    within = request if request.adapts else request.within
     return dataclasses.replace(
         request, adaptive=False, start=start, rough=True, hint=None, lives=lives, within=within
     )

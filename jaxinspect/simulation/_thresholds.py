@@ -15,8 +15,8 @@ from jaxinspect.simulation._rules import NOT_DUE
 
 # Above any reading.
 NEVER = 1e4 * CEILING
-# The most ages or scores that a search gives a table.
-_USUAL_AXIS, _FAR = 4, 1e20
+# The most ages and scores that a search or a baseline gives a table.
+_USUAL_SHAPE, _FAR = (4, 17), 1e20
 
 
 class Waits(NamedTuple):
@@ -35,7 +35,10 @@ class Waits(NamedTuple):
         rows, columns = self.shares(age, score)
         if len(rows) * len(columns) > MOST_SELECTS**2:
             xp = namespace(age, score)
-            return xp.einsum("i...,ij...,j...", xp.stack(rows), self.values, xp.stack(columns))
+            exact = {} if xp is np else {"precision": "highest"}
+            return xp.einsum(
+                "i...,ij...,j...", xp.stack(rows), self.values, xp.stack(columns), **exact
+            )
         return sum(
             row * sum(column * self.values[i, j] for j, column in enumerate(columns))
             for i, row in enumerate(rows)
@@ -74,7 +77,9 @@ def thresholds_of(policy: Policy, scales: Scales, dtype: Any = np.float32) -> Th
     return jax.tree.map(lambda leaf: xp.asarray(leaf, dtype), thresholds)
 
 
-def padded(thresholds: Thresholds, among_waits: bool = False) -> Thresholds:
+def padded(
+    thresholds: Thresholds, among_waits: bool = False, shape: tuple[int, int] = _USUAL_SHAPE
+) -> Thresholds:
     """The same policy in a usual shape, so that all small tables of waits share one kernel.
 
     So does a policy on the calendar that runs `among_waits`.
@@ -83,7 +88,7 @@ def padded(thresholds: Thresholds, among_waits: bool = False) -> Thresholds:
         return thresholds
     one = np.ones(1, np.float32)
     wait = thresholds.wait or Waits(one, one, one[None], one[0])
-    more = [(0, max(_USUAL_AXIS - count, 0)) for count in wait.values.shape]
+    more = [(0, max(a - b, 0)) for a, b in zip(shape, wait.values.shape, strict=True)]
     # So far out that no weight, and so no slope, falls on them.
     ages, scores = (
         np.append(axis, axis[-1] + _FAR * np.arange(1, by + 1, dtype=np.float32))

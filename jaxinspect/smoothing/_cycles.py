@@ -18,7 +18,6 @@ from jaxinspect.simulation import (
     NONE,
     Dynamics,
     Thresholds,
-    Waits,
     by_schedule,
     once,
     rules,
@@ -145,9 +144,7 @@ def _cycles(
             kept = None if regular.counts else shares(classes.centres, carried).T
             memory = Memory(kept, update.reshape(-1, len(classes.centres)).T)
         chances, looks = recursion(born, once(by(None) * going[:, None]), readings, memory)
-        never, repairs, stops = (
-            _over(chances, each) for each in ((1 - by(reach)) * going, *taken)
-        )
+        never, repairs, stops = (_over(chances, each) for each in ((1 - by(reach)) * going, *taken))
         escalations = 0 * never
     else:
         known = (since == 0) & (pending == LARGE)
@@ -167,8 +164,6 @@ def _cycles(
 def _to_come(values: Array) -> Array:
     later = np.triu(np.ones((len(values),) * 2, values.dtype), 1)
     return product(later, values.reshape(len(values), -1)).reshape(values.shape)
-
-
 
 
 def _booked_by(

@@ -27,7 +27,7 @@ class Grid(NamedTuple):
 
 
 def grid_of(now: Numbers, step: Numbers, nodes: int) -> Grid:
-    """The finest that holds each step and reaches the horizon. With too few nodes it falls short."""
+    """The finest that holds each step and reaches the horizon. Too few nodes fall short."""
     if step is None:
         return Grid(now, (1 - now) / nodes, now)
     xp = namespace(now, step)

@@ -68,14 +68,22 @@ def _forward(
         arriving = _weighted(dynamic_slice_in_dim(chances, node, reach, 2), dates)
         scored, looks = _scored(arriving, readings, memory)
         scored += born * (node == 0)
-        return dynamic_update_index_in_dim(chances, scored, node + reach, 2), (arriving, scored, looks)
+        return dynamic_update_index_in_dim(chances, scored, node + reach, 2), (
+            arriving,
+            scored,
+            looks,
+        )
 
-    _, (arriving, chances, looks) = jax.lax.scan(one_node, _empty(born, reach + nodes), (jnp.arange(nodes), dates, readings))
+    _, (arriving, chances, looks) = jax.lax.scan(
+        one_node, _empty(born, reach + nodes), (jnp.arange(nodes), dates, readings)
+    )
     return (chances, looks), (by, readings, memory, arriving, chances)
 
 
 @jax.custom_vjp
-def recursion(born: Array, by: Array, readings: Array, memory: Memory | None) -> tuple[Array, Array]:
+def recursion(
+    born: Array, by: Array, readings: Array, memory: Memory | None
+) -> tuple[Array, Array]:
     """The chance of each class of score at each node; and that of an inspection there.
 
     `born` are those chances at birth. `by[n, w]` is the chance that a score at node n books the

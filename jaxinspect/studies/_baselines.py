@@ -83,22 +83,16 @@ def known_baselines(request: Request, solution: Solution) -> Study[Baselines]:
 
 def _compared(request: Request, solution: Solution, others: dict[str, Case]) -> Study[Baselines]:
     model, lives, own = request.model, solution.evaluation.lives, solution.tally
-    tallies: dict[str, Tally] = {}
-    # The large table of "half_life" would need a pilot's kernel of its own, so it shares our tilt.
-    for alike in (False, True):
-        if names := [name for name in others if (name == "half_life") == alike]:
-            cases = [*(others[name] for name in names), (model, solution.policy)]
-            scores = yield from score(
-                cases,
-                lives,
-                request.seed,
-                initial_state=request.initial_state,
-                alike=alike,
-                known=own,
-            )
-            tallies |= dict(zip(names, scores, strict=False))
+    cases = [*others.values(), (model, solution.policy)]
+    tallies: list[Tally] = []
+    if others:
+        state, waits = request.initial_state, request.adapts
+        tallies = yield from score(
+            cases, lives, request.seed, initial_state=state, known=own, waits=waits
+        )
     found = Baselines()
-    found.update({name: comparison_of(model, tallies[name], own) for name in others})
+    for name, tally in zip(others, tallies, strict=False):
+        found[name] = comparison_of(model, tally, own)
     found.cases = others
     return found
 
