@@ -14,9 +14,9 @@ from jaxinspect.search._candidate import (
     Candidate,
     to_digits,
 )
-from jaxinspect.search._guess import ANY_FIND, size_to_repair
+from jaxinspect.search._guess import ANY_FIND, size_to_repair, typical_lifetime
 from jaxinspect.search._moves import Moves
-from jaxinspect.simulation import SMALL, Waits, lifetimes, rules, sample_flaws
+from jaxinspect.simulation import SMALL, Waits, rules
 
 # A table's ages, as shares of the time that a component lasts. Most is learnt early in a life.
 _AGES = (0, 1 / 6, 1 / 3, 2 / 3)
@@ -149,11 +149,7 @@ class AdaptiveMoves(Moves):
 
     @cached_property
     def _lifetime(self) -> float:
-        dynamics = self.problem.dynamics
-        if dynamics.failure is None or dynamics.growth is None:
-            return 1.0
-        lasts = lifetimes(dynamics, sample_flaws(dynamics, dynamics.initial))
-        return float(np.clip(1.5 * np.median(lasts), 0.01, 1))
+        return typical_lifetime(self.problem.dynamics)
 
     def _axes(self, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In round numbers of the user's units."""
@@ -250,6 +246,14 @@ class AdaptiveMoves(Moves):
         step = self.problem.dynamics.step
         time = time if step is None else np.round(time / step) * float(step)
         return float(time) if time < 1 - 1e-6 else rules.NOT_DUE
+
+
+def hastened(candidate: Candidate) -> Candidate:
+    return (
+        candidate
+        if candidate.wait is None
+        else _with(candidate, values=0.7 * candidate.wait.values)
+    )
 
 
 def trimmed(candidate: Candidate) -> Candidate:

@@ -32,6 +32,8 @@ class Slopes(Protocol):
     # Adam's first decay rate, and the slope under which its steps shorten.
     momentum: ClassVar[float]
     least_slope: ClassVar[float]
+    # The price of risk moves by its ratio above this, and by amounts below.
+    usual_price: ClassVar[float]
 
     @property
     def lanes(self) -> int:
@@ -66,6 +68,10 @@ class Descent:
     def options(self) -> dict[str, Any]:
         return getattr(self.slopes, "options", {})
 
+    def stiffness(self, price: Any) -> Any:
+        """How fast the price of risk rises with the excess over the cap."""
+        return 3 * (self.slopes.usual_price + price)
+
     def __call__(self, dynamics: Dynamics, setup: Setup) -> Arrival:
         optimizer = self.optimizer or optax.adam(
             1.0, self.slopes.momentum, 0.99, self.slopes.least_slope
@@ -79,7 +85,7 @@ class Descent:
             point, price, excess, state, mean = carry
             decay = _FINAL_SHARE ** (index / setup.steps)
             # An augmented Lagrangian: the second term curves the frontier, which is not convex.
-            charged = jnp.maximum(price + stiffness(price) * jnp.minimum(excess, 1), 0)
+            charged = jnp.maximum(price + self.stiffness(price) * jnp.minimum(excess, 1), 0)
             charged *= self.capped
             slope, cost, risk = self.slopes(
                 dynamics,
@@ -98,18 +104,15 @@ class Descent:
             if self.capped:
                 excess += (jnp.minimum(risk / setup.cap - 1, 4) - excess) / 2
                 push = jnp.clip(setup.agility * excess, -0.5, 0.5)
-                price = jnp.clip(price + (price + 0.2) * push, 0, _MOST_PRICE)
+                price = jnp.clip(
+                    price + (price + self.slopes.usual_price / 5) * push, 0, _MOST_PRICE
+                )
             _, mean = averaging.update(Arrival(updates, 0), mean, Arrival(point, price))
             return optax.apply_updates(point, updates), price, excess, state, mean
 
         first = Arrival(setup.point, setup.price)
         carry = (*first, jnp.zeros(()), optimizer.init(_seen(setup.point)), averaging.init(first))
         return jax.lax.fori_loop(0, setup.steps, step, carry)[-1].average
-
-
-def stiffness(price: Any) -> Any:
-    """How fast the price of risk rises with the excess over the cap."""
-    return 3 * (1 + price)
 
 
 def check_optimizer(optimizer: Any) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxinspect.search._candidate import LEAST_UNIT, OFF
 from jaxinspect.search._rows import line
-from jaxinspect.simulation import Dynamics, sample_flaws
+from jaxinspect.simulation import Dynamics, lifetimes, sample_flaws
 
 # A defect counts as fast if it outgrows this share of them.
 _FAST = 0.95
@@ -38,6 +38,14 @@ def size_to_repair(dynamics: Dynamics, span: float) -> float:
         count = span / float(shocks.gap)
         size *= (1 + float(shocks.growth)) ** -min(count + 2 * np.sqrt(count), 1000)
     return float(np.clip(size, min(1, critical / 5), 0.8 * critical))
+
+
+def typical_lifetime(dynamics: Dynamics) -> float:
+    """An age, up to the horizon, by which most components would have failed."""
+    if dynamics.failure is None or dynamics.growth is None:
+        return 1.0
+    lasts = lifetimes(dynamics, sample_flaws(dynamics, dynamics.initial))
+    return float(np.clip(1.5 * np.median(lasts), 0.01, 1))
 
 
 def _by_hazard(dynamics: Dynamics) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxinspect.model import Model, is_steady
 from jaxinspect.search._candidate import REPAIR_ROW, Candidate
-from jaxinspect.search._guess import guess
+from jaxinspect.search._guess import guess, typical_lifetime
 from jaxinspect.simulation import Dynamics
 from jaxinspect.smoothing import (
     Grid,
@@ -29,6 +29,8 @@ from jaxinspect.smoothing import (
 LANES, _CLASSES = 32, 16
 # A deck's hands. Where nodes are few it can afford twice as many, and needs them for a random walk.
 _HANDS, _FEW_NODES = 96, 32
+# A batch's later cycles; twice as many if a life holds more cycles than this.
+LATERS, _MANY_CYCLES = 4, 2.5
 # Scores that memory keeps, of sizes and of finds.
 _CARRIED, _CARRIED_COUNTS = 5, 16
 # The most nodes; and the most nodes times reach, in a survey and after it.
@@ -50,12 +52,18 @@ _PRECISE = 0.12
 
 
 class Layout(NamedTuple):
-    """`step` is the schedule's, unless it is so fine that the grid does without it."""
+    """`step` is the schedule's, unless it is so fine that the grid does without it.
+
+    A batch has so many `laters`: cycles from later dates. The time that they have left is spread
+    evenly, and raised to the power `bunching`.
+    """
 
     shape: Shape
     grid: Grid
     scales: tuple[Scale, ...]
     step: float | None
+    laters: int
+    bunching: float
 
 
 def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: bool) -> Layout | None:
@@ -99,7 +107,10 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
     )
     hands = _HANDS * (1 + (nodes <= _FEW_NODES and not is_steady(model)))
     shape = Shape(nodes, hands, LANES, _CLASSES, 0, reach, model.repair is None)
-    return Layout(shape, grid, scales, step)
+    # What a renewal is worth changes evenly with its date, but for the last cycles.
+    cycles = 1 / typical_lifetime(dynamics)
+    laters = LATERS * (1 + (cycles > _MANY_CYCLES))
+    return Layout(shape, grid, scales, step, laters, 1 + min(math.log(cycles), 2) / 2)
 
 
 def memory_may_pay(dynamics: Dynamics) -> bool:
@@ -125,7 +136,7 @@ def fitted_layout(
         reach = max(reach, survey.shape.reach)
     carried = (_CARRIED_COUNTS if dynamics.large.output == "found" else _CARRIED) * remembers
     shape = survey.shape._replace(nodes=nodes, reach=reach, carried=carried)
-    layout = Layout(shape, grid, survey.scales, step)
+    layout = survey._replace(shape=shape, grid=grid, step=step)
     return rescaled(layout, dynamics, found, _MEMORY_ROOM) if remembers else layout
 
 

@@ -9,7 +9,7 @@ from jaxinspect.execution import Job, Study, Tally
 from jaxinspect.scoring import COST, RISK, fit_tilt, outcomes
 from jaxinspect.search._candidate import OFF, Candidate, units_of
 from jaxinspect.search._coordinates import MEMORY_UNIT, Point, Setup
-from jaxinspect.search._descent import Arrival, Descent, stiffness
+from jaxinspect.search._descent import Arrival, Descent
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import Dynamics, Purpose, Thresholds, padded, rules, stream
 
@@ -99,7 +99,7 @@ class Problem:
         """What a descent might make of it: the cost or, under a cap, the augmented Lagrangian."""
         if self.cap is None:
             return tally[COST]
-        curvature = stiffness(self.price)
+        curvature = self.descent.stiffness(self.price)
         charged = max(self.price + curvature * (tally[RISK].mean / self.cap - 1), 0)
         return self._penalised(tally, (charged**2 - self.price**2) / (2 * curvature), charged)
 
@@ -111,7 +111,7 @@ class Problem:
         # A noisy risk cannot be placed as closely as a smooth one.
         nudge = _NUDGE + min(2 * tally[RISK].stderr / self.cap, 10 * _NUDGE)
         nudge *= not self.strict
-        steep = 10 * stiffness(self.price)
+        steep = 10 * self.descent.stiffness(self.price)
         penalty = self.price * max(excess, -nudge) + steep * max(excess - nudge, 0)
         slope = self.price * (excess > -nudge) + steep * (excess > nudge)
         return self._penalised(tally, penalty, slope)

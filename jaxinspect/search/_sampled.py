@@ -32,6 +32,7 @@ class Sampled:
     breadth: int = 1
     momentum: ClassVar[float] = 0.0
     least_slope: ClassVar[float] = 1e-12
+    usual_price: ClassVar[float] = 1.0
 
     @property
     def lanes(self) -> int:

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.search._layout import LANES
-from jaxinspect.simulation import Dynamics, Thresholds
+from jaxinspect.search._layout import LANES, LATERS
+from jaxinspect.simulation import Dynamics, Thresholds, by_schedule
 from jaxinspect.smoothing import Curves, Deck, Grid, Scale, Shape, curves_of, deal
 
-# A batch's hands for first cycles, and for later ones.
-_FIRSTS, _LATERS = 2, 4
-BATCH = LANES * (_FIRSTS + _LATERS)
+# A batch's hands for first cycles. It counts as this many paths, with the usual later ones.
+_FIRSTS = 2
+BATCH = LANES * (_FIRSTS + LATERS)
 # A job compares up to so many policies, on up to so many batches.
 MOST_POLICIES, MOST_BATCHES = 32, 96
 # The first two halve the time to compile. XLA's library is slow at short sums, and threads only
@@ -29,31 +29,38 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Table(NamedTuple):
-    """What every batch draws on."""
+    """What every batch draws on. `bunching` is the layout's."""
 
     grid: Grid
     deck: Deck
+    bunching: Any
 
 
 @dataclass(frozen=True)
 class _Kernel:
     shape: Shape
+    laters: int = LATERS
     alone, options = True, _OPTIONS
 
     def _batch(
         self, dynamics: Dynamics, thresholds: Thresholds, table: Table, index: Array, softness: Any
     ) -> Curves:
-        """Later cycles start from evenly spaced nodes, which move from one batch to the next."""
-        shape = self.shape
+        shape, (grid, deck, bunching), count = self.shape, table, self.laters
         firsts = (index * _FIRSTS + jnp.arange(_FIRSTS)) % shape.hands
-        laters = (shape.hands // 2 + index * (_LATERS + 1) + jnp.arange(_LATERS)) % shape.hands
-        places = (jnp.arange(_LATERS - 1) + index * _GOLDEN % 1) / (_LATERS - 1)
-        used = jnp.minimum((1 - table.grid.origin) / table.grid.spacing, shape.nodes)
-        starts = jnp.append(0, 1 + (places * (used - 1)).astype(int))
+        laters = (shape.hands // 2 + index * (count + 1) + jnp.arange(count)) % shape.hands
+        # Later cycles start from a few dates, which move from one batch to the next.
+        left = ((jnp.arange(count - 1, 0, -1) - index * _GOLDEN % 1) / (count - 1)) ** bunching
+        dates = 1 - left * (1 - grid.now)
+        # On a calendar, repairs fall on its dates.
+        dates = by_schedule(
+            thresholds, lambda: dynamics.interval * (dates // dynamics.interval), lambda: dates
+        )
+        starts = jnp.round((dates - grid.origin) / grid.spacing).astype(int)
+        starts = jnp.append(0, jnp.clip(starts, 0, shape.nodes - 1))
         thresholds = thresholds._replace(memory=thresholds.memory if shape.carried else None)
         whole = jnp.array([0.0, 1.0])
         return curves_of(
-            dynamics, thresholds, *table, shape, firsts, laters, starts, softness, whole
+            dynamics, thresholds, grid, deck, shape, firsts, laters, starts, softness, whole
         )
 
 
@@ -98,6 +105,7 @@ class Smoothed(_Kernel):
     # slope is one that few lives use, and must not wander at full pace.
     momentum: ClassVar[float] = 0.5
     least_slope: ClassVar[float] = 1e-3
+    usual_price: ClassVar[float] = 0.01
 
     def __call__(
         self,

@@ -31,6 +31,8 @@ from jaxinspect.smoothing import smoothable
 LOOKS = Outcome._fields.index("large_inspections")
 # The most ages and scores that a search gives a table.
 _TABLE = (4, 4)
+# The price of risk must not outrun the policy, which a few steps cannot move far.
+_AGILITY = 0.25
 # Paths get special care down to this share of the risk that matters.
 _RAREST_SHARE = 1 / 30
 
@@ -49,7 +51,7 @@ def dealt(plain: Problem, layout: Layout) -> Study[Dealt]:
     rarest = np.clip(min(worth, plain.cap or 1) * _RAREST_SHARE, 1e-12, 1e-2)
     arguments = dynamics, layout.grid, layout.scales, stream(plain.seed, Purpose.DESCENT), rarest
     (deck,) = yield [Job(Dealing(layout.shape._replace(carried=0, reach=0)), arguments)]
-    return Dealt(layout, Table(layout.grid, deck))
+    return Dealt(layout, Table(layout.grid, deck, layout.bunching))
 
 
 def _on_the_grid(plain: Problem, layout: Layout) -> Dynamics:
@@ -63,6 +65,7 @@ class SmoothedProblem(Problem):
     layout: Layout
     table: Table
     correction: float = 1.0
+    finishing: bool = False
     _batches: int = field(default=0, init=False)
 
     @classmethod
@@ -74,7 +77,9 @@ class SmoothedProblem(Problem):
         limited = shape.reach < shape.nodes and reach < (before.dynamics.longest or 1)
         space = dataclasses.replace(before.space, reach=reach if limited else None)
         # One kernel serves with a cap and without, since a cap of infinity never binds.
-        descent = Descent(Smoothed(shape), before.descent.optimizer, capped=True, alone=True)
+        descent = Descent(
+            Smoothed(shape, layout.laters), before.descent.optimizer, capped=True, alone=True
+        )
         problem = cls(space, before.dynamics, descent, before.seed, layout=layout, table=table)
         vars(problem).update(vars(before), space=space, descent=descent, layout=layout, table=table)
         return problem
@@ -85,7 +90,9 @@ class SmoothedProblem(Problem):
         groups = [candidates[first : first + each] for first in range(0, len(candidates), each)]
         # Hard decisions on counts need more of the scores than soft ones do.
         counts = self.table.deck.edges[0] is None
-        kernel = Judging(shape._replace(carried=shape.carried * (2 if counts else 1)))
+        kernel = Judging(
+            shape._replace(carried=shape.carried * (2 if counts else 1)), self.layout.laters
+        )
 
         def job(group: list[Candidate]) -> Job:
             policies = [(self._policy(each), self._dynamics(each).interval) for each in group]
@@ -103,6 +110,10 @@ class SmoothedProblem(Problem):
         sums[:, [COST, RISK, LOOKS]] = BATCH * np.nan_to_num(found, nan=CEILING).swapaxes(1, 2)
         sums[:, RISK] *= self.correction
         return [Tally(each, np.full(batches, BATCH)) for each in sums]
+
+    def merit(self, tally: Tally) -> Tally:
+        """Until the finish, a descent can still trade a policy's risk for cost."""
+        return super().merit(tally) if self.finishing else self.lagrangian(tally)
 
     def _policy(self, candidate: Candidate) -> Thresholds:
         return padded(self.space.thresholds(candidate), self.among_waits, _TABLE)
@@ -123,5 +134,7 @@ class SmoothedProblem(Problem):
         steps = setup.steps * setup.batches
         dynamics = _on_the_grid(self, self.layout)
         dynamics = dynamics._replace(interval=self._dynamics(candidate).interval)
-        setup = setup._replace(frame=frame, table=self.table, cap=cap, steps=steps)
+        setup = setup._replace(
+            frame=frame, table=self.table, cap=cap, steps=steps, agility=_AGILITY
+        )
         return Job(self.descent, (dynamics, setup))

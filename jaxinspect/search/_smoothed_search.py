@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxinspect.execution import Study, together
 from jaxinspect.scoring import COST, RISK
-from jaxinspect.search._adaptive import AdaptiveMoves
+from jaxinspect.search._adaptive import AdaptiveMoves, hastened
 from jaxinspect.search._candidate import Candidate, distinct
-from jaxinspect.search._effort import Effort
+from jaxinspect.search._effort import SETTLED_UNDER_A_CAP, Effort
 from jaxinspect.search._layout import Layout, fitted_layout, memory_may_pay, rescaled
 from jaxinspect.search._race import by_hope, race
 from jaxinspect.search._search import Search
@@ -72,15 +72,19 @@ class SmoothedSearch(Search):
         self._use(SmoothedProblem.of(plain, *self.survey))
         given = [plain.space.widened(start, shapes[0]) for start in given]
         starts = moves.starts(shapes[0], self._fewer(_DRAWN), given)
-        forgetful = [each._replace(memory=each.memory and 0.0) for each in starts]
+        # The best policy without the cap, and one that looks more often.
+        hints = [] if hint is None else [hint, hastened(hint)]
+        forgetful = [each._replace(memory=each.memory and 0.0) for each in starts + hints]
         yield from self._round((yield from self._screened(forgetful)), _BOLD)
         self.best = moves.refitted(self.best)
         yield from self._round([self.best, *map(moves.refitted, self._rivals)], _SECOND)
         settled = self._share > _ROUGH and (yield from self._explore())
         if not rough:
-            yield from self._refit([each for each in given if each.memory])
+            yield from self._refit([each for each in given + hints if each.memory])
         if plain.cap is not None:
             yield from self._correct()
+            yield from self._round([self.best, *self._rivals], _POLISH)
+        self._smooth.finishing = True
         for knots in shapes:
             runners = [plain.space.widened(each, knots) for each in (self.best, *self._rivals)]
             self.best = runners[0]
@@ -99,6 +103,11 @@ class SmoothedSearch(Search):
 
     def _use(self, problem: SmoothedProblem) -> None:
         self._smooth = self.moves.problem = problem
+
+    @property
+    def _blur(self) -> float:
+        """A cap's margin blurs the cost, so gains must be this many times larger to count."""
+        return 1 if self.problem.cap is None else SETTLED_UNDER_A_CAP / _SETTLED
 
     def _fewer(self, count: int) -> int:
         """A small budget is cut in breadth and in length alike."""
@@ -143,8 +152,14 @@ class SmoothedSearch(Search):
         self.problem.samples, before = problem.samples, self.best
         # A descent can also step out of a good start's basin.
         ranked = yield from self._ranked(distinct([before, *ends, *runners[:2]]))
-        prices = [price for end, price in zip(ends, prices, strict=True) if end.same(self.best)]
-        problem.price = prices[0] if prices and problem.cap else problem.price
+        if problem.cap is not None:
+            # The best end's, even if it lost: else a wrong price would never be put right.
+            problem.price = next(
+                price
+                for each, _ in ranked
+                for end, price in zip(ends, prices, strict=True)
+                if end.same(each)
+            )
         kind = self.moves.kind(self.best)
         self._rivals = [c for c, behind in ranked if behind < _NEAR and self.moves.kind(c) != kind]
         return next(behind for each, behind in ranked if each.same(before))
@@ -168,7 +183,9 @@ class SmoothedSearch(Search):
         for _ in range(_MOST_TRIES if self._share == 1 else 1):
             mutants = self._usable(self.moves.mutants(self.best, _DRAWN))
             mutants = yield from by_hope(self._smooth, self.best, mutants, _SCREEN * BATCH)
-            if (yield from self._round([*self._rivals[:1], *mutants], _MUTANTS)) < _GAIN:
+            if (
+                yield from self._round([*self._rivals[:1], *mutants], _MUTANTS)
+            ) < _GAIN * self._blur:
                 return True
         return False
 
@@ -182,7 +199,7 @@ class SmoothedSearch(Search):
             layout = fitted_layout(survey, dynamics, found, self._mean_wait, remembers)
             if remembers:
                 yield from self._move_to(layout)
-                others = remembering or moves.remembering(self.best, self._fewer(_DRAWN))
+                others = remembering[::-1] + moves.remembering(self.best, self._fewer(_DRAWN))
                 yield from self._round((yield from self._screened(others)), _MEMORIES)
                 if self.best.memory and dynamics.large.output == "found":
                     # Another rule on finds wants other dates.
@@ -221,6 +238,6 @@ class SmoothedSearch(Search):
             others = yield from by_hope(self._smooth, before, others, _SCREEN * BATCH)
             ranked = yield from self._ranked([before, *others[:_CLIMBERS]])
             gain = next(behind for each, behind in ranked if each is before)
-            if gain <= _SETTLED:
+            if gain <= _SETTLED * self._blur:
                 return True
-        return gain <= 3 * _SETTLED
+        return gain <= 3 * _SETTLED * self._blur

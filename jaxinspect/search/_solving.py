@@ -130,7 +130,8 @@ def _searched(
             return cheapest
 
     search = request.search(cap, table, _portion(progress, 1 / 3, 1))
-    yield from search.run(request.shapes(), [free.best] if request.start else starts)
+    hint = None if table is None else free.best
+    yield from search.run(request.shapes(), [free.best] if request.start else starts, hint)
     capped = yield from _calibrated(request, search)
     if (
         not _near(capped, search)

@@ -113,7 +113,10 @@ def lives_of(
         passed = (moment - starts) / jnp.maximum(whole[1:] - whole[:-1], TIME_ROUNDING)
         late = jnp.pad(mean(failures * passed), [(1, 0), (0, 0)])
         renewals += late + jnp.pad(mean(failures * (1 - passed)), [(0, 1), (0, 0)])
-    knots = jnp.append(births.node[firsts:], nodes - 1).astype(times.dtype)
+    knots = jnp.append(
+        births.node[firsts:],
+        jax.lax.stop_gradient(jnp.minimum((1 - grid.origin) / grid.spacing, nodes - 1)),
+    ).astype(times.dtype)
     onto = shares(index.astype(times.dtype), knots)[..., :-1]
     begun, sound = jax.vmap(partial(_begun, onto, firsts))(
         jnp.stack([renewals, mean(cycles.repairs * intact * unharmed)])
