@@ -10,7 +10,7 @@ from jaxinspect.cli._output import note, progress_bar
 from jaxinspect.support import InputError, prefixed, read_text, shown
 
 if TYPE_CHECKING:
-    from jaxinspect import Model, Policy
+    from jaxinspect import Assessment, Model, Policy
 
 
 def read_model(path: Path | None) -> "Model":
@@ -34,11 +34,13 @@ def read_policy(path: Path, model: "Model") -> "Policy":
         return check_policy(model, policy)
 
 
-def policy_or_best(path: Path | None, model: "Model", seed: int) -> "Policy":
+def policy_or_best(
+    path: Path | None, model: "Model", seed: int, history: "Assessment | None" = None
+) -> "Policy":
     if path is not None:
         return read_policy(path, model)
     with progress_bar("Searching") as progress:
-        return ji.optimize(model, seed=seed, progress=progress).policy
+        return ji.optimize(model, seed=seed, progress=progress, history=history).policy
 
 
 def read_ranges(words: list[str]) -> list[dict[str, Any]]:

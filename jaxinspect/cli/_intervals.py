@@ -5,10 +5,12 @@ from typing import Annotated
 import typer
 
 import jaxinspect as ji
+from jaxinspect.cli._history import At, History, assessment_of
 from jaxinspect.cli._inputs import given, read_model
-from jaxinspect.cli._options import Cap, Knots, Lives, ModelPath, Plot, Samples, Seed
+from jaxinspect.cli._options import Cap, Entered, Knots, Lives, ModelPath, Plot, Samples, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._results import check_plot, draw, reporting_cap
+from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
 def intervals(
@@ -26,12 +28,24 @@ def intervals(
     lives: Lives = None,
     plot: Plot = None,
     as_json: AsJson = False,
+    history: History = None,
+    at: At = None,
+    entered: Entered = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    dates: Dates = None,
+    where: Where = None,
+    ignore: Ignore = None,
 ) -> None:
     """The best thresholds for each inspection interval, and the best interval."""
-    check_plot(plot, model)
+    check_plot(plot, model, history)
     options = given(knots=knots, samples=samples, lives=lives, max_failure_probability=cap)
     component = read_model(model)
+    past = assessment_of(component, locals())
     with reporting_cap(as_json), progress_bar("Searching") as progress:
-        study = ji.intervals(component, candidates or None, seed=seed, progress=progress, **options)
+        study = ji.intervals(
+            component, candidates or None, seed=seed, progress=progress, history=past, **options
+        )
     draw(plot, "intervals", study)
     emit(study, study.to_dict(), as_json)

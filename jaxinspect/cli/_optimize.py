@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._inputs import given, read_model, read_policy, read_ranges
+from jaxinspect.cli._history import At, History, assessment_of
+from jaxinspect.cli._inputs import read_model, read_policy, read_ranges
 from jaxinspect.cli._options import Adaptive, Cap, Entered, Knots, Lives, Samples, Seed, option
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
 from jaxinspect.cli._plan_extras import Extras
 from jaxinspect.cli._results import reporting_cap
 from jaxinspect.cli._runtime import check_outputs
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where, conditions
-from jaxinspect.support import InputError
+from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
 def optimize(
@@ -50,11 +50,9 @@ def optimize(
     period: Annotated[
         float | None, option("T", "The page gives risk and spending for periods this long.")
     ] = None,
-    history: Annotated[Path | None, option("TABLE", "Plan from this component's findings.")] = None,
+    history: History = None,
     as_json: AsJson = False,
-    at: Annotated[
-        str | None, option("T", "With a history: now, as a time or a date. Default: its last row.")
-    ] = None,
+    at: At = None,
     entered: Entered = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
@@ -75,12 +73,8 @@ def optimize(
     extras = Extras(
         report, period, current, compare_interval, intervals, sensitivity, doubts, baselines
     )
-    extras.check(component, history)
-    reading = given(at=at, entered=entered, sheet=sheet, decimal=decimal, encoding=encoding)
-    reading |= given(dates=dates, where=conditions(where) or None, ignore=ignore or None)
-    if reading and history is None:
-        raise InputError(f"--{next(iter(reading))} is for reading a history. Add --history TABLE.")
-    assessment = ji.assess(component, history, seed=seed, **reading) if history else None
+    extras.check(component)
+    assessment = assessment_of(component, locals())
     with reporting_cap(as_json), progress_bar("Searching") as progress:
         plan = ji.optimize(
             component,

@@ -24,7 +24,7 @@ class Extras:
     ranges: list[dict[str, Any]]
     baselines: bool
 
-    def check(self, model: "Model", history: Path | None) -> None:
+    def check(self, model: "Model") -> None:
         """Refuse before the search what could not be done after it."""
         from jaxinspect.scoring import period_edges
         from jaxinspect.studies import at_interval, checked_ranges
@@ -42,11 +42,6 @@ class Extras:
             )
         if self.period is not None and self.report is None:
             raise InputError("--period sets the periods of the page. Add --report HTML.")
-        if history is not None and (self.intervals or self.sensitivity or self.ranges):
-            raise InputError(
-                "--intervals, --sensitivity and --range are about a new component, so they cannot "
-                "go with --history. Run them without it; --adaptive chooses this one's dates."
-            )
         period_edges(model, self.period)
         if self.ranges:
             checked_ranges(model, self.ranges)
@@ -81,6 +76,7 @@ class Extras:
         """Each runs on the plan's own lives, so that they share its figures."""
         model, options = plan.model, plan.options
         same: dict[str, Any] = {"lives": plan.evaluation.lives, "seed": options.seed}
+        same["history"] = plan.assessment
         search: Any = same | {
             "samples": options.samples,
             "max_failure_probability": options.max_failure_probability,

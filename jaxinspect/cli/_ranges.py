@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 import jaxinspect as ji
+from jaxinspect.cli._history import At, History, assessment_of
 from jaxinspect.cli._inputs import read_model, read_policy, read_ranges
-from jaxinspect.cli._options import Cap, Lives, ModelPath, PolicyPath, Samples, Seed
+from jaxinspect.cli._options import Cap, Entered, Lives, ModelPath, PolicyPath, Samples, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
+from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
 def ranges(
@@ -25,9 +27,19 @@ def ranges(
     samples: Samples = None,
     lives: Lives = None,
     as_json: AsJson = False,
+    history: History = None,
+    at: At = None,
+    entered: Entered = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    dates: Dates = None,
+    where: Where = None,
+    ignore: Ignore = None,
 ) -> None:
     """The range of a plan's cost and risk, given ranges for some inputs."""
     component = read_model(model)
+    past = assessment_of(component, locals())
     rules, doubts = read_policy(policy, component), read_ranges(inputs)
     with progress_bar("Simulating") as progress:
         study = ji.ranges(
@@ -40,5 +52,6 @@ def ranges(
             lives=lives,
             seed=seed,
             progress=progress,
+            history=past,
         )
     emit(study, study.to_dict(), as_json)

@@ -1,10 +1,12 @@
 """`jaxinspect sensitivity`: what cost and risk respond to."""
 
 import jaxinspect as ji
+from jaxinspect.cli._history import At, History, assessment_of
 from jaxinspect.cli._inputs import given, policy_or_best, read_model
-from jaxinspect.cli._options import Lives, ModelPath, Plot, PolicyOrBest, Seed
+from jaxinspect.cli._options import Entered, Lives, ModelPath, Plot, PolicyOrBest, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._results import check_plot, draw
+from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
 def sensitivity(
@@ -14,12 +16,24 @@ def sensitivity(
     seed: Seed = 0,
     plot: Plot = None,
     as_json: AsJson = False,
+    history: History = None,
+    at: At = None,
+    entered: Entered = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    dates: Dates = None,
+    where: Where = None,
+    ignore: Ignore = None,
 ) -> None:
     """How cost and risk respond to every numeric input."""
-    check_plot(plot, model, policy)
+    check_plot(plot, model, policy, history)
     component = read_model(model)
-    rules = policy_or_best(policy, component, seed)
+    past = assessment_of(component, locals())
+    rules = policy_or_best(policy, component, seed, past)
     with progress_bar("Simulating") as progress:
-        study = ji.sensitivity(component, rules, seed=seed, progress=progress, **given(lives=lives))
+        study = ji.sensitivity(
+            component, rules, seed=seed, progress=progress, history=past, **given(lives=lives)
+        )
     draw(plot, "sensitivities", study)
     emit(study, study.to_dict(), as_json)

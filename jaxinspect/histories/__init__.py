@@ -6,6 +6,7 @@ from jaxinspect.histories._assess import (
     assessing,
     beyond_any_plan,
     state_to_plan_from,
+    state_under,
 )
 from jaxinspect.histories._assessment import (
     Assessment,

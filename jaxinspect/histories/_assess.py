@@ -169,6 +169,18 @@ def state_to_plan_from(assessment: Assessment, remembers: bool) -> InitialState:
     return assessment._initial_state
 
 
+def state_under(assessment: Assessment, model: Model, seed: int) -> InitialState:
+    """The state that the same findings imply if another model is true."""
+    history, random = assessment._history, np.random.default_rng(seed)
+    if assessment.time >= model.horizon * (1 - TIME_TOLERANCE):
+        raise InputError(
+            f"{history.source}: reaches a horizon of {figure(model.horizon)}, so no life is left. "
+            "Give a longer one."
+        )
+    posterior = posterior_of(model, history, assessment.time, random, 1.0)
+    return initial_state_of(model, history, posterior, random)
+
+
 def beyond_any_plan(assessment: Assessment, cap: float | None) -> str:
     """Why no policy can meet the cap, where the past is the reason."""
     if cap is None or assessment.already_failed <= cap:

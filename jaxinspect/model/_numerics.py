@@ -135,7 +135,7 @@ def _ramp(excess: Numbers, wide: Numbers, narrow: Numbers) -> Array:
 
 
 @partial(_ramp.defjvp, symbolic_zeros=True)
-def _ramp_slopes(inputs: tuple, changes: tuple) -> tuple[Array, Array]:
+def _ramp_slopes(inputs: tuple, changes: tuple) -> tuple[Array, Numbers]:
     """By hand, since those of the clips and selects would be most of a descent's kernel."""
     slope, place, share, corner = _on_the_ramp(*inputs)
     density = slope * jnp.where(abs(place) < 0.5, 1 - corner, corner)

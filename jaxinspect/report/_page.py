@@ -169,7 +169,12 @@ def _studies(
         adapting = plan.options.adaptive or bool(adapts(plan.policy))
         fixed = "These are fixed calendars, without waits or memory." * adapting
         sections.append(Section("Inspection interval", summary_of(intervals), picture, net + fixed))
-        strangers += sections[-1:] * (intervals.model != plan.model or bool(plan.assessment))
+        strangers += sections[-1:] * (
+            intervals.model != plan.model
+            or not math.isclose(
+                intervals.since, plan.assessment.time if plan.assessment else 0, rel_tol=1e-5
+            )
+        )
         own = [row for row in intervals.rows if row.interval == plan.model.schedule.interval]
         if plan.policy.wait is None and own and not own[0].tied:
             every = span_text(plan.model, intervals.best.interval)

@@ -40,6 +40,8 @@ _ALIKE = 3
 _UNSEEN_LIVES = 2 * 3.69
 
 Case = tuple[Model, Policy]
+# One for all cases, or a list with one for each.
+States = InitialState | list[InitialState | None] | None
 
 
 def kernel_arguments(
@@ -54,7 +56,7 @@ def kernel_arguments(
 def tilted_cases(
     cases: list[Case],
     seed: int,
-    initial_state: InitialState | None = None,
+    initial_state: States = None,
     alike: bool = False,
     waits: bool = False,
 ) -> Study[list[tuple[Tilted, Thresholds]]]:
@@ -63,7 +65,8 @@ def tilted_cases(
     Cases known to be `alike` take its tilt without pilots of their own. With `waits`, all run in
     the kernels of a policy that has them.
     """
-    variants = [kernel_arguments(*case, initial_state) for case in cases]
+    states = initial_state if isinstance(initial_state, list) else [initial_state] * len(cases)
+    variants = [kernel_arguments(*case, state) for case, state in zip(cases, states, strict=True)]
     words = stream(seed_number(seed), Purpose.PILOT)
     piloted = variants[-1 if alike else 0 :]
     own = yield from together(
@@ -91,7 +94,7 @@ def score(
     seed: int,
     progress: Progress | None = None,
     *,
-    initial_state: InitialState | None = None,
+    initial_state: States = None,
     alike: bool = False,
     known: Tally | None = None,
     waits: bool = False,

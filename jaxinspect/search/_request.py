@@ -30,7 +30,8 @@ from jaxinspect.search._layout import Layout, survey_layout
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._sampled import Sampled
-from jaxinspect.search._search import CHAINS, Search
+from jaxinspect.search._sampled_search import CHAINS, SampledSearch
+from jaxinspect.search._search import Search
 from jaxinspect.search._smoothed_problem import Dealt, dealt
 from jaxinspect.search._smoothed_search import SmoothedSearch
 from jaxinspect.search._space import Space
@@ -184,7 +185,7 @@ class Request:
         demand = max(moves.demand, 1 if cap is None else DEMAND_OF_A_CAP)
         arguments = problem, moves, Effort(demand, settled, self.rough), self.budget(), progress
         if self.layout is None or table is None:
-            return Search(*arguments)
+            return SampledSearch(*arguments)
         return SmoothedSearch(*arguments, survey=table, scoring_lives=self.scoring_lives())
 
     def least_samples(self) -> int:

@@ -10,21 +10,13 @@ from jax import Array
 from jaxinspect.search._coordinates import Point, Setup, policy_at
 from jaxinspect.search._layout import LANES, LATERS
 from jaxinspect.simulation import Dynamics, Thresholds, by_schedule
-from jaxinspect.smoothing import Curves, Deck, Grid, Scale, Shape, curves_of, deal
+from jaxinspect.smoothing import XLA_OPTIONS, Curves, Deck, Grid, Scale, Shape, curves_of, deal
 
 # A batch's hands for first cycles. It counts as this many paths, with the usual later ones.
 _FIRSTS = 2
 BATCH = LANES * (_FIRSTS + LATERS)
 # A job compares up to so many policies, on up to so many batches.
 MOST_POLICIES, MOST_BATCHES = 32, 96
-# The first two halve the time to compile. XLA's library is slow at short sums, and threads only
-# cost time where each core has a job.
-_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
-    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -40,7 +32,7 @@ class Table(NamedTuple):
 class _Kernel:
     shape: Shape
     laters: int = LATERS
-    alone, options = True, _OPTIONS
+    alone, options = True, XLA_OPTIONS
 
     def _batch(
         self, dynamics: Dynamics, thresholds: Thresholds, table: Table, index: Array, softness: Any

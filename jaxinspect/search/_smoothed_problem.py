@@ -97,7 +97,7 @@ class SmoothedProblem(Problem):
         def job(group: list[Candidate]) -> Job:
             policies = [(self._policy(each), self._dynamics(each).interval) for each in group]
             places = np.arange(MOST_POLICIES) % len(group)
-            stacked = jax.tree.map(lambda *leaves: np.float32(leaves)[places], *policies)
+            stacked = jax.tree.map(lambda *leaves: np.array(leaves, np.float32)[places], *policies)
             plan = np.array([len(group), self._batches, batches], np.int32)
             return Job(kernel, (_on_the_grid(self, self.layout), stacked, self.table, *plan))
 
@@ -128,8 +128,7 @@ class SmoothedProblem(Problem):
             return Point(point.values, memory, np.pad(waits, more, "edge"), until)
 
         if frame.wait is not None:
-            points = {name: each for name, each in setup._asdict().items() if type(each) is Point}
-            setup = setup._replace(**{name: padding(each) for name, each in points.items()})
+            setup = Setup._make(padding(each) if type(each) is Point else each for each in setup)
         cap = CEILING if self.cap is None else self.cap / self.correction
         steps = setup.steps * setup.batches
         dynamics = _on_the_grid(self, self.layout)

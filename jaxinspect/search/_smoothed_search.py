@@ -68,7 +68,7 @@ class SmoothedSearch(Search):
         wanted = BATCH * sum(each.runners * each.steps for each in rounds)
         afforded = (self.budget - plain.samples) / wanted
         self._share = min(afforded, _ROUGH if rough else 1)
-        self._chains, self._wanted, self._begun = _BOLD.runners, wanted, plain.samples
+        self._wanted, self._begun = wanted, plain.samples
         self._use(SmoothedProblem.of(plain, *self.survey))
         given = [plain.space.widened(start, shapes[0]) for start in given]
         starts = moves.starts(shapes[0], self._fewer(_DRAWN), given)
@@ -203,7 +203,7 @@ class SmoothedSearch(Search):
                 yield from self._round((yield from self._screened(others)), _MEMORIES)
                 if self.best.memory and dynamics.large.output == "found":
                     # Another rule on finds wants other dates.
-                    yield from self._round([self.best, *self._rivals], _SECOND)
+                    yield from self._round([moves.refitted(self.best), self.best], _SECOND)
         if layout.shape.nodes == survey.shape.nodes and not any(
             each.memory for each in (self.best, *self._rivals[:1])
         ):

@@ -162,7 +162,7 @@ def _cycles(
 
 
 def _to_come(values: Array) -> Array:
-    later = np.triu(np.ones((len(values),) * 2, values.dtype), 1)
+    later = jnp.triu(jnp.ones((len(values),) * 2, values.dtype), 1)
     return product(later, values.reshape(len(values), -1)).reshape(values.shape)
 
 
@@ -181,8 +181,9 @@ def _booked_by(
 
     def wait_at(side: float) -> Array:
         rows, columns = table.shares(age, scores.centres + side * scores.widths)
-        by_score = sum(row * each for row, each in zip(rows, table.values, strict=True))
-        return once(sum(by_score[..., j, None] * each for j, each in enumerate(columns)))[:, None]
+        by_score: Any = sum(row * each for row, each in zip(rows, table.values, strict=True))
+        wait: Any = sum(by_score[..., j, None] * each for j, each in enumerate(columns))
+        return once(wait)[:, None]
 
     if table is not None:
         low, high = wait_at(-0.5), wait_at(0.5)

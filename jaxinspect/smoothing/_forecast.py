@@ -99,6 +99,20 @@ def smoothed(
     period: float | None,
     nodes: int | None,
 ) -> Forecast:
+    kernel, policy, edges = forecaster(model, policy, paths, softness, state, period, nodes)
+    return kernel(model, policy, state, arguments.words_of(key), softness, edges)
+
+
+def forecaster(
+    model: Model,
+    policy: Policy,
+    paths: int,
+    softness: Numbers = 0.0,
+    state: InitialState | None = None,
+    period: float | None = None,
+    nodes: int | None = None,
+) -> tuple["Forecaster", Policy, np.ndarray]:
+    """Checks a request. Gives its kernel, and the policy and the periods' edges for that."""
     policy = arguments.check_pair(model, policy)
     arguments.check_range(model)
     if not is_traced(policy.memory) and not policy.memory:
@@ -134,7 +148,15 @@ def smoothed(
         reach=_reach(model, policy, now, count),
         alike=model.repair is None,
     )
-    return _forecast(shape, blocks, model, policy, state, arguments.words_of(key), softness, edges)
+    return Forecaster(shape, blocks), policy, edges
+
+
+class Forecaster(NamedTuple):
+    shape: Shape
+    blocks: int
+
+    def __call__(self, *arguments: Any) -> Forecast:
+        return _forecast(*self, *arguments)
 
 
 def _known(value: Any) -> float | None:

@@ -37,7 +37,7 @@ def grid_of(now: Numbers, step: Numbers, nodes: int) -> Grid:
     return Grid(spacing * xp.floor((now + TIME_ROUNDING) / spacing), spacing, now)
 
 
-def nodes_for(now: float, step: float, least: int) -> int:
+def nodes_for(now: float, step: float, least: float) -> int:
     """The fewest nodes, from `least` on, that split each step into equal parts."""
     steps = (1 - now) / step * (1 - HORIZON_TOLERANCE / 2)
     return math.ceil(steps * math.ceil(least / steps)) + (now > 0)

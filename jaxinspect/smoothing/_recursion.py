@@ -5,6 +5,7 @@ The adjoint of a chance is the cost still to come from there, as in dynamic prog
 written out because JAX's own would keep a copy of all earlier nodes for each node.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -15,7 +16,16 @@ from jax.lax import dynamic_slice_in_dim, dynamic_update_index_in_dim
 
 from jaxinspect.simulation import once
 
+# XLA sums up to this many terms in one pass.
 _PART = 32
+# The first two halve the time to compile. XLA's library is slow at short sums, and threads only
+# cost time where each core has a job.
+XLA_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 
 
 class Memory(NamedTuple):
@@ -47,7 +57,7 @@ def _weighted(window: Array, weights: Array) -> Array:
     """
     weights = once(jnp.moveaxis(weights, 0, -1))[..., None]
     parts = (np.s_[:, :, first : first + _PART] for first in range(0, window.shape[2], _PART))
-    return sum(once((window[part] * weights[part]).sum(2)) for part in parts)
+    return reduce(jnp.add, (once((window[part] * weights[part]).sum(2)) for part in parts))
 
 
 def _empty(like: Array, nodes: int) -> Array:

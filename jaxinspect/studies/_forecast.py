@@ -5,6 +5,7 @@ from jax import Array
 from jaxinspect.histories import Assessment, assess, state_to_plan_from
 from jaxinspect.model import Model, Policy, check_model, dotted
 from jaxinspect.smoothing import Forecast, smoothed
+from jaxinspect.studies._past import bears_on_findings
 from jaxinspect.support import InputError, is_traced
 from jaxinspect.tables import TableLike
 
@@ -56,8 +57,9 @@ def _check_assessed(model: Model, assessed: Model) -> None:
     """The posterior rests on every key but the prices."""
     ours, theirs = dotted(model.to_dict()), dotted(assessed.to_dict())
     for key in ours | theirs:
-        fixed = not key.startswith(("costs.", "schedule.", "units.", "name"))
-        if fixed and (is_traced(ours.get(key)) or ours.get(key) != theirs.get(key)):
+        if bears_on_findings(key) and (
+            is_traced(ours.get(key)) or ours.get(key) != theirs.get(key)
+        ):
             raise InputError(
                 f"{key} differs from that of the history's assessment, or is traced. The posterior "
                 "depends on it: assess the table with this model, and close over the key."

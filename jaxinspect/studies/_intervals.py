@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxinspect.execution import Progress, complete, complete_all, together
+from jaxinspect.histories import Assessment
 from jaxinspect.model import MAX_EVENTS, Model, Policy, check_model, policy_document
 from jaxinspect.scoring import Evaluation, difference_of, score, shown_figure, warned
 from jaxinspect.search import CapError, Request
 from jaxinspect.simulation import rules, warn_of_mixed_units
 from jaxinspect.studies._optimize import attempt
+from jaxinspect.studies._past import Past
 from jaxinspect.studies._plan import Plan
 from jaxinspect.support import (
     Z_95,
@@ -24,6 +26,7 @@ from jaxinspect.support import (
     prefixed,
     with_unit,
 )
+from jaxinspect.tables import TableLike
 
 MAX_CANDIDATES = 100
 _DEFAULT_FACTORS = (1 / 3, 1 / 2, 3 / 4, 1, 3 / 2, 2, 3)
@@ -48,11 +51,15 @@ class IntervalRow:
 
 @dataclass(frozen=True)
 class IntervalStudy(Displayed):
-    """`rows` from the shortest interval to the longest, and the `best` of them."""
+    """`rows` from the shortest interval to the longest, and the `best` of them.
+
+    Figures count from the time `since`, which is a history's last.
+    """
 
     model: Model = field(repr=False)
     rows: tuple[IntervalRow, ...]
     best: IntervalRow
+    since: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         rows = [
@@ -113,6 +120,7 @@ def intervals(
     seed: int = 0,
     max_failure_probability: float | None = None,
     progress: Progress | None = None,
+    history: TableLike | Assessment | None = None,
 ) -> IntervalStudy:
     """Optimise the thresholds for each interval: by default, a third to three times the model's.
 
@@ -123,7 +131,10 @@ def intervals(
     warn_of_mixed_units(model)
     cap = max_failure_probability
     lives = Request(models[0], knots, samples, lives, seed, cap).scoring_lives()
-    requests = [Request(each, knots, samples, lives, seed, cap) for each in models]
+    state = Past.of(model, history, seed, False).state(model)
+    requests = [
+        Request(each, knots, samples, lives, seed, cap, initial_state=state) for each in models
+    ]
     found: dict[int, Plan | CapError] = {}
     for index, result in complete_all(map(attempt, requests)):
         found[index] = result
@@ -135,7 +146,8 @@ def intervals(
         raise min(errors, key=lambda error: error.evaluation.mean.failure_probability)
     cases = [(each, result.policy) for each, result in zip(models, results, strict=True)]
     # Risks differ by orders of magnitude, so each case aims at its own failures, as its search did.
-    tallies = [each for (each,) in complete(together([score([c], lives, seed) for c in cases]))]
+    scores = [score([case], lives, seed, initial_state=state) for case in cases]
+    tallies = [each for (each,) in complete(together(scores))]
     feasible = [index for index, result in found.items() if isinstance(result, Plan)]
     best = min(sorted(feasible), key=lambda index: results[index].evaluation.mean.cost)
     rows = []
@@ -153,7 +165,9 @@ def intervals(
         )
         rows.append(row)
     warned(rows[best].evaluation)
-    return IntervalStudy(model, tuple(rows), rows[best])
+    return IntervalStudy(
+        model, tuple(rows), rows[best], 0.0 if state is None else float(state.time) * model.horizon
+    )
 
 
 def _models(model: Model, candidates: Sequence[float] | None) -> list[Model]:

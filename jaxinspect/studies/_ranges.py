@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxinspect.execution import Progress, Tally, complete, complete_all
+from jaxinspect.histories import Assessment
 from jaxinspect.model import (
     Model,
     Policy,
@@ -18,8 +19,10 @@ from jaxinspect.scoring import Evaluation, difference_of, evaluation_of, score, 
 from jaxinspect.search import CapError, Request, upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
 from jaxinspect.studies._optimize import attempt
+from jaxinspect.studies._past import Past
 from jaxinspect.studies._range_inputs import Ranges, as_applied, checked_ranges, nearest_model
 from jaxinspect.support import Z_95, Displayed, Summary, checks, figure, headed, interval, with_unit
+from jaxinspect.tables import TableLike
 
 # Each corner's measure, and whether it takes the ends that raise it or those that lower it.
 _CORNERS = {
@@ -148,6 +151,7 @@ def ranges(
     lives: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    history: TableLike | Assessment | None = None,
 ) -> RangeStudy:
     """Run a policy with each input at the ends of its range, and then with all at their extremes.
 
@@ -155,6 +159,7 @@ def ranges(
         inputs: ``{key: (low, high)}`` in the model's units; or a fit that the model holds, for
             its 95% intervals; or ``{"small": fit}`` to name a device; or a list of those.
         replan: search for a new policy at the extremes, with `samples` and under the cap.
+        history: as for `optimize`. The findings are assessed again under each changed model.
 
     >>> import jaxinspect as ji
     >>> policy, doubt = ji.Policy([0, 40], repair=[2, 4]), {"shocks.rate": (0.3, 0.8)}
@@ -168,7 +173,7 @@ def ranges(
     request = dataclasses.replace(request, lives=request.scoring_lives())
     warn_of_mixed_units(model)
     share = 0.3 if replan else 1.0
-    cases = _Cases(request, policy)
+    cases = _Cases(request, policy, Past.of(model, history, seed, bool(adapts(policy))))
     ends = [{key: end} for key in given for end in given[key] if end is not None]
     wanted = [("the model as it is", {}), *(("", end) for end in ends)]
     cases.add(wanted, progress and (lambda fraction: progress(share * fraction)))
@@ -201,6 +206,7 @@ class _Cases:
 
     request: Request
     policy: Policy
+    past: Past
     rows: dict[Model, RangeRow] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -211,7 +217,8 @@ class _Cases:
         return as_applied(self.request.model, self.policy, truth)
 
     def _scored(self, cases: list[Any], progress: Progress | None = None) -> list[Tally]:
-        return complete(score(cases, self.request.scoring_lives(), self.request.seed, progress))
+        lives, states = self.request.scoring_lives(), [self.past.state(each) for each, _ in cases]
+        return complete(score(cases, lives, self.request.seed, progress, initial_state=states))
 
     def add(self, wanted: list[tuple[str, dict[str, float]]], progress: Progress | None) -> None:
         model, new = self.request.model, {}
@@ -252,7 +259,12 @@ class _Cases:
         # A search of the same kind as the plan's: its knots, and its table of waits to start from.
         plain = not adapts(self.policy) and len(self.policy.times) == 2
         requests = [
-            dataclasses.replace(self.request, model=t, start=None if plain else self._applied(t))
+            dataclasses.replace(
+                self.request,
+                model=t,
+                start=None if plain else self._applied(t),
+                initial_state=self.past.state(t),
+            )
             for t in truths
         ]
         for done, (index, plan) in enumerate(complete_all(map(attempt, requests)), 1):

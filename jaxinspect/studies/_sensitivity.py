@@ -1,6 +1,7 @@
-"""How cost and risk respond to each input, by differences on common random numbers.
+"""How cost and risk respond to each input.
 
-Whole lives are run again, so the response includes every decision that the change would flip.
+Slopes come from the smoothed cost where that covers the input. Elsewhere whole lives are run again
+on common random numbers. Either way the response includes every decision that a change would flip.
 """
 
 from dataclasses import dataclass, field
@@ -9,17 +10,25 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.execution import Progress, Tally, complete
+from jaxinspect.histories import Assessment
 from jaxinspect.model import Model, Policy, check_model, check_policy
-from jaxinspect.scoring import LIVES, MEASURES, Evaluation, evaluation_of, score, warned
-from jaxinspect.simulation import warn_of_mixed_units
+from jaxinspect.scoring import LIVES, MEASURES, Case, Evaluation, evaluation_of, score, warned
+from jaxinspect.simulation import Purpose, stream, warn_of_mixed_units
+from jaxinspect.studies._past import Past
 from jaxinspect.studies._probes import Probe, numeric_keys, probe_of, stretched
+from jaxinspect.studies._slopes import slopes_of
 from jaxinspect.support import Displayed, Summary, figure, interval
+from jaxinspect.tables import TableLike
 
 # A response of e^0.4 across a probe bends enough to bias its slope by about 1%. Then the probe is
 # narrowed to a response of e^0.25: an exponent or a rare failure can answer 2% with a factor of 10.
 _STEEP, _GENTLE = 0.4, 0.25
 # Standard errors that make a response real, and the share of the base under which it counts as 0.
 _CLEAR, _FLOOR = 4, 1e-3
+# Fewer lives than this ask for a quick answer, and the slopes take long to compile.
+_LIVES_FOR_SLOPES = LIVES // 2
+# With a history: independent assessments, and how many times wider a probe is for their noise.
+_ASSESSMENTS, _WIDER = 10, 4
 _JUMP = "a jump, not a slope"
 _COST, _RISK, _AVOIDABLE = map(MEASURES.index, ("cost", "failure_probability", "avoidable_cost"))
 
@@ -82,14 +91,40 @@ def sensitivity(
     lives: int = LIVES,
     seed: int = 0,
     progress: Progress | None = None,
+    history: TableLike | Assessment | None = None,
 ) -> Sensitivity:
     """Elasticities of cost and failure probability by every numeric input, for a fixed policy.
 
     At the cheapest policy, optimising again would not change the cost's elasticities. The policy's
     times stretch with the horizon, and a device is taken to be read with its true calibration.
+    With a `history`, as for `optimize`, the findings are assessed again under each change.
     """
     policy = check_policy(check_model(model), policy)
     warn_of_mixed_units(model)
+    past = Past.of(model, history, seed, bool(policy.memory))
+    (base,) = complete(score([(model, policy)], lives, seed, initial_state=past.state(model)))
+    evaluation, slopes = evaluation_of(model, base), None
+    step = 1 if history is None else _WIDER
+    probes = [probe_of(model, policy, key, step) for key in numeric_keys(model)]
+    # The paper's own kind of model has quiet differences already.
+    if history is None and (model.failure or model.growth) and lives >= _LIVES_FOR_SLOPES:
+        slopes = complete(slopes_of(model, policy, seed, evaluation))
+    rows = [_row(p, slopes.along(p), slopes.levels) for p in probes if slopes and slopes.covers(p)]
+    rest = [probe for probe in probes if not (slopes and slopes.covers(probe))]
+    rows += _by_differences(model, policy, rest, step, past, lives, progress)
+    rows.sort(key=lambda row: -abs(row.cost))
+    return Sensitivity(tuple(rows), warned(evaluation))
+
+
+def _by_differences(
+    model: Model,
+    policy: Policy,
+    wanted: list[Probe],
+    step: float,
+    past: Past,
+    lives: int,
+    progress: Progress | None,
+) -> list[Elasticity]:
     tallies: dict[Model, Tally] = {}
 
     def run(probes: list[Probe], progress: Progress | None) -> None:
@@ -97,27 +132,45 @@ def sensitivity(
         # The model itself comes last, so that all share the lives that `evaluate` gives it.
         models = [*(end for end in ends if end != model), model]
         cases = [(each, stretched(policy, each)) for each in models]
-        found = complete(score(cases, lives, seed, progress, alike=True))
-        tallies.update(zip(models, found, strict=True))
+        tallies.update(zip(models, _scored(cases, past, lives, progress), strict=True))
 
     def swing(probe: Probe) -> float:
         return _swing(tallies[probe.low], tallies[probe.high], tallies[model])
 
-    probes = {key: probe_of(model, policy, key) for key in numeric_keys(model)}
-    run(list(probes.values()), progress)
-    steep = [p for p in probes.values() if p.smooth and swing(p) > _STEEP]
-    if finer := [probe_of(model, policy, p.key, _GENTLE / swing(p)) for p in steep]:
+    probes = {probe.key: probe for probe in wanted}
+    run(wanted, progress)
+    steep = [probe for probe in wanted if probe.smooth and swing(probe) > _STEEP]
+    if finer := [probe_of(model, policy, p.key, step * _GENTLE / swing(p)) for p in steep]:
         run(finer, None)
     for coarse, fine in zip(steep, finer, strict=True):
         jumps = swing(fine) > max(_STEEP, 0.9 * swing(coarse))
         probes[fine.key] = coarse._replace(note=_JUMP) if jumps else fine
-    base, rows = tallies[model], []
-    for probe in probes.values():
-        slope = (tallies[probe.high] - tallies[probe.low]) * (1 / probe.span)
-        cost, risk = _ratio(slope[_COST], base[_AVOIDABLE]), _ratio(slope[_RISK], base[_RISK])
-        rows.append(Elasticity(probe.key, probe.value, *cost, *risk, probe.note))
-    rows.sort(key=lambda row: -abs(row.cost))
-    return Sensitivity(tuple(rows), warned(evaluation_of(model, base)))
+    levels = tallies[model][[_AVOIDABLE, _RISK]]
+    return [
+        _row(p, (tallies[p.high] - tallies[p.low])[[_COST, _RISK]] * (1 / p.span), levels)
+        for p in probes.values()
+    ]
+
+
+def _scored(cases: list[Case], past: Past, lives: int, progress: Progress | None) -> list[Tally]:
+    """A posterior has an error of its own, so with one, only whole assessments are independent."""
+    if past.assessment is None:
+        return complete(score(cases, lives, past.seed, progress, alike=True))
+    sums, each = [], max(lives // _ASSESSMENTS, 2)
+    for number in range(_ASSESSMENTS):
+        again = Past(past.assessment, int(stream(past.seed, Purpose.SCORE, number)[0]))
+        states = [again.state(model) for model, _ in cases]
+        found = complete(score(cases, each, again.seed, initial_state=states, alike=True))
+        sums.append(np.array([tally.sums.sum(-1) for tally in found]))
+        if progress:
+            progress((number + 1) / _ASSESSMENTS)
+    return [Tally(own, np.full(_ASSESSMENTS, each)) for own in np.stack(sums, axis=-1)]
+
+
+def _row(probe: Probe, slopes: Tally, levels: Tally) -> Elasticity:
+    """Each holds the cost and the risk."""
+    cost, risk = _ratio(slopes[0], levels[0]), _ratio(slopes[1], levels[1])
+    return Elasticity(probe.key, probe.value, *cost, *risk, probe.note)
 
 
 def _swing(low: Tally, high: Tally, base: Tally) -> float:

@@ -181,7 +181,6 @@ def test_a_page_from_a_history(crack, run, save, tmp_path, monkeypatch):
         (["--period", 5], "Add --report"),
         (["--period", 0.001, "--report", "plan.html"], "500 periods"),
         (["--range", "shocks.rat=0.4:0.6"], "shocks.rate"),
-        (["--history", "history.csv", "--sensitivity"], "cannot go with --history"),
         (["--at", 3], "Add --history"),
     ],
 )

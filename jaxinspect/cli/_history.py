@@ -1,0 +1,32 @@
+"""The option --history, and those for reading its table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import jaxinspect as ji
+from jaxinspect.cli._inputs import given
+from jaxinspect.cli._options import option
+from jaxinspect.cli._table_options import conditions
+from jaxinspect.support import InputError
+
+if TYPE_CHECKING:
+    from jaxinspect import Assessment, Model
+
+History = Annotated[Path | None, option("TABLE", "Start from this component's findings.")]
+At = Annotated[
+    str | None, option("T", "With a history: now, as a time or a date. Default: its last row.")
+]
+_READING = ("at", "entered", "sheet", "decimal", "encoding", "dates", "where", "ignore")
+
+
+def assessment_of(model: "Model", arguments: dict[str, Any]) -> "Assessment | None":
+    """From a command's own arguments, by their names."""
+    reading = given(**{name: arguments[name] or None for name in _READING})
+    if arguments["history"] is None:
+        if reading:
+            raise InputError(
+                f"--{next(iter(reading))} is for reading a history. Add --history TABLE."
+            )
+        return None
+    reading["where"] = conditions(reading.get("where"))
+    return ji.assess(model, arguments["history"], seed=arguments["seed"], **reading)
