@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 import peer
 from common import MODELS, built, model_files, percent
+from random_models import random_model
 
 import jaxinspect as ji
 
@@ -19,11 +20,13 @@ STORE = MODELS / "best.json"
 PAPERS = list(model_files("paper_*"))
 # The rotor's failures are too rare for the peer's plain sampling.
 OTHERS = [name for name in model_files() if name not in (*PAPERS, "rotor")]
+# Seeds under 200 are for tuning. These are only ever reported on.
+UNSEEN = {f"random_{seed}": random_model(seed) for seed in range(200, 206)}
 # The options of `optimize` for each kind of policy, and the models that have a best one of it.
 KINDS = {
     "lines": ({"knots": 2}, ["weld", *PAPERS, *OTHERS]),
     "knots": ({"knots": 9}, PAPERS),
-    "adaptive": ({"adaptive": True}, OTHERS),
+    "adaptive": ({"adaptive": True}, [*OTHERS, *UNSEEN]),
 }
 FIRST_LIVES, LEAST_TO_PASS = 4000, 32_000
 SURE = 3  # standard errors
@@ -31,7 +34,7 @@ SCORING_SEED = 2**42  # beyond any that a peer's search uses
 
 
 def models():
-    return model_files() | {"weld": ji.example().to_dict()}
+    return model_files() | UNSEEN | {"weld": ji.example().to_dict()}
 
 
 @cache
@@ -74,7 +77,7 @@ def stated_gap(name, kind, policy):
     return percent(gap(simulator(name), policy, stored()[kind][name], precision=precision))
 
 
-def offer(name, kind, policy, most=2_100_000):
+def offer(name, kind, policy, most=2_100_000, say=True):
     """Print a policy's gap, and store it if it is the better."""
     text = json.dumps(_plain(policy))
     policy = json.loads(text, parse_float=lambda number: float(f"{float(number):.6g}"))
@@ -82,7 +85,8 @@ def offer(name, kind, policy, most=2_100_000):
     if known:
         mean, stderr = gap(simulator(name), policy, known, 0, 0.003, most)
         verdict, better = percent((mean, stderr)), mean < -SURE * stderr
-    print(f"{name}, {kind}: {verdict}{', stored' if better else ''}", flush=True)
+    if say:
+        print(f"{name}, {kind}: {verdict}{', stored' if better else ''}", flush=True)
     if better:
         policies = stored()
         policies[kind][name] = policy

@@ -23,11 +23,9 @@ from common import (
     duration,
     factor,
     header,
-    model_at,
     model_files,
     overall,
     percent,
-    reference_cases,
     row,
     warm,
 )
@@ -52,7 +50,6 @@ PEERS = {
 }
 # Far apart, because a life's cost varies ten times as much on some models as on others.
 ADAPTIVE_SETTINGS = [(125, 0.3), (500, 0.3), (2000, 0.3), (16_000, 0.3)]
-CASES, OWN = ("fatigue", "corrosion", "wear"), ("fatigue", "corrosion", "wear", "spar", "tubes")
 
 
 class Race(NamedTuple):
@@ -224,14 +221,8 @@ def knots(options):
 
 
 def adaptive(options):
-    """Time to a gap of 1% with memory and waits."""
-    courses, known = {}, best.stored()["adaptive"]
-    if references := reference_cases(options):
-        for name in CASES:
-            policy = references["adaptive"][name]["policy"]
-            courses[f"cases/{name}"] = model_at(options.cases / f"{name}.toml"), policy
-    # Beside the reference cases, four of our own are a majority.
-    own = OWN[:4] if courses else OWN
-    courses |= {name: (model_files()[name], known[name]) for name in own}
+    """Time to a gap of 1% with memory and waits, on models that nothing was tuned on."""
+    known = best.stored()["adaptive"]
+    courses = {name: (model, known[name]) for name, model in best.UNSEEN.items()}
     race = Race("adaptive", gap=1, target=3, patience=20, seeds=2)
     run(race, courses, adaptive_entrants, options)

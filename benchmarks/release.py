@@ -39,17 +39,17 @@ next(step for step in run if step[0] >= 2**19)
 
 
 @cache
-def roots(scratch):
+def roots(scratch, release=RELEASE):
     """The folders that hold the release's package and ours, both with their bytecode."""
-    command = ["git", "-C", HERE.parent, "archive", RELEASE, "jaxinspect"]
+    command = ["git", "-C", HERE.parent, "archive", release, "jaxinspect"]
     try:
         archive = subprocess.run(command, check=True, capture_output=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        raise SkippedError(f"it needs git, and a clone that holds commit {RELEASE}.") from None
+        raise SkippedError(f"it needs git, and a clone that holds commit {release}.") from None
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)
-        files.extractall(scratch / "release")
-    found = scratch / "release", HERE.parent
+        files.extractall(scratch / release)
+    found = scratch / release, HERE.parent
     for root in found:
         compileall.compile_dir(root / "jaxinspect", quiet=1)
     return found

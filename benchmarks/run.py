@@ -17,6 +17,7 @@ USUAL = {
     "lines": "race.lines",
     "knots": "race.knots",
     "adaptive": "race.adaptive",
+    "unseen": "unseen.unseen",
     "rare": "rare.rare",
     "pomdp": "pomdp.pomdp",
     "long": "scale.long_lives",
@@ -56,6 +57,7 @@ def parsed():
     add("--samples", **count, help="as `samples` and `lives`, in place of the defaults: a dry run")
     cases = Path(__file__).resolve().parents[2] / "shared" / "cases"
     add("--cases", type=Path, default=cases, help="the reference cases (../shared/cases)")
+    add("--offer", action="store_true", help="for unseen: store a policy that beats the best known")
     add("--platform", help="for gpu: a JAX platform, in place of the one that JAX chooses")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):

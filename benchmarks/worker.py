@@ -3,11 +3,14 @@
 It may use only what the release has. The arguments and the answer are JSON.
 """
 
+import io
 import json
 import os
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +19,7 @@ import numpy as np
 from common import HERE, built, peak_megabytes, timed, warm
 
 import jaxinspect as ji
+from jaxinspect.cli import main
 
 WARM_UP = {"samples": 4096, "lives": 4096}  # enough to compile most kernels
 
@@ -63,6 +67,27 @@ def searches(models, options, repeats):
     return found
 
 
+def _toml_lines(values, prefix=""):
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _toml_lines(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key} = {json.dumps(value)}"
+
+
+def adaptive(values, options, folder, launched):
+    """The command, from the launch of this process; and then the same search again."""
+    model, path = built(values), Path(folder, "model.toml")
+    path.write_text("\n".join(["format = 2", *_toml_lines(values)]), encoding="utf-8")
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    sys.argv[1:] = ["optimize", str(path), "--adaptive", *flags]
+    with redirect_stdout(io.StringIO()), suppress(SystemExit):
+        main()
+    found = {"command": time.time() - launched, "command_megabytes": peak_megabytes()}
+    seconds, plan = warm(partial(ji.optimize, model, adaptive=True, **options))
+    return found | {"search": seconds, "policy": plan.policy.to_dict()}
+
+
 def fleet(size, options, kept=0):
     """With its files, after two components to warm up. Gives the first `kept` policies."""
     with tempfile.TemporaryDirectory() as folder:
@@ -95,7 +120,7 @@ def devices():
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (searches, fleet, lives, devices)}
+    jobs = {job.__name__: job for job in (searches, adaptive, fleet, lives, devices)}
     answer = jobs[sys.argv[1]](*json.load(sys.stdin))
     about = {"megabytes": peak_megabytes(), "package": str(Path(ji.__file__).resolve())}
     print(json.dumps(answer | about))

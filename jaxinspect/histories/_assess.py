@@ -169,7 +169,7 @@ def state_to_plan_from(assessment: Assessment, remembers: bool) -> InitialState:
     return assessment._initial_state
 
 
-def state_under(assessment: Assessment, model: Model, seed: int) -> InitialState:
+def state_under(assessment: Assessment, model: Model, seed: int, effort: float) -> InitialState:
     """The state that the same findings imply if another model is true."""
     history, random = assessment._history, np.random.default_rng(seed)
     if assessment.time >= model.horizon * (1 - TIME_TOLERANCE):
@@ -177,7 +177,7 @@ def state_under(assessment: Assessment, model: Model, seed: int) -> InitialState
             f"{history.source}: reaches a horizon of {figure(model.horizon)}, so no life is left. "
             "Give a longer one."
         )
-    posterior = posterior_of(model, history, assessment.time, random, 1.0)
+    posterior = posterior_of(model, history, assessment.time, random, effort)
     return initial_state_of(model, history, posterior, random)
 
 

@@ -21,6 +21,8 @@ class Past:
 
     assessment: Assessment | None
     seed: int
+    # The share of an assessment's usual particles.
+    effort: float = 1.0
     _states: dict[str, InitialState] = field(default_factory=dict)
 
     @classmethod
@@ -38,7 +40,7 @@ class Past:
         if self.assessment is None:
             return None
         if (name := _physics(model)) not in self._states:
-            self._states[name] = state_under(self.assessment, model, self.seed)
+            self._states[name] = state_under(self.assessment, model, self.seed, self.effort)
         return self._states[name]
 
 

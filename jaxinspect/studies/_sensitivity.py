@@ -106,8 +106,7 @@ def sensitivity(
     evaluation, slopes = evaluation_of(model, base), None
     step = 1 if history is None else _WIDER
     probes = [probe_of(model, policy, key, step) for key in numeric_keys(model)]
-    # The paper's own kind of model has quiet differences already.
-    if history is None and (model.failure or model.growth) and lives >= _LIVES_FOR_SLOPES:
+    if history is None and lives >= _LIVES_FOR_SLOPES:
         slopes = complete(slopes_of(model, policy, seed, evaluation))
     rows = [_row(p, slopes.along(p), slopes.levels) for p in probes if slopes and slopes.covers(p)]
     rest = [probe for probe in probes if not (slopes and slopes.covers(probe))]
@@ -158,7 +157,9 @@ def _scored(cases: list[Case], past: Past, lives: int, progress: Progress | None
         return complete(score(cases, lives, past.seed, progress, alike=True))
     sums, each = [], max(lives // _ASSESSMENTS, 2)
     for number in range(_ASSESSMENTS):
-        again = Past(past.assessment, int(stream(past.seed, Purpose.SCORE, number)[0]))
+        again = Past(
+            past.assessment, int(stream(past.seed, Purpose.SCORE, number)[0]), 1 / _ASSESSMENTS
+        )
         states = [again.state(model) for model, _ in cases]
         found = complete(score(cases, each, again.seed, initial_state=states, alike=True))
         sums.append(np.array([tally.sums.sum(-1) for tally in found]))

@@ -11,7 +11,7 @@ from jax import Array
 from jaxinspect.execution import Job, Study, Tally
 from jaxinspect.model import Model, Policy
 from jaxinspect.scoring import Evaluation
-from jaxinspect.simulation import Purpose, flawless_profit, stream
+from jaxinspect.simulation import Purpose, flawless_profit, slots_of, stream
 from jaxinspect.smoothing import XLA_OPTIONS, Forecaster, forecaster
 from jaxinspect.studies._probes import Probe
 from jaxinspect.support import InputError
@@ -55,13 +55,16 @@ class Slopes:
         return Tally(change[moved] @ self.gradients.sums[:, moved], self.gradients.counts)
 
     def covers(self, probe: Probe) -> bool:
-        """Dates move in jumps, which the grid does not follow."""
-        dated = probe.key.startswith(("horizon", "schedule."))
-        return not dated and bool(np.isfinite(self.along(probe).sums).all())
+        """The grid does not follow dates, and no path holds a count that has no chance yet."""
+        apart = probe.key.startswith(("horizon", "schedule.")) or probe.key.endswith(".count")
+        return not apart and bool(np.isfinite(self.along(probe).sums).all())
 
 
 def slopes_of(model: Model, policy: Policy, seed: int, known: Evaluation) -> Study[Slopes | None]:
     """None where the smoothed cost does not cover the model, or differs from what is `known`."""
+    # Of several defects, only one has its readings summed out, and then differences are quieter.
+    if model.failure is None or slots_of(model) > 1:
+        return None
     try:
         kernel, policy, edges = forecaster(model, policy, _PATHS, period=model.horizon)
     except InputError:

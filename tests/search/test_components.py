@@ -9,7 +9,7 @@ import pytest
 from toys import drawn, failing
 
 import jaxinspect as ji
-from jaxinspect.search import check_optimizer, trimmed
+from jaxinspect.search import Request, check_optimizer, trimmed
 from jaxinspect.search._candidate import Candidate
 from jaxinspect.simulation import Waits, padded, scales_of, thresholds_of
 from jaxinspect.studies._half_life import half_life_waits
@@ -91,7 +91,6 @@ def test_an_adaptive_search_finds_the_date_and_the_repairs_that_are_needed(one_l
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="a local optimum keeps a second look, and costs 12% more")
 def test_an_adaptive_search_drops_an_inspection_that_is_not_needed(one_look_plan):
     assert one_look_plan.evaluation.mean.cost == pytest.approx(ONE_LOOK_COST, rel=0.02)
 
@@ -110,6 +109,52 @@ def test_the_best_rule_on_finds_in_closed_form():
     missed, error = math.exp(-(4 + 7 + 10) / 6), 4 * plan.evaluation.stderr.cost
     assert plan.evaluation.mean.cost == pytest.approx(
         0.2 * (missed + 0.1 * (1 - missed)), abs=error
+    )
+
+
+@pytest.mark.slow
+def test_an_adaptive_plan_meets_a_cap_in_closed_form():
+    """With failures free, a risk of 0.1 spares the repair of the rates from 0.8 to 0.9."""
+    plan = ji.optimize(
+        one_look().replace({"costs.failure": 0}), adaptive=True, max_failure_probability=0.1
+    )
+    assert plan.evaluation.failure_probability_upper <= 0.1
+    assert plan.evaluation.mean.cost == pytest.approx(ONE_LOOK_COST - 5 * 0.1, rel=0.02)
+
+
+def test_the_smoothed_cost_is_searched_wherever_it_can_serve(weld):
+    for name in ("fatigue", "corrosion", "wear"):
+        assert Request(ji.example(name)).layout and Request(ji.example(name), adaptive=True).layout
+    daily = ji.example("wear").replace({"schedule.interval": ji.example("wear").horizon / 1000})
+    assert Request(weld).layout is None and Request(daily).layout is None
+
+
+def test_a_grid_reaches_the_horizon_and_holds_the_calendar():
+    random, base = np.random.default_rng(0), ji.example("fatigue")
+    for steps, each, adaptive in random.integers([3, 1, 0], [300, 12, 2], (60, 3)):
+        step = base.horizon / (steps + random.choice([0, 0.4]))
+        model = base.replace({"schedule": {"step": step, "interval": step * each}})
+        if layout := Request(model, adaptive=bool(adaptive)).layout:
+            shape, grid = layout.shape, layout.grid
+            assert grid.at(shape.nodes) > 1 - 1e-5
+            span = min(step * each / model.horizon, 1) / grid.spacing
+            assert span <= shape.reach + 1e-3
+            assert step * each > model.horizon or span == pytest.approx(round(span), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_users_optimiser_makes_the_smoothed_steps():
+    """One that never moves leaves a given start as it was, where Adam's steps improve on it."""
+    model = ji.example("wear")
+    poor = 0.1 * model.failure.critical_size
+    options = {"start": ji.Policy([0, model.horizon], repair=[poor, poor]), "samples": 20_000}
+    still, moved = (
+        ji.optimize(model, optimizer=each, **options)
+        for each in (optax.set_to_zero(), optax.adam(0.1))
+    )
+    np.testing.assert_allclose(still.policy.repair, poor, rtol=1e-3)
+    assert (
+        moved.evaluation.mean.cost < still.evaluation.mean.cost - 4 * still.evaluation.stderr.cost
     )
 
 
