@@ -58,6 +58,7 @@ class Race(NamedTuple):
     target: float  # for the ratio. Peers get up to twice this many times our time,
     patience: float  # but no more than these seconds.
     seeds: int
+    first: int = FIRST_SAMPLES  # our ladder's lowest rung
 
 
 class Finish(NamedTuple):
@@ -96,7 +97,7 @@ def our_finish(model, score, race):
         plans.append(plan)
         return seconds, plan.policy
 
-    samples, finish = FIRST_SAMPLES, Finish(0.0)
+    samples, finish = race.first, Finish(0.0)
     while 2 * finish.seconds <= limit:
         try:
             finish = rung(partial(attempt, samples), score, race)
@@ -106,7 +107,7 @@ def our_finish(model, score, race):
         if finish.gap or (plans[-1].converged and 8 * plans[-1].samples < samples):
             return finish._replace(how=f"{samples:,} samples")
         samples *= 2
-    return finish._replace(how=f"{max(samples // 2, FIRST_SAMPLES):,} samples")
+    return finish._replace(how=f"{max(samples // 2, race.first):,} samples")
 
 
 class Entrant:
@@ -224,5 +225,5 @@ def adaptive(options):
     """Time to a gap of 1% with memory and waits, on models that nothing was tuned on."""
     known = best.stored()["adaptive"]
     courses = {name: (model, known[name]) for name, model in best.UNSEEN.items()}
-    race = Race("adaptive", gap=1, target=3, patience=20, seeds=2)
+    race = Race("adaptive", gap=1, target=3, patience=20, seeds=2, first=16_384)
     run(race, courses, adaptive_entrants, options)

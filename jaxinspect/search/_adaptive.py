@@ -99,6 +99,13 @@ class AdaptiveMoves(Moves):
             candidates.append(_with(best, values=wait.values + change * size))
         return [*candidates, _with(best, values=wait.values * np.append(np.ones(scores - 1), 0.3))]
 
+    def sharpened(self, best: Candidate) -> list[Candidate]:
+        """A higher threshold also goes without the short waits, which would undo its gain."""
+        flat = np.broadcast_to(best.wait.values[:, :1], best.wait.values.shape)
+        moved = super().sharpened(best)
+        raised = [each for each in moved if (each.rows >= best.rows).all()]
+        return [*moved, *(_with(each, values=flat) for each in raised)]
+
     def plainer(self, best: Candidate) -> list[Candidate]:
         """Also in order, without memory, without a last date, or with a row or a column fewer."""
         candidates, wait = super().plainer(best), best.wait

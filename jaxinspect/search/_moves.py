@@ -51,7 +51,7 @@ class Moves:
 
     def neighbours(self, best: Candidate) -> list[Candidate]:
         """Small changes that no gradient sees."""
-        return [*self._counts(best), *self._overruled(best), *self._sharpened(best)]
+        return [*self._counts(best), *self._overruled(best), *self.sharpened(best)]
 
     def plainer(self, best: Candidate) -> list[Candidate]:
         return [best._replace(rows=rows) for rows in _rows.plainer(best.rows)]
@@ -120,7 +120,7 @@ class Moves:
             found += [best._replace(rows=np.where(chosen, line, best.rows)) for line in lines]
         return found
 
-    def _sharpened(self, best: Candidate) -> list[Candidate]:
+    def sharpened(self, best: Candidate) -> list[Candidate]:
         """A precise gauge and a known defect make edges in the cost that descents blur."""
         dynamics = self.problem.dynamics
         devices = dynamics.large, dynamics.large, dynamics.small

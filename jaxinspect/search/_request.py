@@ -186,7 +186,12 @@ class Request:
         arguments = problem, moves, Effort(demand, settled, self.rough), self.budget(), progress
         if self.layout is None or table is None:
             return SampledSearch(*arguments)
-        return SmoothedSearch(*arguments, survey=table, scoring_lives=self.scoring_lives())
+        return SmoothedSearch(
+            *arguments,
+            survey=table,
+            scoring_lives=self.scoring_lives(),
+            asked=self.samples is not None,
+        )
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes

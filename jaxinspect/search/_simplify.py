@@ -14,7 +14,7 @@ _MOST_CUTS = 12
 # Significant digits of the thresholds and of the waits, from the roundest.
 _DIGITS = ((2, 1), (2, 2), (3, 2), (3, 3))
 # No inspector measures more closely.
-_ALL_DIGITS = 3
+ALL_DIGITS = 3
 # Round numbers are worth half as much again as all the other plainness.
 _ROUNDING_SLACK = 1.5
 
@@ -53,7 +53,7 @@ def simplified(problem: Problem, moves: Moves, effort: Effort, best: Candidate) 
     if problem.cap is not None:
         return plain
     if plain.wait is None:
-        rounded = space.rounded(plain, _ALL_DIGITS)
+        rounded = space.rounded(plain, ALL_DIGITS)
         # A line through 0 or a count of finds must still cross between the same inspections.
         delicate = moves.rugged(plain) or moves.stepwise(plain)
         return plain if delicate and not (yield from harmless([rounded])) else rounded

@@ -13,7 +13,7 @@ from jaxinspect.search._effort import SETTLED_UNDER_A_CAP, Effort
 from jaxinspect.search._layout import Layout, fitted_layout, memory_may_pay, rescaled
 from jaxinspect.search._race import by_hope, race
 from jaxinspect.search._search import Search
-from jaxinspect.search._simplify import simplified
+from jaxinspect.search._simplify import ALL_DIGITS, simplified
 from jaxinspect.search._smoothed import BATCH
 from jaxinspect.search._smoothed_problem import LOOKS, Dealt, SmoothedProblem, dealt
 from jaxinspect.smoothing import smoothable
@@ -46,6 +46,10 @@ _SETTLED, _SLACK = 1e-3, 6e-4
 # A policy that only serves for comparison gets this share of the work. A smaller budget than that
 # goes on descents alone.
 _ROUGH = 0.3
+# Repeated rounds may raise the work by the first factor, and a large budget by the second.
+_WITH_REPEATS, _MOST_SHARE = 1.5, 10
+# The lives of the simulator's first heat and of its longest, and the standard errors that move it.
+_LIVES, _SURE = (1024, 16_384), 2.5
 # A cap is aimed under by so many standard errors of the score, as its calibration will.
 _MARGIN = 5
 
@@ -56,6 +60,8 @@ class SmoothedSearch(Search):
 
     survey: Dealt
     scoring_lives: int
+    # Whether the user set the budget, which may then buy more than the usual work.
+    asked: bool
     _smooth: SmoothedProblem = field(init=False)
     # The best policies of other kinds, in the last round.
     _rivals: list[Candidate] = field(default_factory=list, init=False)
@@ -66,8 +72,8 @@ class SmoothedSearch(Search):
         plain, moves, rough = self.problem, self.moves, self.effort.rough
         rounds = _BOLD, _SECOND, _MUTANTS, _MEMORIES, *[_POLISH] * len(shapes)
         wanted = BATCH * sum(each.runners * each.steps for each in rounds)
-        afforded = (self.budget - plain.samples) / wanted
-        self._share = min(afforded, _ROUGH if rough else 1)
+        afforded = (self.budget - plain.samples) / wanted / _WITH_REPEATS
+        self._share = min(afforded, _ROUGH if rough else _MOST_SHARE if self.asked else 1)
         self._wanted, self._begun = wanted, plain.samples
         self._use(SmoothedProblem.of(plain, *self.survey))
         given = [plain.space.widened(start, shapes[0]) for start in given]
@@ -96,6 +102,8 @@ class SmoothedSearch(Search):
             self.best = yield from simplified(self._smooth, moves, brief, self.best)
         plain.price, plain.typical_cost = self._smooth.price, self._smooth.typical_cost
         moves.problem = plain
+        if plain.cap is None and self._share > _ROUGH:
+            yield from self._sharpen()
         if plain.cap is not None:
             yield from plain.tilt_towards(self.best)
             (tally,) = yield from plain.simulate([self.best], self.scoring_lives // 8 + 2)
@@ -110,7 +118,7 @@ class SmoothedSearch(Search):
         return 1 if self.problem.cap is None else SETTLED_UNDER_A_CAP / _SETTLED
 
     def _fewer(self, count: int) -> int:
-        """A small budget is cut in breadth and in length alike."""
+        """A budget changes the breadth and the length of a round alike."""
         return max(2 * round(count * self._share**0.5 / 2), 2)
 
     def _done(self) -> float:
@@ -130,7 +138,10 @@ class SmoothedSearch(Search):
             problem.simulate(candidates, _SCREEN * BATCH),
         ]
         _, tallies = yield from together(both)
-        problem.typical_cost = max(min(tally[COST].mean for tally in tallies), 1e-20)
+        # What is cheap only because it is far over a cap sets no scale.
+        risks = np.array([tally[RISK].mean for tally in tallies])
+        near = risks <= max(2 * (problem.cap or 1), risks.min())
+        problem.typical_cost = max(np.array([t[COST].mean for t in tallies])[near].min(), 1e-20)
         # Of those that cost the same, as on a plateau, one is enough.
         _, order = np.unique([problem.lagrangian(t).mean for t in tallies], return_index=True)
         ranked = [candidates[index] for index in order]
@@ -180,8 +191,8 @@ class SmoothedSearch(Search):
 
     def _explore(self) -> Study[bool]:
         """Try mutants until they stop gaining. False if they never did."""
-        for _ in range(_MOST_TRIES if self._share == 1 else 1):
-            mutants = self._usable(self.moves.mutants(self.best, _DRAWN))
+        for _ in range(max(int(_MOST_TRIES * self._share**0.5), 1)):
+            mutants = self._usable(self.moves.mutants(self.best, self._fewer(_DRAWN)))
             mutants = yield from by_hope(self._smooth, self.best, mutants, _SCREEN * BATCH)
             if (
                 yield from self._round([*self._rivals[:1], *mutants], _MUTANTS)
@@ -232,7 +243,7 @@ class SmoothedSearch(Search):
 
     def _climbed(self) -> Study[bool]:
         """Make the changes that no slope sees, one at a time. False if they were still gaining."""
-        for _ in range(_MOST_CLIMBS):
+        for _ in range(int(_MOST_CLIMBS * max(self._share, 1) ** 0.5)):
             before = self.best
             others = self._usable(self.moves.neighbours(before))
             others = yield from by_hope(self._smooth, before, others, _SCREEN * BATCH)
@@ -241,3 +252,22 @@ class SmoothedSearch(Search):
             if gain <= _SETTLED * self._blur:
                 return True
         return gain <= 3 * _SETTLED * self._blur
+
+    def _sharpen(self) -> Study[None]:
+        """Let the simulator move the thresholds: a precise gauge has edges within one class."""
+        plain = self.problem
+        for climb in range(2 * _MOST_CLIMBS):
+            others = [
+                each._replace(rows=plain.space.rounded(each, ALL_DIGITS).rows)
+                for each in self.moves.sharpened(self.best)
+            ]
+            if not others:
+                return
+            if not climb:
+                yield from plain.tilt_towards(self.best)
+            runners = distinct([self.best, *others])
+            finish = yield from race(plain, runners, *_LIVES, 2 * _SETTLED)
+            gain = finish.leads[0]
+            if gain.mean - _SURE * gain.stderr <= _SETTLED * plain.typical_cost:
+                return
+            self._adopt(runners[finish.winner])

@@ -27,6 +27,8 @@ _STEEP, _GENTLE = 0.4, 0.25
 _CLEAR, _FLOOR = 4, 1e-3
 # Fewer lives than this ask for a quick answer, and the slopes take long to compile.
 _LIVES_FOR_SLOPES = LIVES // 2
+# The smoothed cost takes a failure's slope over 3% of its way, which errs by 1% at this elasticity.
+_STEEPEST_SLOPE = 16
 # With a history: independent assessments, and how many times wider a probe is for their noise.
 _ASSESSMENTS, _WIDER = 10, 4
 _JUMP = "a jump, not a slope"
@@ -109,7 +111,9 @@ def sensitivity(
     if history is None and lives >= _LIVES_FOR_SLOPES:
         slopes = complete(slopes_of(model, policy, seed, evaluation))
     rows = [_row(p, slopes.along(p), slopes.levels) for p in probes if slopes and slopes.covers(p)]
-    rest = [probe for probe in probes if not (slopes and slopes.covers(probe))]
+    if any(abs(row.failure_probability) > _STEEPEST_SLOPE for row in rows):
+        rows = []
+    rest = [probe for probe in probes if all(probe.key != row.key for row in rows)]
     rows += _by_differences(model, policy, rest, step, past, lives, progress)
     rows.sort(key=lambda row: -abs(row.cost))
     return Sensitivity(tuple(rows), warned(evaluation))
