@@ -29,7 +29,8 @@ from jaxinspect.smoothing import (
 LANES, _CLASSES = 32, 16
 # A deck's hands. Where nodes are few it can afford twice as many, and needs them for a random walk.
 _HANDS, _FEW_NODES = 96, 32
-# A batch's later cycles; twice as many if a life holds more cycles than this.
+# A batch's later cycles; twice as many if a life holds more cycles than this, and on a calendar,
+# where they can then start from most of its dates.
 LATERS, _MANY_CYCLES = 4, 2.5
 # Scores that memory keeps, of sizes and of finds.
 _CARRIED, _CARRIED_COUNTS = 5, 16
@@ -109,7 +110,7 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
     shape = Shape(nodes, hands, LANES, _CLASSES, 0, reach, model.repair is None)
     # What a renewal is worth changes evenly with its date, but for the last cycles.
     cycles = 1 / typical_lifetime(dynamics)
-    laters = LATERS * (1 + (cycles > _MANY_CYCLES))
+    laters = LATERS * (1 + (cycles > _MANY_CYCLES or not adapts))
     return Layout(shape, grid, scales, step, laters, 1 + min(math.log(cycles), 2) / 2)
 
 

@@ -49,7 +49,8 @@ def optimize(
         lives: how many fresh lives score the result.
         max_failure_probability: a cap, which the top of the 95% interval must meet. It takes a
             second search. Raises `CapError` if no policy meets it.
-        method: the gradient: "branch", "smoothed" or "single_run".
+        method: the gradient of a search on lives: "branch", "smoothed" or "single_run". With the
+            first, a real component is searched on the smoothed cost of `forecast`, if it can be.
         start: where to begin, in place of starts from the model's economics.
         bounds: (lower, upper), each None, a size, or an array of shape (3, knots).
         optimizer: an optax transformation to make the steps. It sees coordinates in which 0.1 is
