@@ -12,12 +12,11 @@ _FAST = 0.95
 ANY_FIND = 0.5
 
 
-def guess(dynamics: Dynamics, knots: int, counts: bool = True) -> np.ndarray:
-    """Without `counts`, in sizes even for a device that only finds."""
+def guess(dynamics: Dynamics, knots: int) -> np.ndarray:
     ends = _by_hazard(dynamics) if dynamics.failure is None else _by_growth(dynamics)
-    if counts and dynamics.large.output == "found":
+    if dynamics.large.output == "found":
         ends[:2] = [[4 * ANY_FIND, ANY_FIND], [ANY_FIND, ANY_FIND]]
-    if counts and dynamics.small and dynamics.small.output == "found":
+    if dynamics.small and dynamics.small.output == "found":
         ends[2] = ANY_FIND
     return line(np.clip(ends, -OFF, OFF), np.linspace(0, 1, knots))
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinspect.model import Model, is_steady
-from jaxinspect.search._candidate import REPAIR_ROW, Candidate
-from jaxinspect.search._guess import guess, typical_lifetime
+from jaxinspect.search._candidate import Candidate
+from jaxinspect.search._guess import size_to_repair, typical_lifetime
 from jaxinspect.simulation import Dynamics
 from jaxinspect.smoothing import (
     Grid,
@@ -72,7 +72,7 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
     if beyond_smoothing(model, remembers):
         return None
     # The paper's own kind of model has many basins, and the sampled search has moves for them.
-    if model.failure is None and model.growth is None:
+    if model.failure is None:
         return None
     dynamics, now = smoothable(dynamics, model), float(dynamics.now)
     interval, fewest = min(float(dynamics.interval), 1), _fewest_nodes(dynamics)
@@ -83,11 +83,7 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
         reach = _reach(dynamics, grid, nodes, max(_SURVEY_WORK / nodes * grid.spacing, interval))
     else:
         # Steady growth is exact between nodes, but a hazard and a replacement are not.
-        exact = (
-            is_steady(model)
-            and model.hazard is None
-            and (not model.failure or model.failure.then != "replace")
-        )
+        exact = is_steady(model) and model.hazard is None and model.failure.then != "replace"
         needed = nodes_for(now, interval, fewest if exact else fine)
         nodes = next((each for each in _CALENDAR_NODES if each >= needed), needed)
         reach, step = _CALENDAR_REACH, None
@@ -96,10 +92,7 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
         return None
     repair = _repair_size(dynamics)
     parts = (1 + dynamics.slots) / 2 if dynamics.reading == "sum" else 1
-    critical = (
-        30 * repair if dynamics.failure is None else dynamics.failure.critical.at(np.ones(()))
-    )
-    top = 1.05 * parts * float(critical)
+    top = 1.05 * parts * float(dynamics.failure.critical.at(np.ones(())))
     scales = tuple(
         Scale(2.0 + 2 * parts, 1.0)
         if device.output == "found"
@@ -166,7 +159,8 @@ def _fewest_nodes(dynamics: Dynamics) -> int:
 
 
 def _repair_size(dynamics: Dynamics) -> float:
-    return float(guess(dynamics, 2, counts=False)[REPAIR_ROW].min())
+    """The lowest of a first guess's thresholds."""
+    return 0.8 * size_to_repair(dynamics, min(float(dynamics.interval), 1))
 
 
 def rescaled(

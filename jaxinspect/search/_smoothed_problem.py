@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -46,7 +46,7 @@ def dealt(plain: Problem, layout: Layout) -> Study[Dealt]:
     """The paths depend on the seed and the grid alone, so other classes keep the same ones."""
     dynamics = _on_the_grid(plain, layout)
     # A failure much rarer than this costs next to nothing beside one inspection.
-    price = TINY if dynamics.failure is None else max(float(dynamics.failure.price), TINY)
+    price = max(float(dynamics.failure.price), TINY)
     worth = float(dynamics.large_price + dynamics.repair_price / 100) / price
     rarest = np.clip(min(worth, plain.cap or 1) * _RAREST_SHARE, 1e-12, 1e-2)
     arguments = dynamics, layout.grid, layout.scales, stream(plain.seed, Purpose.DESCENT), rarest
@@ -94,8 +94,13 @@ class SmoothedProblem(Problem):
             shape._replace(carried=shape.carried * (2 if counts else 1)), self.layout.laters
         )
 
+        # A user's table may be larger than the usual, and its plainer forms smaller again.
+        table = np.max([_TABLE, *(c.wait.values.shape for c in candidates if c.wait)], axis=0)
+
         def job(group: list[Candidate]) -> Job:
-            policies = [(self._policy(each), self._dynamics(each).interval) for each in group]
+            policies = [
+                (self._policy(each, table), self._dynamics(each).interval) for each in group
+            ]
             places = np.arange(MOST_POLICIES) % len(group)
             stacked = jax.tree.map(lambda *leaves: np.array(leaves, np.float32)[places], *policies)
             plan = np.array([len(group), self._batches, batches], np.int32)
@@ -115,8 +120,8 @@ class SmoothedProblem(Problem):
         """Until the finish, a descent can still trade a policy's risk for cost."""
         return super().merit(tally) if self.finishing else self.lagrangian(tally)
 
-    def _policy(self, candidate: Candidate) -> Thresholds:
-        return padded(self.space.thresholds(candidate), self.among_waits, _TABLE)
+    def _policy(self, candidate: Candidate, table: Any = _TABLE) -> Thresholds:
+        return padded(self.space.thresholds(candidate), self.among_waits, table)
 
     def _descending(self, candidate: Candidate, setup: Setup) -> Job:
         frame = self._policy(candidate)
