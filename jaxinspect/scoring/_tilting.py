@@ -71,7 +71,7 @@ def fit_tilt(
 
 
 def prepare_scoring(dynamics: Dynamics, thresholds: Thresholds) -> None:
-    """Have the kernels that score such a policy compiled meanwhile, if failures will be rare."""
+    """Have the kernels that score such a policy compiled meanwhile, on the guess of a tilt."""
     if dynamics.failure is not None:
         variant = dynamics._replace(tilt=first_tilt(dynamics, _LEVELS[0])), thresholds
         for sampler in (PilotLives(), Lives()):

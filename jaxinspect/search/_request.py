@@ -184,7 +184,7 @@ class Request:
         settled = moves.settled if cap is None else SETTLED_UNDER_A_CAP
         demand = max(moves.demand, 1 if cap is None else DEMAND_OF_A_CAP)
         arguments = problem, moves, Effort(demand, settled, self.rough), self.budget(), progress
-        if self.layout is None or table is None:
+        if table is None:
             return SampledSearch(*arguments)
         return SmoothedSearch(
             *arguments,

@@ -9,7 +9,7 @@ from jaxinspect.execution import Study, together
 from jaxinspect.scoring import COST, RISK
 from jaxinspect.search._adaptive import AdaptiveMoves, hastened
 from jaxinspect.search._candidate import Candidate, distinct
-from jaxinspect.search._effort import SETTLED_UNDER_A_CAP, Effort
+from jaxinspect.search._effort import SETTLED, SETTLED_UNDER_A_CAP, Effort
 from jaxinspect.search._layout import Layout, fitted_layout, memory_may_pay, rescaled
 from jaxinspect.search._race import by_hope, race
 from jaxinspect.search._search import Search
@@ -41,8 +41,8 @@ _NEAR = 0.03
 # Mutants are tried again, up to so many times, while they gain this share of the cost.
 _MOST_TRIES, _GAIN = 3, 5e-3
 _MOST_CLIMBS, _CLIMBERS = 3, 5
-# The share of the cost under which a gain ends the climb, and that a plainer policy may lose.
-_SETTLED, _SLACK = 1e-3, 6e-4
+# The share of the cost that a plainer policy may lose.
+_SLACK = 6e-4
 # A policy that only serves for comparison gets this share of the work. A smaller budget than that
 # goes on descents alone.
 _ROUGH = 0.3
@@ -98,7 +98,7 @@ class SmoothedSearch(Search):
         if afforded > _ROUGH:
             self.converged = (yield from self._climbed()) and settled and afforded >= 1
         if self._share > _ROUGH:
-            moves.slack, brief = _SLACK, Effort(1, _SETTLED, rough=False, most=BATCH)
+            moves.slack, brief = _SLACK, Effort(1, SETTLED, rough=False, most=BATCH)
             self.best = yield from simplified(self._smooth, moves, brief, self.best)
         plain.price, plain.typical_cost = self._smooth.price, self._smooth.typical_cost
         moves.problem = plain
@@ -115,7 +115,7 @@ class SmoothedSearch(Search):
     @property
     def _blur(self) -> float:
         """A cap's margin blurs the cost, so gains must be this many times larger to count."""
-        return 1 if self.problem.cap is None else SETTLED_UNDER_A_CAP / _SETTLED
+        return 1 if self.problem.cap is None else SETTLED_UNDER_A_CAP / SETTLED
 
     def _fewer(self, count: int) -> int:
         """A budget changes the breadth and the length of a round alike."""
@@ -180,9 +180,8 @@ class SmoothedSearch(Search):
         problem = self._smooth
         heats = _FIRST_HEAT, _LONGEST_HEAT
         first, most = (max(int(self._share**0.5 * each), 2) * BATCH for each in heats)
-        finish = yield from race(problem, runners, first, most, _SETTLED)
-        problem.typical_cost, risk = max(finish.tally[COST].mean, 1e-20), finish.tally[RISK]
-        problem.risk_scatter = risk.stderr * np.sqrt(risk.counts.sum()) / (risk.mean or 1)
+        finish = yield from race(problem, runners, first, most, SETTLED)
+        problem.typical_cost = max(finish.tally[COST].mean, 1e-20)
         self._mean_wait = (1 - problem.dynamics.now) / (finish.tally[LOOKS].mean + 1)
         self._adopt(runners[finish.winner])
         behind = [max(lead.mean, 0) / problem.typical_cost for lead in finish.leads]
@@ -249,9 +248,9 @@ class SmoothedSearch(Search):
             others = yield from by_hope(self._smooth, before, others, _SCREEN * BATCH)
             ranked = yield from self._ranked([before, *others[:_CLIMBERS]])
             gain = next(behind for each, behind in ranked if each is before)
-            if gain <= _SETTLED * self._blur:
+            if gain <= SETTLED * self._blur:
                 return True
-        return gain <= 3 * _SETTLED * self._blur
+        return gain <= 3 * SETTLED * self._blur
 
     def _sharpen(self) -> Study[None]:
         """Let the simulator move the thresholds: a precise gauge has edges within one class."""
@@ -266,8 +265,8 @@ class SmoothedSearch(Search):
             if not climb:
                 yield from plain.tilt_towards(self.best)
             runners = distinct([self.best, *others])
-            finish = yield from race(plain, runners, *_LIVES, 2 * _SETTLED)
+            finish = yield from race(plain, runners, *_LIVES, 2 * SETTLED)
             gain = finish.leads[0]
-            if gain.mean - _SURE * gain.stderr <= _SETTLED * plain.typical_cost:
+            if gain.mean - _SURE * gain.stderr <= SETTLED * plain.typical_cost:
                 return
             self._adopt(runners[finish.winner])
