@@ -56,7 +56,7 @@ def repair_above(level, **more):
 def lives(model, policy=NEVER, blocks=1, tilt=None):
     """What each of 8,192 lives a block comes to, in the model's units."""
     scales = scales_of(model)
-    arguments = dynamics_of(model)._replace(tilt=tilt), thresholds_of(policy, scales)
+    arguments = dynamics_of(model)._replace(tilt=tilt), thresholds_of(model, policy)
     found = [_simulate(*arguments, stream(0, block), 8192) for block in range(blocks)]
     each = dict(zip(found[0]._fields, np.concatenate(found, axis=1, dtype=float), strict=True))
     each |= {key: each[key] * scales.money for key in each if key.endswith("cost")}

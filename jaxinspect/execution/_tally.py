@@ -36,19 +36,23 @@ class Tally:
         return float(1 / ((self.stderr / self.mean) ** 2 + 1 / self.counts.sum()))
 
     @property
-    def upper(self) -> float:
+    def heaviest(self) -> Any:
+        """About what the largest sample adds to the mean."""
+        excess = self.sums - self.mean[..., None] * self.counts
+        return np.maximum(excess.max(-1), 0) / self.counts.sum()
+
+    @property
+    def upper(self) -> Any:
         """The top of a 95% interval for the mean of a quantity that is never negative.
 
         It is the gamma interval of Fay and Feuer (1997): it allows for skew, and for one more
         sample as large as the largest. With many samples it tends to the usual normal one.
         """
-        extra = max((self.sums - self.mean * self.counts).max(), 0) / self.counts.sum()
-        mean = self.mean + extra
-        if mean <= 0:
-            return 0.0
+        extra = self.heaviest
+        mean = np.maximum(self.mean + extra, 0)
         # Wilson and Hilferty's cube root.
-        spread = np.hypot(self.stderr, extra) / mean / 3
-        return float(mean * max(1 - spread**2 + Z_95 * spread, 1) ** 3)
+        spread = np.hypot(self.stderr, extra) / np.where(mean > 0, mean, 1) / 3
+        return mean * np.maximum(1 - spread**2 + Z_95 * spread, 1) ** 3
 
     def over(self, weights: "Tally") -> "Tally":
         """Weighted sums as weighted means, linearised so that errors and pairing still hold."""

@@ -10,12 +10,12 @@ from jax import Array
 
 from jaxinspect.model import (
     HORIZON_TOLERANCE,
-    RULES,
     Device,
     Model,
     Policy,
     check_model,
     check_policy,
+    rows_of,
 )
 from jaxinspect.simulation import Scales, dynamics_of, scales_of, thresholds_of
 from jaxinspect.support import InputError, is_traced, shown
@@ -67,14 +67,18 @@ def defect_sizes(sizes: Any, *, empty_slots: bool) -> Array:
 
 def key_of(path: tuple) -> str:
     """The dotted key of a leaf of a model or a policy."""
-    return ".".join(part.name for part in path if hasattr(part, "name"))
+    names = [getattr(part, "name", None) for part in path]
+    if names[0] == "minor_repairs" or names[:2] == ["inspection", "others"]:
+        place = names.index(None)
+        names[place] = str(path[place].idx)
+    return ".".join(filter(None, names))
 
 
 def check_pair(model: Model, policy: Policy) -> Policy:
     """One model and one policy for it, neither of them a batch."""
     _check_shapes("model", check_model(model), {})
     if isinstance(policy, Policy):
-        shapes: dict[str, tuple] = dict.fromkeys(RULES, (len(policy.times),))
+        shapes: dict[str, tuple] = dict.fromkeys(rows_of(policy), (len(policy.times),))
         if policy.wait is not None:
             shapes["wait.values"] = len(policy.wait.ages), len(policy.wait.scores)
         _check_shapes("policy", policy, shapes)
@@ -139,8 +143,8 @@ def words_of(key: Any) -> Array:
 
 def in_kernel_units(model: Model, policy: Policy) -> tuple[Any, Any, Scales]:
     model, policy = jax.tree.map(lambda leaf: jnp.asarray(leaf, working_type()), (model, policy))
-    scales = scales_of(model)
-    return dynamics_of(model, working_type()), thresholds_of(policy, scales, working_type()), scales
+    real = working_type()
+    return dynamics_of(model, real), thresholds_of(model, policy, real), scales_of(model)
 
 
 @jax.jit

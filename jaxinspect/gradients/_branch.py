@@ -7,6 +7,7 @@ size, and its Q is simulated on the life's own random numbers.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -132,7 +133,7 @@ def branch(
     change = cost_change(
         dynamics, simulation.outcome_of(dynamics, other), taken, settings.risk_price
     )
-    return _slopes(thresholds, fork, change * seen / jnp.maximum(own, TINY)), taken
+    return _slopes(dynamics, thresholds, fork, change * seen / jnp.maximum(own, TINY)), taken
 
 
 def cost_change(dynamics: Dynamics, other: Outcome, taken: Outcome, risk_price: Any) -> Array:
@@ -149,8 +150,12 @@ def cost_change(dynamics: Dynamics, other: Outcome, taken: Outcome, risk_price: 
     return after - before
 
 
-def _slopes(thresholds: Thresholds, fork: _Fork, change: Array) -> Slopes:
-    by_rule = change * jnp.stack([fork.by_stop, fork.by_repair, fork.by_escalate])
+def _slopes(dynamics: Dynamics, thresholds: Thresholds, fork: _Fork, change: Array) -> Slopes:
+    factors = [fork.by_stop, fork.by_repair, fork.by_escalate]
+    if dynamics.turnarounds is not None:
+        stopped = rules.on_turnaround(dynamics, fork.time)
+        factors[1:] = fork.by_repair * stopped, fork.by_escalate, fork.by_repair * ~stopped
+    by_rule = change * jnp.stack(factors[: len(thresholds.values)])
     slopes = Slopes(by_rule[:, None] * knot_shares(thresholds, fork.time))
     if thresholds.memory is not None:
         slopes = slopes._replace(memory=change * fork.by_memory)
@@ -217,10 +222,11 @@ def _waits(
     )
     wait, by_memory = map(once, jax.jvp(lambda at: table.at(age, at), (score,), (echo,)))
     reach = jnp.maximum(settings.stretch * jnp.maximum(wait, LEAST_WAIT), settings.least_stretch)
-    usual = rules.waited_time(dynamics, life.time, wait, table.until)
+    due = partial(rules.waited_time, dynamics, life.time, until=table.until, dates=thresholds.dates)
+    usual = due(wait)
 
     def offer(stretch: Array) -> _Offer:
-        differs = rules.waited_time(dynamics, life.time, wait + stretch, table.until) != usual
+        differs = due(wait + stretch) != usual
         factor = 1 / (2 * stretch)
         fork = _Fork(step, life.action, life.time, by_memory=by_memory * factor, by_wait=factor)
         weight = jnp.where(

@@ -9,7 +9,6 @@ from jax import Array
 
 from jaxinspect.gradients._estimator import GradientSettings, atom_density
 from jaxinspect.model import (
-    RULES,
     Model,
     Policy,
     SignalDevice,
@@ -59,14 +58,16 @@ def stepwise(model: Model, policy: Policy) -> dict[str, str]:
         for name in devices_used(model)
         if getattr(model.inspection, name).output == "found"
     }
-    rows = zip(RULES, rows_of(policy), ("large", "large", "small"), strict=True)
+    rows = zip(rows_of(policy).items(), ("large", "large", "small", "large"), strict=False)
     causes = {
-        rule: counting[name] for rule, row, name in rows if row is not None and name in counting
+        rule: counting[name] for (rule, row), name in rows if row is not None and name in counting
     }
-    rounded = policy.wait is not None and model.schedule.step is not None
+    listed = policy.dates is not None or model.schedule.dates is not None
+    rounded = policy.wait is not None and (listed or model.schedule.step is not None)
     if policy.memory is not None and (causes or (rounded and model.schedule.regular in counting)):
         causes["memory"] = next(iter((causes or counting).values()))
-    return causes | ({"wait.values": "schedule.step rounds each wait"} if rounded else {})
+    cause = f"{'the list of dates' if listed else 'schedule.step'} rounds each wait"
+    return causes | ({"wait.values": cause} if rounded else {})
 
 
 def _of_signals(

@@ -22,7 +22,7 @@ from jaxinspect.gradients._arguments import (
 from jaxinspect.gradients._branch import Slopes, branch
 from jaxinspect.gradients._density import stepwise
 from jaxinspect.gradients._estimator import GradientSettings
-from jaxinspect.model import MAX_LIVES, RULES, Model, Policy
+from jaxinspect.model import MAX_LIVES, Model, Policy, rows_of
 from jaxinspect.simulation import (
     Draws,
     Scales,
@@ -73,7 +73,7 @@ def expected_cost(model: Model, policy: Policy, key: Array, lives: int = 4096) -
 
 def in_user_units(slopes: Slopes, scales: Scales) -> Slopes:
     """Slopes that have no axis of lives."""
-    units = Slopes(scales.rules, 1, scales.time)
+    units = Slopes(scales.of_rows(len(slopes.values)), 1, scales.time)
     return Slopes._make(
         None if slope is None else slope * (scales.money / unit)
         for slope, unit in zip(slopes, units, strict=True)
@@ -107,7 +107,8 @@ def _by_policy(lives: int, model: Model, policy: Policy, words: Array) -> dict[s
     dynamics, thresholds, scales = in_kernel_units(model, policy)
     samples = partial(branch, dynamics, thresholds, settings=GradientSettings())
     values, memory, waits = in_user_units(_mean(lambda *b: samples(*b)[0], words, lives), scales)
-    return dict(zip(RULES, values, strict=True)) | {"memory": memory, "wait.values": waits}
+    rows = dict(zip(rows_of(policy), values, strict=True))
+    return rows | {"memory": memory, "wait.values": waits}
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -186,7 +187,7 @@ def _check_slopes(model: Model, policy: Policy, of_model: list[str], of_policy: 
     for key in of_model:
         if key == "hazard.per_size" and model.growth is not None:
             raise InputError(f"{refusal} {key}, which must be 0 beside [growth]. Close over it.")
-        if not key.startswith(("costs.", "hazard.", "shocks.rate")):
+        if not (key.startswith(("costs.", "hazard.", "shocks.rate")) or key.endswith(".cost")):
             raise InputError(
                 f"{refusal} {key}: it changes decisions, which autodiff of a life misses. "
                 "Differentiate by the policy, costs.*, hazard.* or shocks.rate, as in "

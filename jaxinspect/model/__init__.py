@@ -9,11 +9,27 @@ from jaxinspect.model._component import (
     dotted,
     expected_events,
     format_of,
+    has_lasting_draws,
     is_steady,
     model_keys,
     planned_inspections,
+    populations_of,
     repair_of,
     unit_of,
+    usual_interval,
+)
+from jaxinspect.model._dates import (
+    SAME_DAY,
+    Clock,
+    among,
+    calendar_date,
+    clock_of,
+    days_in,
+    entered_by,
+    is_calendar,
+    lacks_entry,
+    scheduled,
+    year_of,
 )
 from jaxinspect.model._detection import (
     DetectionCurve,
@@ -32,6 +48,7 @@ from jaxinspect.model._device import (
     SignalDevice,
     SizingDevice,
     gives_chances,
+    named_devices,
     scaled_device,
     size_found,
 )
@@ -45,6 +62,7 @@ from jaxinspect.model._distribution import (
     Uniform,
     Weibull,
     amount,
+    lasting_share,
     median,
     scaled_quantity,
 )
@@ -58,11 +76,14 @@ from jaxinspect.model._growth import (
     PowerLaw,
     Wear,
     drawn_pace,
+    pace_quantities,
     scaled_law,
 )
 from jaxinspect.model._limits import (
     HORIZON_TOLERANCE,
+    LAST_MOMENT,
     LEAST_WAIT,
+    MAX_DATES,
     MAX_EVENTS,
     MAX_FILE_BYTES,
     MAX_KNOTS,
@@ -86,7 +107,18 @@ from jaxinspect.model._numerics import (
     total,
 )
 from jaxinspect.model._part import is_shipped
-from jaxinspect.model._policy import RULES, Policy, adapts, check_policy, never_act, rows_of
+from jaxinspect.model._policy import (
+    OUTAGE,
+    RULES,
+    Policy,
+    adapts,
+    beyond_thresholds,
+    check_gaps,
+    check_policy,
+    dates_of,
+    never_act,
+    rows_of,
+)
 from jaxinspect.model._policy_file import (
     load_policy,
     policy_document,
@@ -94,6 +126,7 @@ from jaxinspect.model._policy_file import (
     save_policy,
 )
 from jaxinspect.model._record import holding
+from jaxinspect.model._repairs import ACTION_WORDS, MinorRepair
 from jaxinspect.model._sections import (
     Costs,
     Defects,

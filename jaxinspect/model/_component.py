@@ -1,19 +1,30 @@
 """What a component is: its sections, and the checks that span several of them."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import Field, dataclass
 from functools import reduce
 from typing import Any, cast
 
 import jax.numpy as jnp
+import numpy as np
 
-from jaxinspect.model._device import DEVICES, Inspection
+from jaxinspect.model._dates import (
+    among,
+    calendar_date,
+    check_within,
+    clock_of,
+    lacks_entry,
+    scheduled,
+)
+from jaxinspect.model._device import DEVICES, Device, Inspection
 from jaxinspect.model._distribution import QUANTITY, median
 from jaxinspect.model._growth import GrowthLaw, check_own_law
 from jaxinspect.model._limits import MAX_EVENTS, TIME_TOLERANCE
 from jaxinspect.model._part import is_shipped
-from jaxinspect.model._record import Record, checked, fields_of, given, keys_under, section
+from jaxinspect.model._record import Record, checked, fields_of, given, holding, keys_under, section
+from jaxinspect.model._repairs import MinorRepair, minor_repair_list
 from jaxinspect.model._sections import (
     Costs,
     Defects,
@@ -35,6 +46,7 @@ class Model(Record, Displayed):
     """An inspected component: an immutable pytree whose attributes follow the model file.
 
     A section may be given as a dictionary of its keys. One that is left out is None.
+    `minor_repairs` is a list of such dictionaries, and `entered` the date of entry into service.
     """
 
     horizon: float = checked(checks.positive, unit="time")
@@ -49,6 +61,8 @@ class Model(Record, Displayed):
     name: str = checked(checks.label, static=True, default="")
     growth: Any = section(GrowthLaw, default=None)
     failure: Any = section(Failure, default=None)
+    minor_repairs: Any = checked(minor_repair_list, default=None)
+    entered: Any = checked(calendar_date, static=True, default=None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,16 +88,18 @@ class Model(Record, Displayed):
         >>> ji.example().replace({"shocks.rate": 0.8}, horizon=25).shocks.rate
         0.8
         """
-        values, changes = self.to_dict(), {**(changes or {}), **fields}
-        for key, value in changes.items():
-            if key not in model_keys():
-                near = suggestion(str(key), [*dotted(values), *model_keys()])
+        values, changes = _by_name(self.to_dict()), {**(changes or {}), **fields}
+        known = model_keys(self)
+        # A [repair] that is new starts from the defects as they will be.
+        for key, value in sorted(changes.items(), key=lambda c: str(c[0]).startswith("repair.")):
+            *path, last = str(key).split(".")
+            if key not in known and not (path == ["inspection"] and _is_section(value)):
+                near = suggestion(str(key), [*dotted(values), *known])
                 if not near.startswith("Did"):
                     near = suggestion(str(key), dotted(values))
                 raise InputError(f"{key} is not a known key. {near}")
-            *path, last = key.split(".")
             if path[:1] == ["repair"]:
-                values.setdefault("repair", given(self.defects))
+                values.setdefault("repair", values.get("defects", {}))
             target = values
             for part in path:
                 if not isinstance(inner := target.get(part, {}), Mapping):
@@ -97,6 +113,10 @@ class Model(Record, Displayed):
                 target[last] = given(value)
                 if last in _ALTERNATIVES and ".".join([*path, _ALTERNATIVES[last]]) not in changes:
                     target.pop(_ALTERNATIVES[last], None)
+        if isinstance(minors := values.get("minor_repairs"), Mapping) and all(
+            map(_is_section, minors.values())
+        ):
+            values["minor_repairs"] = [{"name": name} | each for name, each in minors.items()]
         return self.from_dict(values)
 
     def _summary(self) -> Summary:
@@ -108,9 +128,29 @@ class Model(Record, Displayed):
         return Summary(self.name or "Model", header=("key", "value"), rows=rows)
 
 
-def model_keys() -> dict[str, list[Field]]:
-    """Every dotted key that a model can hold, with the fields that may stand behind it."""
-    return keys_under(Model)
+def _is_section(value: Any) -> bool:
+    return isinstance(value, Mapping | Record)
+
+
+def _by_name(values: Mapping[str, Any]) -> dict[str, Any]:
+    """With the minor repairs under their names, as dotted keys have them."""
+    if not isinstance(minors := values.get("minor_repairs"), list):
+        return dict(values)
+    named = {each["name"]: {k: v for k, v in each.items() if k != "name"} for each in minors}
+    return {**values, "minor_repairs": named}
+
+
+def model_keys(model: Model) -> dict[str, list[Field]]:
+    """Every dotted key that can be set in this model, with the fields that may stand behind it."""
+    named: dict[str, Any] = {
+        f"inspection.{each.name}": Device for each in model.inspection.others or ()
+    }
+    named |= {f"minor_repairs.{each.name}": MinorRepair for each in model.minor_repairs or ()}
+    keys = dict(keys_under(Model))
+    for prefix, kind in named.items():
+        keys[prefix] = keys["inspection.large"]
+        keys |= {f"{prefix}.{key}": each for key, each in keys_under(kind).items() if key != "name"}
+    return keys
 
 
 def unit_of(model: Model, key: str) -> str | None:
@@ -118,7 +158,7 @@ def unit_of(model: Model, key: str) -> str | None:
     *path, last = key.split(".")
     owner: Any = reduce(lambda record, name: getattr(record, name, None), path, cast(Any, model))
     own = [f for f in fields_of(type(owner)) if f.name == last] if isinstance(owner, Record) else []
-    units = {field.metadata["unit"] for field in own or model_keys()[key]}
+    units = {field.metadata["unit"] for field in own or model_keys(model)[key]}
     unit = units.pop() if len(units) == 1 else None
     return unit_of(model, ".".join(path)) if unit == QUANTITY else unit
 
@@ -126,7 +166,7 @@ def unit_of(model: Model, key: str) -> str | None:
 def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Flatten nested dictionaries to keys such as ``shocks.rate``."""
     flat: dict[str, Any] = {}
-    for key, value in values.items():
+    for key, value in _by_name(values).items():
         if isinstance(value, Mapping):
             flat.update(dotted(value, f"{prefix}{key}."))
         else:
@@ -142,9 +182,29 @@ def check_model(model: Any) -> Model:
     return model
 
 
-def repair_of(model: Model) -> Defects:
-    """The defects after a renewal."""
-    return model.repair or model.defects
+def repair_of(model: Model, minor: MinorRepair | None = None) -> Defects:
+    """The defects after a renewal, or after this minor repair."""
+    full = model.repair or model.defects
+    if minor is None:
+        return full
+    sizes = {} if minor.size is None else {"size": minor.size, "mean_size": None}
+    return holding(Defects, **vars(full) | sizes | {"count": minor.count or full.count})
+
+
+def populations_of(model: Model) -> dict[str, Defects]:
+    """The defects at the start and after each kind of repair, by their section's key."""
+    minors = {f"minor_repairs.{m.name}": repair_of(model, m) for m in model.minor_repairs or ()}
+    return {"defects": model.defects, "repair": repair_of(model), **minors}
+
+
+def has_lasting_draws(model: Model) -> bool:
+    return any(".shared." in key for key in dotted(model.to_dict()))
+
+
+def usual_interval(model: Model) -> Any:
+    """The calendar's or, without one, the mean time between the schedule's dates."""
+    interval = model.schedule.interval
+    return model.horizon / (len(model.schedule.dates) + 1) if interval is None else interval
 
 
 def is_steady(model: Any) -> bool:
@@ -166,12 +226,18 @@ def can_shift(model: Model) -> bool:
 
 def expected_events(model: Model) -> float:
     rate = model.shocks.rate if model.shocks else 0
-    return model.horizon * (rate + 1 / model.schedule.interval)
+    return model.horizon * (rate + 1 / usual_interval(model))
 
 
 def format_of(model: Model) -> int:
     """The oldest file format that can hold the model."""
+    keys = dotted(model.to_dict())
+    if model.inspection.others or any(map(_FORMAT_3.search, keys)):
+        return 3
     return 1 if beyond_the_paper(model) is None else 2
+
+
+_FORMAT_3 = re.compile(r"^(minor_repairs|entered)|\.shared\.|\.(dates|turnarounds|outage)$")
 
 
 def beyond_the_paper(model: Model) -> str | None:
@@ -201,11 +267,11 @@ def planned_inspections(model: Model) -> Any:
     """How many regular inspections the calendar holds. None falls at the horizon."""
     if checks.is_traced(model):
         # A traced model may be float32, which cannot resolve the usual tolerance.
-        ratio = model.horizon / jnp.asarray(model.schedule.interval)
+        ratio = model.horizon / jnp.asarray(usual_interval(model))
         tolerance = max(TIME_TOLERANCE, 4 * float(jnp.finfo(ratio.dtype).eps))
         return jnp.maximum(jnp.ceil(ratio * (1 - tolerance)) - 1, 0)
     span = model.horizon * (1 - TIME_TOLERANCE)
-    return max(math.ceil(span / model.schedule.interval) - 1, 0)
+    return max(math.ceil(span / usual_interval(model)) - 1, 0)
 
 
 def _check_sections(model: Model) -> None:
@@ -219,9 +285,36 @@ def _check_sections(model: Model) -> None:
                     f"{key} is missing, but the schedule holds small inspections. Add it, or "
                     "schedule only large ones."
                 )
+    if model.costs.outage is not None and model.schedule.turnarounds is None:
+        raise InputError(
+            "costs.outage is paid for a repair between turnarounds, but schedule.turnarounds is "
+            "missing. List the times at which the plant is stopped, or add the price to "
+            "costs.repair."
+        )
+
+
+def _check_lists(model: Model) -> None:
+    schedule, clock = model.schedule, clock_of(model)
+    for key in ("dates", "turnarounds"):
+        check_within(model, f"schedule.{key}", getattr(schedule, key))
+    if lacks_entry(model):
+        return
+    dates, stops = scheduled(model, "dates"), scheduled(model, "turnarounds")
+    if stops is None or schedule.step is None:
+        return
+    steps = schedule.step * np.round(stops / schedule.step)
+    reached = among(stops, np.append(steps, [] if dates is None else dates), model.horizon)
+    for time in stops[~reached][:1]:
+        day = f" ({clock.date(time)})" if clock else ""
+        raise InputError(
+            f"schedule.turnarounds holds {time:g}{day}, which is no multiple of schedule.step, "
+            f"{schedule.step:g}, so no inspection could fall on it. Move it to one, or list the "
+            "times at which inspections may fall as schedule.dates."
+        )
 
 
 def _check_values(model: Model) -> None:
+    _check_lists(model)
     if expected_events(model) > MAX_EVENTS:
         raise InputError(
             f"a life would hold about {expected_events(model):,.0f} events (shocks and "
@@ -249,8 +342,8 @@ def _check_values(model: Model) -> None:
         check_own_law(
             model.growth, sizes + ([median(model.failure.critical_size)] if model.failure else [])
         )
-    for name, defects in (("defects", model.defects), ("repair", model.repair)):
-        if model.failure and defects and defects.count[0] < 1:
+    for name, defects in populations_of(model).items():
+        if model.failure and defects.count[0] < 1:
             size, critical = median(size_of(defects)), median(model.failure.critical_size)
             if size >= critical:
                 raise InputError(

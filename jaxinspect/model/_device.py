@@ -1,10 +1,11 @@
 """What an inspection finds and measures."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import Field, dataclass
 from functools import partial
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +27,15 @@ from jaxinspect.model._numerics import (
     total,
 )
 from jaxinspect.model._part import Part, derived, hosted, is_shipped, tag
-from jaxinspect.model._record import Record, checked, fields_of, holding, only_with, section
+from jaxinspect.model._record import (
+    Record,
+    checked,
+    fields_of,
+    holding,
+    key_name,
+    only_with,
+    section,
+)
 from jaxinspect.support import InputError, checks, figure, is_traced, with_unit
 
 DEVICES = ("small", "large")
@@ -405,15 +414,63 @@ class Reading(str):
 
 
 @dataclass(frozen=True)
+class _Named(Record):
+    name: str = checked(key_name, static=True)
+    device: Any = section(Device)
+
+
+def _further(name: str, devices: Any) -> tuple[_Named, ...] | None:
+    if not isinstance(devices, Mapping):
+        return tuple(devices) or None
+    found: list[_Named] = []
+    for key, device in devices.items():
+        if str(key).lower() in (*DEVICES, "reading", *(each.name.lower() for each in found)):
+            raise InputError(f"{key} is too like the name of another key here. Rename it.")
+        found.append(_Named(key, section(Device).metadata["check"](key_name(key, key), device)))
+    return tuple(found) or None
+
+
+@dataclass(frozen=True)
 class Inspection(Record):
-    """The cheap device, if any, and the thorough one. `reading` is "sum" or "largest"."""
+    """The cheap device, if any, and the thorough one. `reading` is "sum" or "largest".
+
+    `others` maps names to further devices, which only a history uses. Each is an attribute too.
+    """
 
     small: Any = section(Device, default=None)
     large: Any = section(Device, default=None, needed=True)
     reading: str = checked(
         partial(checks.choice, choices=("sum", "largest")), static=True, default="sum"
     )
+    others: Any = checked(_further, default=None, kw_only=True)
+
+    def __getattr__(self, name: str) -> Any:
+        for each in vars(self).get("others") or ():
+            if each.name == name:
+                return each.device
+        raise AttributeError(f"inspection has no device {name!r}")
+
+    @classmethod
+    def _keys(cls) -> dict[str, list[Field]]:
+        return {key: fields for key, fields in super()._keys().items() if key != "others"}
+
+    @classmethod
+    def _from_keys(cls, values: Mapping[str, Any]) -> Self:
+        # Without the large device, another section is likelier a misspelling of it.
+        others = {
+            key: value
+            for key, value in values.items()
+            if key not in cls._keys() and isinstance(value, Mapping | Device) and "large" in values
+        }
+        own = {key: value for key, value in values.items() if key not in others}
+        return dataclasses.replace(super()._from_keys(own), others=others)
 
     def _given(self) -> dict[str, Any]:
         # Stored fleet records know a model by its keys, and format 1 had no reading.
-        return {key: value for key, value in super()._given().items() if value != "sum"}
+        own = {k: v for k, v in super()._given().items() if v != "sum" and k != "others"}
+        return own | {each.name: each.device._given() for each in self.others or ()}
+
+
+def named_devices(inspection: Inspection) -> dict[str, Device]:
+    own = {name: getattr(inspection, name) for name in DEVICES if getattr(inspection, name)}
+    return own | {each.name: each.device for each in inspection.others or ()}

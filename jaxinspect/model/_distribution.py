@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from jaxinspect.model._numerics import (
     normal_tail,
 )
 from jaxinspect.model._part import Part, derived, hosted, is_shipped, tag
-from jaxinspect.model._record import Check, checked, fields_of, holding, only_with
+from jaxinspect.model._record import Check, Record, checked, fields_of, holding, only_with, section
 from jaxinspect.support import InputError, checks, figure, prefixed, with_unit
 
 # As a key's unit: that of the quantity which is distributed.
@@ -26,15 +27,35 @@ QUANTITY = "quantity"
 _MOST_LOG_MEAN, _MOST_LOG_SD, _LEAST_SHAPE = math.log(checks.MAX_MAGNITUDE), 10, 0.05
 
 
+@dataclass(frozen=True)
+class Shared(Record):
+    """The shares of a normal score's variance that are drawn once for a system and a component."""
+
+    system: Numbers = checked(checks.non_negative, default=0.0, unit="1")
+    component: Numbers = checked(checks.non_negative, default=0.0, unit="1")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not checks.is_traced(self) and self.system + self.component > 1 + 1e-9:
+            raise InputError(
+                f"system and component must sum to 1 at most, but sum to "
+                f"{self.system + self.component:g}. They are shares of the variance, and the rest "
+                "is each defect's own: lower them, and write 60% as 0.6."
+            )
+
+
 class Distribution(Part):
     """Base of the distributions. Your own needs its keys, as annotations, and `at`.
 
-    One form for all of them lets a sampler reach rare defects by moving the normal scores.
+    One form for all of them lets a sampler reach rare defects by moving the normal scores. With
+    ``shared={"component": 0.6}``, that share of a score's variance is common to a component's
+    defects, and lasts through its renewals.
     """
 
     _TAG, _NOUN = "distribution", "distribution"
     _MEMBERS: ClassVar[dict[str, Any]] = {}
     distribution: str = tag()
+    shared: Any = section(Shared, default=None, kw_only=True)
 
     def at(self, score: Numbers) -> Numbers:
         """The quantile at Φ(score), for standard normal scores. A value under 0 counts as 0."""
@@ -58,7 +79,7 @@ class Distribution(Part):
 
     def _scaled(self, log_factor: Numbers) -> "Distribution":
         units = {field.name: field.metadata["unit"] for field in fields_of(type(self))}
-        values = vars(self).items()
+        values = (vars(self) | {"shared": None}).items()
         scaled = {k: _times(v, log_factor) if units[k] == QUANTITY else v for k, v in values}
         return holding(type(self), **scaled)
 
@@ -274,9 +295,20 @@ def amount(value: Distribution | Numbers, unit: str = "") -> str:
         return f"a list of {len(value)} numbers"
     if isinstance(value, str | bool):
         return str(value)
+    if not isinstance(value, Distribution):
+        return with_unit(figure(value, 6), unit)
+    if not (share := lasting_share(value)):
+        return value.words(unit)
     return (
-        value.words(unit) if isinstance(value, Distribution) else with_unit(figure(value, 6), unit)
+        f"{value.words(unit)} ({figure(100 * share)}% of the variance of its normal score is "
+        "common to the component's defects, and lasts through renewals)"
     )
+
+
+def lasting_share(value: Distribution | Numbers) -> Numbers:
+    """For a component on its own, a system's share lasts just as its own does. None without any."""
+    shared = getattr(value, "shared", None)
+    return shared and shared.system + shared.component
 
 
 def keys_in_words(part: Part, units: Mapping[str, str]) -> str:

@@ -376,6 +376,11 @@ def drawn_pace(law: GrowthLaw, draw: Callable[[str, Distribution], Numbers]) -> 
     return law._drawn(draw).pace()
 
 
+def pace_quantities(law: GrowthLaw) -> dict[str, Any]:
+    """The values of its random keys, by their traits."""
+    return dict(zip(PACE_TRAITS, (getattr(law, key) for key in _random_keys(law)), strict=False))
+
+
 def _random_keys(law: GrowthLaw) -> list[str]:
     fields = (f for f in fields_of(type(law)) if f.metadata["kind"] and f.name != "delay")
     return [field.name for field in fields if getattr(law, field.name) is not None]

@@ -7,6 +7,8 @@ MAX_LIVES = 10**10
 MAX_CURVE_POINTS = 2_000
 MAX_EXPONENT = 20
 MAX_AXIS = 32
+MAX_DATES = 1_000
+MAX_MINOR_REPAIRS = 4
 # No wait is shorter than this share of the horizon.
 LEAST_WAIT = 1e-3
 MAX_FILE_BYTES = 1_000_000
@@ -14,3 +16,5 @@ MAX_FILE_BYTES = 1_000_000
 TIME_TOLERANCE = 1e-9
 # A policy spans the horizon if its last time is this close, relative to it.
 HORIZON_TOLERANCE = 1e-6
+# No inspection falls this near the horizon, relative to it: the rounding of a long run of waits.
+LAST_MOMENT = 1e-5

@@ -70,6 +70,10 @@ def _update(table: Any, old: dict[str, Any], new: dict[str, Any], asked: set[str
         key = f"{at}{name}"
         if value == old.get(name) and not any(f"{k}.".startswith(f"{key}.") for k in asked):
             continue
+        if name == "minor_repairs" and len(value) == len(old.get(name, ())):
+            for entry, was, now in zip(table[name], old[name], value, strict=True):
+                _update(entry, was, now, asked, f"{key}.{now['name']}.")
+            continue
         is_section = isinstance(value, dict) and not value.keys() & {"distribution", "curve"}
         if is_section and name not in table:
             inline = isinstance(table, tomlkit.items.InlineTable)

@@ -6,7 +6,7 @@ from jaxinspect.model._component import Model
 from jaxinspect.model._limits import MAX_FILE_BYTES
 from jaxinspect.support import PathLike, checks, parse_toml, prefixed, read_text
 
-FORMAT = 2
+FORMAT = 3
 EXAMPLES = ("weld", "fatigue", "corrosion", "wear")
 
 

@@ -1,4 +1,4 @@
-"""What a policy is: three thresholds, each piecewise linear in time; a memory; a table of waits."""
+"""What a policy is: thresholds, each piecewise linear in time; a memory; waits; and dates."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -10,12 +10,28 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxinspect.model._component import Model
-from jaxinspect.model._limits import HORIZON_TOLERANCE, MAX_EVENTS, MAX_KNOTS, TIME_TOLERANCE
+from jaxinspect.model._dates import (
+    among,
+    check_within,
+    in_service,
+    lacks_entry,
+    scheduled,
+    time_list,
+)
+from jaxinspect.model._limits import (
+    HORIZON_TOLERANCE,
+    LAST_MOMENT,
+    MAX_EVENTS,
+    MAX_KNOTS,
+    TIME_TOLERANCE,
+)
 from jaxinspect.model._record import Record, checked, section
 from jaxinspect.model._wait import Wait
 from jaxinspect.support import Displayed, InputError, Summary, checks, figure, shown
 
 RULES = ("stop", "repair", "escalate")
+# A fourth, which only a policy that has it counts among its rows.
+OUTAGE = "outage"
 
 
 def _times(name: str, values: Any) -> tuple[float, ...]:
@@ -60,8 +76,9 @@ class Policy(Record, Displayed):
 
     With `memory`, the thresholds act on a score: the reading plus `memory` times the device's
     previous score. `wait` replaces the calendar by a table, given as a dictionary of ``ages``,
-    ``scores``, ``values`` and optionally ``until``. The pytree's leaves are the three rows, the
-    memory and the table's values.
+    ``scores``, ``values`` and optionally ``until``. With `dates`, regular inspections fall on those
+    times alone: on each, or on the nearest to a wait's end. `outage` stands in for `repair` between
+    the model's turnarounds. The pytree's leaves are the rows, the memory and the table's values.
 
     >>> Policy(times=[0, 40], repair=[2, 4], escalate=[3, 6]).at(10)
     {'stop': None, 'repair': 2.5, 'escalate': 3.75}
@@ -73,12 +90,16 @@ class Policy(Record, Displayed):
     escalate: Any = checked(_row, default=None)
     memory: Any = checked(_memory, default=None)
     wait: Any = section(Wait, default=None)
+    outage: Any = checked(_row, default=None)
+    dates: Any = checked(time_list, static=True, default=None)
 
     def __post_init__(self) -> None:
         if checks.is_traced(self.times):
             raise InputError(_TRACED_TIMES)
+        if checks.is_traced(self.dates):
+            raise InputError("dates have no gradient and must not be traced. Close over them.")
         super().__post_init__()
-        for rule, row in zip(RULES, rows_of(self), strict=True):
+        for rule, row in rows_of(self).items():
             if checks.is_traced(row):
                 object.__setattr__(self, rule, jnp.asarray(row))
                 if np.ndim(getattr(self, rule)) != 1:
@@ -104,17 +125,19 @@ class Policy(Record, Displayed):
         """Each rule's threshold at a time; None for a rule that never acts."""
         return {
             rule: None if row is None else _interpolate(time, self.times, np.asarray(row))
-            for rule, row in zip(RULES, rows_of(self), strict=True)
+            for rule, row in rows_of(self).items()
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """The times and the three rows as lists, and the memory and the waits if it has them."""
-        rows = [None if row is None else np.asarray(row).tolist() for row in rows_of(self)]
-        values: dict[str, Any] = {"times": list(self.times), **dict(zip(RULES, rows, strict=True))}
+        """The times and the rows as lists, and the memory, waits and dates if it has them."""
+        rows = {k: None if v is None else np.asarray(v).tolist() for k, v in rows_of(self).items()}
+        values: dict[str, Any] = {"times": list(self.times), **rows}
         if self.memory is not None:
             values["memory"] = np.asarray(self.memory).tolist()
         if self.wait is not None:
             values["wait"] = self.wait.to_dict()
+        if self.dates is not None:
+            values["dates"] = list(self.dates)
         return values
 
     @classmethod
@@ -123,8 +146,8 @@ class Policy(Record, Displayed):
     ) -> "Policy":
         """Follow any JAX function of time, through `knots` evenly spaced points.
 
-        `thresholds` takes one time and gives a dictionary with some of "stop", "repair" and
-        "escalate". Gradients of `expected_cost` reach whatever the function closes over.
+        `thresholds` takes one time and gives a dictionary with some of "stop", "repair",
+        "escalate" and "outage". Gradients of `expected_cost` reach whatever it closes over.
 
         >>> import jaxinspect as ji
         >>> curve = ji.Policy.from_function(ji.example(), lambda t: {"repair": 1 + t**2 / 400})
@@ -140,7 +163,7 @@ class Policy(Record, Displayed):
                 "thresholds must return a dictionary, such as {'repair': 2 + time / 10}, but "
                 f"returned a {type(rows).__name__}."
             )
-        checks.keys(rows, (), RULES)
+        checks.keys(rows, (), (*RULES, OUTAGE))
         return cls(times, **rows)
 
     @classmethod
@@ -164,9 +187,9 @@ class Policy(Record, Displayed):
     def to_paper(self, model: Model) -> np.ndarray:
         """The six-vector that `from_paper` turns into this policy."""
         check_policy(model, self)
-        if adapts(self):
-            raise InputError(f"a policy with {adapts(self)} has no six-vector. Leave that out.")
-        if len(self.times) != 2 or any(row is None for row in rows_of(self)):
+        if key := beyond_thresholds(self):
+            raise InputError(f"a policy with {key} has no six-vector. Leave that out.")
+        if len(self.times) != 2 or any(row is None for row in rows_of(self).values()):
             raise InputError(
                 "only a policy with two knots and all three rules has a six-vector. Use two "
                 "times, and a very high threshold in place of never."
@@ -174,7 +197,7 @@ class Policy(Record, Displayed):
         hazard = model.hazard
         if hazard is None or hazard.per_size == 0:
             raise InputError(_NO_SIX_VECTOR)
-        first, last = hazard.per_size * np.array(rows_of(self), dtype=float).T
+        first, last = hazard.per_size * np.array([*rows_of(self).values()], dtype=float).T
         trend = hazard.ageing + (last - first) / model.horizon
         return np.stack([hazard.base + first, trend], axis=1).ravel()
 
@@ -186,8 +209,11 @@ class Policy(Record, Displayed):
         ]
         notes = [] if self.memory is None else [f"memory {figure(float(self.memory))}"]
         notes += [] if self.wait is None else str(self.wait).splitlines()
+        if self.dates is not None:
+            dates = [each if isinstance(each, str) else figure(each, 6) for each in self.dates]
+            notes.append(f"dates: {', '.join(dates) or 'none'}")
         title = f"Thresholds on the {'reading' if self.memory is None else 'score'}"
-        return Summary(title, header=("time", *RULES), rows=rows, notes=notes)
+        return Summary(title, header=("time", *rows_of(self)), rows=rows, notes=notes)
 
 
 _TRACED_TIMES = (
@@ -207,12 +233,26 @@ def _interpolate(time: float, times: tuple[float, ...], row: np.ndarray) -> floa
     return 0.0 if value < 0 <= nearby.max() else value
 
 
-def rows_of(policy: Policy) -> tuple[Any, Any, Any]:
-    return policy.stop, policy.repair, policy.escalate
+def rows_of(policy: Policy) -> dict[str, Any]:
+    rules = RULES if policy.outage is None else (*RULES, OUTAGE)
+    return {rule: getattr(policy, rule) for rule in rules}
+
+
+def beyond_thresholds(policy: Policy) -> str | None:
+    """A key that takes a policy beyond the paper's."""
+    keys = ("wait", "memory", "dates", OUTAGE)
+    return next((key for key in keys if getattr(policy, key) is not None), None)
+
+
+def dates_of(model: Model, policy: Policy) -> np.ndarray | None:
+    """The times on which its regular inspections may fall, if it or the schedule lists them."""
+    own = in_service(model, "dates", policy.dates)
+    dates, horizon = scheduled(model, "dates") if own is None else own, policy.times[-1]
+    return None if dates is None else dates[(dates > 0) & (dates < horizon * (1 - LAST_MOMENT))]
 
 
 def adapts(policy: Policy) -> str | None:
-    """The key, "wait" or "memory", that takes a policy beyond the paper's."""
+    """The key, "wait" or "memory", by which a policy follows its findings."""
     if policy.wait is not None:
         return "wait"
     return None if policy.memory is None else "memory"
@@ -243,7 +283,39 @@ def check_policy(model: Model, policy: Any) -> Policy:
         )
     if policy.wait is not None and not checks.is_traced((model, policy)):
         _check_inspections(model, policy.wait)
+    if policy.outage is not None and model.schedule.turnarounds is None:
+        raise InputError(
+            "outage is the threshold between turnarounds, but the model has no "
+            "schedule.turnarounds. List them there, or leave outage out."
+        )
+    if policy.dates is not None and not checks.is_traced(model.horizon) and not lacks_entry(model):
+        _check_dates(model, policy)
     return policy
+
+
+def _check_dates(model: Model, policy: Policy) -> None:
+    check_within(model, "dates", policy.dates)
+    own, allowed = dates_of(model, policy), scheduled(model, "dates")
+    if own is not None and allowed is not None:
+        for time in own[~among(own, allowed, model.horizon)][:1]:
+            raise InputError(
+                f"dates holds {time:g}, which is not among the model's schedule.dates. Choose "
+                "from those, or add it there."
+            )
+
+
+def check_gaps(model: Model, policy: Policy, now: float = 0.0) -> None:
+    """From `now` on, a list of dates must keep within `schedule.longest`."""
+    longest = model.schedule.longest
+    if longest is None or checks.is_traced(longest) or (dates := dates_of(model, policy)) is None:
+        return
+    times = np.r_[now, dates[dates > now], policy.times[-1]]
+    for index in np.flatnonzero(np.diff(times) > longest + LAST_MOMENT * times[-1])[:1]:
+        raise InputError(
+            f"{'schedule.dates' if policy.dates is None else 'dates'} leaves no inspection from "
+            f"{times[index]:g} to {times[index + 1]:g}, which is longer than schedule.longest, "
+            f"{longest:g}. Add a date between them, or raise that limit."
+        )
 
 
 def _check_inspections(model: Model, wait: Wait) -> None:

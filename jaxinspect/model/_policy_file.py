@@ -7,7 +7,7 @@ from jaxinspect.model._limits import MAX_FILE_BYTES
 from jaxinspect.model._policy import RULES, Policy, adapts
 from jaxinspect.support import InputError, PathLike, checks, prefixed, read_text, write_atomically
 
-FORMAT = 2
+FORMAT = 3
 _SAMPLE = '{"format": 1, "times": [0, 40], "stop": null, "repair": [2, 4], "escalate": [3, 6]}'
 
 
@@ -33,12 +33,17 @@ def save_policy(policy: Policy, path: PathLike) -> None:
 
 
 def policy_document(policy: Policy) -> dict[str, Any]:
-    return {"format": FORMAT if adapts(policy) else 1, **policy.replace().to_dict()}
+    """In the oldest format that can hold it."""
+    plain = policy.dates is None and policy.outage is None
+    return {
+        "format": (2 if adapts(policy) else 1) if plain else FORMAT,
+        **policy.replace().to_dict(),
+    }
 
 
 def policy_from_document(values: dict[str, Any]) -> Policy:
     checks.file_format(values.get("format", FORMAT), FORMAT)
-    checks.keys(values, ("times", *RULES), ("format", "memory", "wait"))
+    checks.keys(values, ("times", *RULES), ("format", "memory", "wait", "outage", "dates"))
     return Policy(**{key: value for key, value in values.items() if key != "format"})
 
 

@@ -79,9 +79,18 @@ def keys_under(kind: "type[Record]") -> dict[str, list[Field]]:
 
 def given(value: Any) -> Any:
     """A record as nested dictionaries, without what was left out."""
-    if not isinstance(value, Record):
-        return value
-    return value._given()
+    if isinstance(value, tuple) and any(isinstance(each, Record) for each in value[:1]):
+        return list(map(given, value))
+    return value._given() if isinstance(value, Record) else value
+
+
+def key_name(name: str, value: Any) -> str:
+    """A user's name for a section, which stands in dotted keys and in a history's cells."""
+    if not checks.label(name, value).strip() or "." in value:
+        raise InputError(
+            f"{name} must be a word or two with no dot, but is {shown(value)}. Rename it."
+        )
+    return value
 
 
 def only_with(
@@ -97,6 +106,11 @@ def only_with(
             raise InputError(f"{key} is missing from {owner}. {wanted} Add {key}.")
 
 
+def _holds_sections(value: Any) -> bool:
+    listed = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(each, Mapping | Record) for each in listed[:1])
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Record:
     """Base of a model's sections. JAX rebuilds them unchecked: leaves may be gradients or axes."""
@@ -107,7 +121,7 @@ class Record:
             if value is None and field.default is None:
                 if field.metadata["needed"]:
                     raise InputError(f"{field.name} is missing. Add it.")
-            elif isinstance(value, Mapping) or not is_traced(value):
+            elif _holds_sections(value) or not is_traced(value):
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
 
     @classmethod

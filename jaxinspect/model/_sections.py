@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from jaxinspect.model._dates import time_list
 from jaxinspect.model._device import DEVICES
 from jaxinspect.model._distribution import Exponential, quantity
 from jaxinspect.model._limits import MAX_DEFECTS
@@ -12,7 +13,7 @@ from jaxinspect.model._record import Record, checked
 from jaxinspect.support import InputError, checks, is_traced
 
 
-def _count_probabilities(name: str, values: Any) -> tuple[float, ...]:
+def count_probabilities(name: str, values: Any) -> tuple[float, ...]:
     chances = checks.number_list(name, values)
     if len(chances) > MAX_DEFECTS + 1:
         raise InputError(
@@ -37,7 +38,7 @@ class Defects(Record):
     a distribution such as ``{"distribution": "lognormal", "mean": 1, "sd": 0.5}``.
     """
 
-    count: tuple[float, ...] = checked(_count_probabilities, unit="1", listed=True)
+    count: tuple[float, ...] = checked(count_probabilities, unit="1", listed=True)
     mean_size: Numbers = checked(checks.positive, default=None, unit="size")
     size: Any = quantity(default=None, unit="size")
 
@@ -85,10 +86,12 @@ class Hazard(Record):
 class Schedule(Record):
     """When to inspect. With ``shift``, a large inspection at a shock restarts the calendar.
 
-    `step` and `longest` limit the waits of a policy that chooses its own dates.
+    `step` and `longest` limit the waits of a policy that chooses its own dates. With `dates`,
+    regular inspections fall at no other times, and `interval` may be left out. With `turnarounds`,
+    the repair threshold acts only at those. Both hold times in service, or calendar dates.
     """
 
-    interval: float = checked(checks.positive, unit="time")
+    interval: Numbers = checked(checks.positive, default=None, unit="time")
     regular: str = checked(partial(checks.choice, choices=DEVICES), static=True, default="large")
     after_shock: str = checked(
         partial(checks.choice, choices=("none", *DEVICES)), static=True, default="none"
@@ -96,9 +99,16 @@ class Schedule(Record):
     shift: bool = checked(checks.flag, static=True, default=False)
     step: Numbers = checked(checks.positive, default=None, unit="time")
     longest: Numbers = checked(checks.positive, default=None, unit="time")
+    dates: Any = checked(time_list, static=True, default=None, unit="time", listed=True)
+    turnarounds: Any = checked(time_list, static=True, default=None, unit="time", listed=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.interval is None and self.dates is None:
+            raise InputError(
+                "interval is missing. Add it, or dates: a list of the times at which an inspection "
+                "may fall."
+            )
         if self.step is None or self.longest is None or is_traced(self):
             return
         if self.longest < self.step:
@@ -113,6 +123,7 @@ class Costs(Record):
     """Prices; `profit` and `downtime` are per unit of time. Money at time t counts e^(−rate·t).
 
     Without a profit the component must serve to the horizon, so a search never retires it.
+    `outage` is what a repair between turnarounds costs on top.
     """
 
     failure: float = checked(checks.non_negative, unit="money")
@@ -124,6 +135,7 @@ class Costs(Record):
     repair: Numbers = checked(checks.non_negative, default=None, needed=True, unit="money")
     discount_rate: float = checked(checks.non_negative, default=0.0, unit="1 time")
     downtime: Numbers = checked(checks.non_negative, default=None, unit="money time")
+    outage: Numbers = checked(checks.non_negative, default=None, unit="money")
 
 
 @dataclass(frozen=True)

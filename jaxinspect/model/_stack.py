@@ -58,7 +58,15 @@ def _alike(models: list[Model]) -> list[Model]:
 
 def _difference(first: Any, other: Any) -> str:
     def form(key: str, value: Any) -> Any:
-        fixed = key in ("times", "wait.ages", "wait.scores", "wait.until")
+        fixed = key in (
+            "times",
+            "wait.ages",
+            "wait.scores",
+            "wait.until",
+            "dates",
+            "schedule.dates",
+            "schedule.turnarounds",
+        )
         return value if fixed or isinstance(value, str | bool) else jax.tree.structure(value)
 
     one, two = ({k: form(k, v) for k, v in dotted(given(x)).items()} for x in (first, other))

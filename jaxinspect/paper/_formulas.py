@@ -141,7 +141,7 @@ def decision_probabilities(
             f"time must be from 0 to the horizon, {model.horizon:g}, but is {time * scales.time:g}."
         )
     sizes = arguments.defect_sizes(sizes, empty_slots=True) / scales.size
-    limits = jnp.stack(thresholds_at(thresholds, time))
+    limits = jnp.stack(thresholds_at(dynamics, thresholds, time))
     return decisions_of(
         _below_each(dynamics, sizes, limits, _nodes(nodes), GradientSettings()), limits
     )
@@ -192,7 +192,7 @@ def _scaled(model: Model, policy: Policy) -> tuple[Dynamics, Thresholds, Scales]
     policy = arguments.check_pair(model, policy)
     check_paper("this formula", model, policy)
     dtype, scales = arguments.working_type(), scales_of(model)
-    return dynamics_of(model, dtype), thresholds_of(policy, scales, dtype), scales
+    return dynamics_of(model, dtype), thresholds_of(model, policy, dtype), scales
 
 
 def _scaled_scenario(model: Model, scenario: Any, scales: Scales) -> Scenario:

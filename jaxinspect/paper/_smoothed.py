@@ -126,7 +126,7 @@ def expected_cost(
     anchors = len(scenario.shock_times) + 1 if shifting else 1
     events = _events(dynamics, scenario, anchors)
     sizes = _sizes(dynamics, scenario)
-    limits = jnp.stack(thresholds_at(thresholds, events.time), axis=1)[..., None]
+    limits = jnp.stack(thresholds_at(dynamics, thresholds, events.time), axis=1)[..., None]
     below = jax.lax.map(
         lambda block: _block_below(dynamics, sizes, nodes, settings, *block),
         _blocks((events, limits)),

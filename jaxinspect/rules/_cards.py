@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxinspect.model import Model, Policy, rows_of
+from jaxinspect.model import Model, Policy, rows_of, usual_interval
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER, Rulebook
 from jaxinspect.simulation import InitialState
 from jaxinspect.support import Summary, figure, headed, singular, with_unit
@@ -30,7 +30,7 @@ def span_text(model: Model, span: float) -> str:
 
 
 def date_figure(model: Model, time: float) -> str:
-    return within(time, _FINEST * min(model.schedule.interval, model.horizon))
+    return within(time, _FINEST * min(usual_interval(model), model.horizon))
 
 
 def date_text(model: Model, *times: float) -> str:
@@ -52,7 +52,7 @@ def score_text(book: Rulebook, device: str, score: float) -> str:
         return figure(math.floor(score * 1000 + 1e-6) / 1000, 9)
     error = _OF_THE_ERROR * getattr(book.model.inspection, device).error_at(score)
     tolerance = np.clip(error, _FINEST * abs(score), _COARSEST * abs(score))
-    rows = *rows_of(book.policy), book.policy.wait and book.policy.wait.scores
+    rows = *rows_of(book.policy).values(), book.policy.wait and book.policy.wait.scores
     stated = any(score in row for row in rows if row is not None)
     return with_unit(within(score, tolerance, stated), book.model.units.size)
 

@@ -51,7 +51,7 @@ class Rulebook:
 
     @cached_property
     def _thresholds(self) -> Thresholds:
-        return thresholds_of(self.policy, scales_of(self.model), np.float64)
+        return thresholds_of(self.model, self.policy, np.float64)
 
     @property
     def memory(self) -> float:

@@ -5,9 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from jaxinspect.execution import Tally
 from jaxinspect.model import Model, Units
-from jaxinspect.scoring._score import BROKEN, MEASURES, UNSEEN
+from jaxinspect.scoring._annual import Annual, annual_of, period_noun, period_text
+from jaxinspect.scoring._score import BROKEN, BY_PERIOD, MEASURES, UNSEEN
 from jaxinspect.scoring._tilting import NEGLIGIBLE
 from jaxinspect.support import Z_95, Displayed, Summary, figure, headed, interval, with_unit
 
@@ -57,6 +60,9 @@ class Evaluation(Displayed):
 
     `failure_probability_upper` is the top of a 95% interval that allows for skew. `caveat` says so
     if few lives carry the risk, and is otherwise empty. A difference has neither.
+
+    `annual_failure_probability` has, for each period between two `period_edges`, the chance that
+    the first failure falls in it, given none before. It is None unless periods were counted.
     """
 
     mean: Figures
@@ -65,16 +71,40 @@ class Evaluation(Displayed):
     units: Units = field(repr=False)
     failure_probability_upper: float | None = None
     caveat: str = ""
+    _annual: Annual | None = field(default=None, repr=False, compare=False)
+    # Which period is the worst, and its risk, in words.
+    _worst: tuple[str, str] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def period_edges(self) -> tuple[float, ...] | None:
+        return self._annual and self._annual.edges
+
+    @property
+    def annual_failure_probability(self) -> tuple[float, ...] | None:
+        return self._annual and self._annual.mean
+
+    @property
+    def annual_failure_probability_stderr(self) -> tuple[float, ...] | None:
+        return self._annual and self._annual.stderr
+
+    @property
+    def annual_failure_probability_upper(self) -> tuple[float, ...] | None:
+        """The tops of 95% intervals, which an annual cap is on."""
+        return self._annual and self._annual.upper
 
     def to_dict(self) -> dict[str, Any]:
         document = {"mean": dict(self.mean), "stderr": dict(self.stderr), "lives": self.lives}
         if self.failure_probability_upper is None:
             return document
         bound = {"failure_probability_upper": self.failure_probability_upper, "caveat": self.caveat}
-        return document | bound
+        name = "annual_failure_probability"
+        annual = ("period_edges", name, f"{name}_stderr", f"{name}_upper") if self._annual else ()
+        return document | bound | {key: list(getattr(self, key)) for key in annual}
 
     def _summary(self) -> Summary:
         rows = [(label, shown_figure(self, key)) for key, label in labels(self.units, self).items()]
+        if self._worst is not None:
+            rows.insert([label for label, _ in rows].index("failure probability") + 1, self._worst)
         title = f"Expected over {self.lives:,} simulated lives, ± 95% interval"
         return Summary(title, rows=rows, notes=[self.caveat] if self.caveat else ())
 
@@ -120,14 +150,17 @@ class Comparison(Displayed):
         )
 
 
-def comparison_of(model: Model, first: Tally, second: Tally) -> Comparison:
-    each = evaluation_of(model, first), evaluation_of(model, second)
+def comparison_of(
+    model: Model, first: Tally, second: Tally, edges: np.ndarray | None = None
+) -> Comparison:
+    each = evaluation_of(model, first, edges), evaluation_of(model, second, edges)
     return Comparison(*each, difference_of(model, first, second))
 
 
-def evaluation_of(model: Model, tally: Tally) -> Evaluation:
+def evaluation_of(model: Model, tally: Tally, edges: np.ndarray | None = None) -> Evaluation:
+    """`edges` are those of the periods by which it was scored, if any."""
     unseen = float(tally[UNSEEN].mean)
-    upper = min(tally[_RISK].upper + unseen, 1.0)
+    upper = min(float(tally[_RISK].upper) + unseen, 1.0)
     bound = (
         f"Rely on the failure probability's upper 95% bound, {figure(upper)}, or use more lives."
     )
@@ -139,11 +172,23 @@ def evaluation_of(model: Model, tally: Tally) -> Evaluation:
         caveat = f"No life reached a critical size, though some can. {bound}"
     elif 0 < behind < _FEW and tally[_RISK].stderr > 0:
         caveat = f"The risk and its cost rest on about {max(behind, 1):.0f} of the lives. {bound}"
-    return Evaluation(*_figures(tally), int(tally.counts.sum()), model.units, upper, caveat)
+    annual = None if edges is None else annual_of(edges, tally[BY_PERIOD], unseen)
+    lives, worst = int(tally.counts.sum()), annual and _worst(model, annual)
+    return Evaluation(*_figures(tally), lives, model.units, upper, caveat, annual, worst)
+
+
+def _worst(model: Model, annual: Annual) -> tuple[str, str] | None:
+    index = int(np.argmax(annual.mean))
+    if not annual.mean[index]:
+        return None
+    risk = interval(annual.mean[index], annual.stderr[index])
+    when = period_text(model, annual.edges, index)
+    return f"  in the worst {period_noun(model, annual.edges)}", f"{risk}, from {when}"
 
 
 def difference_of(model: Model, first: Tally, second: Tally) -> Evaluation:
-    return Evaluation(*_figures(first - second), int(first.counts.sum()), model.units)
+    change = first[: len(MEASURES)] - second[: len(MEASURES)]
+    return Evaluation(*_figures(change), int(first.counts.sum()), model.units)
 
 
 def warned(evaluation: Evaluation) -> Evaluation:

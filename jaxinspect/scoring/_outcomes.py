@@ -7,22 +7,36 @@ import numpy as np
 from jax import Array
 
 from jaxinspect.execution import Progress, Study, Tally, breadth, sample
-from jaxinspect.simulation import Dynamics, Outcome, Thresholds, simulate
+from jaxinspect.scoring._annual import given_none_before
+from jaxinspect.simulation import (
+    Dynamics,
+    Outcome,
+    Thresholds,
+    first_failures,
+    lived,
+    outcome_of,
+)
 
 COST, RISK, FAILED, _WEIGHT = map(
     Outcome._fields.index, ("cost", "failure_probability", "failed", "weight")
 )
+# The rows after those, if the dynamics have periods.
+ANNUAL = np.s_[len(Outcome._fields) :]
 
 
 @dataclass(frozen=True)
 class Lives:
-    """Samples of the fields of `Outcome`, times the weight."""
+    """Samples of the fields of `Outcome` and of the first failures, times the weight."""
 
     lanes: int = field(default_factory=lambda: 128 * breadth())
 
     def __call__(self, arguments: tuple[Dynamics, Thresholds], words: Array) -> Array:
-        outcome = simulate(*arguments, words, self.lanes)
-        return jnp.stack(outcome._replace(weight=jnp.ones_like(outcome.weight))) * outcome.weight
+        dynamics, life = arguments[0], lived(*arguments, words, self.lanes)
+        outcome = outcome_of(dynamics, life)
+        rows = jnp.stack(outcome._replace(weight=jnp.ones_like(outcome.weight)))
+        if dynamics.periods is not None:
+            rows = jnp.vstack([rows, first_failures(dynamics, life)])
+        return rows * outcome.weight
 
 
 def outcomes(
@@ -34,7 +48,12 @@ def outcomes(
 ) -> Study[list[Tally]]:
     """A tally of the fields of `Outcome` for each variant, on common random numbers."""
     tallies = yield from sample(Lives(), variants, words, lives, progress, thrifty)
-    return [
-        tally if dynamics.tilt is None else tally.over(tally[_WEIGHT].shifted(1e-300))
-        for tally, (dynamics, _) in zip(tallies, variants, strict=True)
-    ]
+    return [_weighed(dynamics, each) for each, (dynamics, _) in zip(tallies, variants, strict=True)]
+
+
+def _weighed(dynamics: Dynamics, tally: Tally) -> Tally:
+    tally = tally if dynamics.tilt is None else tally.over(tally[_WEIGHT].shifted(1e-300))
+    if dynamics.periods is None:
+        return tally
+    annual = given_none_before(tally[ANNUAL])
+    return Tally(np.concatenate([tally.sums[: ANNUAL.start], annual.sums]), tally.counts)

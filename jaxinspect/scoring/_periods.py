@@ -12,7 +12,8 @@ from jax import Array
 
 from jaxinspect import simulation
 from jaxinspect.execution import Study, Tally, sample, sample_count
-from jaxinspect.model import CEILING, TINY, Model, Policy
+from jaxinspect.model import CEILING, LAST_MOMENT, TINY, Model, Policy
+from jaxinspect.scoring._annual import check_periods, given_none_before, kernel_edges
 from jaxinspect.scoring._outcomes import Lives
 from jaxinspect.scoring._score import tilted_cases
 from jaxinspect.simulation import (
@@ -27,17 +28,12 @@ from jaxinspect.simulation import (
     scales_of,
     stream,
 )
-from jaxinspect.support import InputError, checks, figure
+from jaxinspect.support import checks
 
-MAX_PERIODS = 500
 # Targets are set by the year: a horizon of this many years, or else units, is cut into those.
 _IN_UNITS = (4, 100)
 _A_YEAR = {"month": 12.0, "week": 52.0, "day": 365.0}
 _USUAL_PERIODS = 40
-# Edges are padded to a multiple of this, so that nearly equal counts share a kernel.
-_EDGES_A_BLOCK = 16
-# An inspection this near the end of a period, in horizons, is in it: sums of waits round.
-_ON_THE_EDGE = 1e-5
 # Where fewer components than this remain, the risk among them is too rough to rank.
 _FEW_LEFT = 0.02
 # While this share remains, the risk among those left is near enough the risk among all.
@@ -59,11 +55,13 @@ class Periods(NamedTuple):
     risk: Series  # of the first failure falling in the period
     standing: Series  # the chance of being in service at its start, with no failure so far
     risk_if_standing: Series
+    annual: Series  # of the first failure falling in the period, given none before
     failure_rate: Series  # of first failures, per unit of time in service without one
     large_inspections: Series
     small_inspections: Series
     repairs: Series
     spending: Series  # on inspections and repairs, at the model's prices
+    on_repairs: Series  # the repairs' part of that
     discounted_spending: Series
 
     @property
@@ -77,29 +75,19 @@ class Periods(NamedTuple):
         return bool(self.standing.mean.min() < _MOST_LEFT)
 
     @property
-    def own_risk(self) -> Series:
-        """Each period's risk, as a target for one period is meant."""
-        if not self.thins:
-            return self.risk
-        return Series(*(each * self.telling for each in self.risk_if_standing))
-
-    @property
     def worst(self) -> int | None:
         """None if no failure was seen."""
-        return int(self.own_risk.mean.argmax()) if self.own_risk.mean.any() else None
+        known = self.annual.mean * self.telling
+        return int(known.argmax()) if known.any() else None
 
 
 def period_edges(model: Model, period: float | None = None, now: float = 0.0) -> np.ndarray:
     """`now`, the multiples of `period` that follow it, and the horizon."""
     horizon = model.horizon
     period = _usual_period(model) if period is None else checks.positive("period", period)
-    if horizon - now > period * MAX_PERIODS:
-        raise InputError(
-            f"a period of {figure(period)} cuts the life into more than {MAX_PERIODS} periods, "
-            f"which is the limit. Give one of at least {figure((horizon - now) / MAX_PERIODS)}."
-        )
+    check_periods(model, period, now)
     multiples = period * np.arange(math.floor(now / period), math.ceil(horizon / period))
-    margin = _ON_THE_EDGE * horizon
+    margin = LAST_MOMENT * horizon
     return np.r_[
         now, multiples[(multiples > now + margin) & (multiples < horizon - margin)], horizon
     ]
@@ -132,25 +120,26 @@ def periods(
     lives, words = sample_count("lives", lives), stream(checks.seed_number(seed), Purpose.SCORE)
     ((tilted, thresholds),) = yield from tilted_cases([(model, policy)], seed, initial_state)
     edges, scales, costs = np.asarray(edges, float), scales_of(model), model.costs
-    padded = np.pad(edges / scales.time, (0, -len(edges) % _EDGES_A_BLOCK), "edge")
-    arguments = tilted.dynamics, thresholds, padded.astype(np.float32)
+    arguments = tilted.dynamics._replace(periods=kernel_edges(model, edges)), thresholds
     (tally,) = yield from sample(_ByPeriod(), [arguments], words, lives)
     tally = tally[:-1, : len(edges)].over(tally[-1, 0].shifted(1e-300))
-    risk, standing, at_risk, large, small, repairs, spent = (
+    risk, standing, at_risk, large, small, repairs, paid, spent = (
         tally[row, 1:] for row in range(len(tally.sums))
     )
-    spending = large * costs.large_inspection + repairs * costs.repair
+    spending = large * costs.large_inspection + paid * scales.money
     return Periods(
         edges=edges,
         risk_by=_series(Tally(tally.sums[0].cumsum(axis=0), tally.counts)),
         risk=_series(risk),
         standing=_series(standing),
         risk_if_standing=_ratio(risk, standing),
+        annual=_series(given_none_before(tally[0])),
         failure_rate=_ratio(risk, at_risk * scales.time),
         large_inspections=_series(large),
         small_inspections=_series(small),
         repairs=_series(repairs),
         spending=_series(spending + small * (costs.small_inspection or 0.0)),
+        on_repairs=_series(paid * scales.money),
         discounted_spending=_series(spent * scales.money),
     )
 
@@ -173,48 +162,41 @@ class _ByPeriod:
 
     lanes: int = field(default_factory=lambda: Lives().lanes)
 
-    def __call__(self, arguments: tuple[Dynamics, Thresholds, Array], words: Array) -> Array:
-        dynamics, thresholds, edges = arguments
-        edges, draws = edges[:, None], Draws.of(words, self.lanes, dynamics.slots)
-        # What is done at the very start belongs to the first period.
-        ends = (edges + _ON_THE_EDGE).at[0].set(-1)
+    def __call__(self, arguments: tuple[Dynamics, Thresholds], words: Array) -> Array:
+        dynamics, thresholds = arguments
+        edges, draws = dynamics.periods[:, None], Draws.of(words, self.lanes, dynamics.slots)
+        ends = simulation.period_ends(edges)
         starts = jnp.vstack([ends[:1], ends[:-1]])
 
-        def watch(carry: tuple[Life, Array, Array, Array]) -> Any:
-            before, failed_at, exposure, work = carry
-            life, finding = simulation.step(dynamics, thresholds, draws, before)
+        def watch(carry: tuple[Life, Array]) -> Any:
+            before, work = carry
+            life, _ = simulation.step(dynamics, thresholds, draws, before)
 
             def booked(name: str, time: Array) -> Array:
                 gain = getattr(life, name) - getattr(before, name)
                 return jnp.where((starts < time) & (time <= ends), gain, 0)
 
-            if dynamics.failure is not None:
-                failed_at = jnp.where(life.failed & ~before.failed, finding.broke_at, failed_at)
-            if dynamics.hazard is not None:
-                passed = (edges - before.time) / jnp.maximum(life.time - before.time, TINY)
-                exposure += jnp.clip(passed, 0, 1) * (life.exposure - before.exposure)
             # A step begins with the repair that the one before it decided on.
+            repairing = booked("repair_cost", before.time)
             done = [
                 booked("large_inspections", life.time),
                 booked("small_inspections", life.time),
                 booked("repairs", before.time),
-                booked("inspection_cost", life.time) + booked("repair_cost", before.time),
+                repairing / jnp.maximum(rules.discount(dynamics, before.time), TINY),
+                booked("inspection_cost", life.time) + repairing,
             ]
-            return life, failed_at, exposure, work + jnp.stack(done)
+            return life, work + jnp.stack(done)
 
         born = simulation.start(dynamics, thresholds, draws, self.lanes)
         zero = jnp.zeros((len(edges), self.lanes), born.time.dtype)
-        life, failed_at, exposure, work = jax.lax.while_loop(
-            lambda carry: simulation.any_running(carry[0]),
-            watch,
-            (born, jnp.where(born.failed, -2, zero[0] + CEILING), zero, jnp.stack([zero] * 4)),
+        life, work = jax.lax.while_loop(
+            lambda carry: simulation.any_running(carry[0]), watch, (born, jnp.stack([zero] * 5))
         )
-        served, by_hazard = jnp.minimum(edges, life.time), zero
-        if dynamics.hazard is not None:
-            by_hazard = rules.hazard_probability(dynamics, served, exposure).at[0].set(0)
-        risk_by = jnp.maximum(failed_at <= ends, by_hazard)
+        served = jnp.minimum(edges, life.time)
+        risk_by = simulation.risks_by_edge(dynamics, life)
+        by_hazard = simulation.risks_by_edge(dynamics, life._replace(failed_at=born.time + CEILING))
         standing = (life.time > ends) * (1 - risk_by)
-        intact = jnp.minimum(served, failed_at)
+        intact = jnp.minimum(served, life.failed_at)
         at_risk = (intact - _previous(intact)) * (1 - (by_hazard + _previous(by_hazard)) / 2)
         rows = [risk_by - _previous(risk_by), _previous(standing), at_risk, *work, zero + 1]
         return jnp.stack(rows) * outcome_of(dynamics, life).weight

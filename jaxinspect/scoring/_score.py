@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxinspect.execution import Progress, Study, Tally, sample_count, together
 from jaxinspect.model import Model, Policy, check_model, check_policy
-from jaxinspect.scoring._outcomes import COST, FAILED, outcomes
+from jaxinspect.scoring._annual import UNSEEN_LIVES, kernel_edges
+from jaxinspect.scoring._outcomes import ANNUAL, COST, FAILED, outcomes
 from jaxinspect.scoring._tilting import NEGLIGIBLE, Tilted, fit_tilt
 from jaxinspect.simulation import (
     Dynamics,
@@ -32,12 +33,14 @@ MEASURES = (
 # The rows of a score after the measures: lives that reach a critical size, and a bound on those
 # that a sample with none may hide.
 BROKEN, UNSEEN = len(MEASURES), len(MEASURES) + 1
+# And then, if they were asked for, each period's annual failure probability.
+BY_PERIOD = np.s_[UNSEEN + 1 :]
 # A scaled cost this high means that sizes have come near their ceiling.
 _SATURATED = 1e20
 # Policies whose risks are within this factor fail alike enough to share a tilt, and so their lives.
 _ALIKE = 3
-# −ln(0.025) lives, each of the greatest weight that a first cycle can give.
-_UNSEEN_LIVES = 2 * 3.69
+# The greatest weight that a tilt can give a first cycle, or the draws that last.
+_MOST_WEIGHT = 2
 
 Case = tuple[Model, Policy]
 # One for all cases, or a list with one for each.
@@ -50,7 +53,7 @@ def kernel_arguments(
     policy = check_policy(check_model(model), policy)
     dynamics = dynamics_of(model)._replace(initial_state=initial_state)
     check_renewals(dynamics)
-    return dynamics, thresholds_of(policy, scales_of(model))
+    return dynamics, thresholds_of(model, policy)
 
 
 def tilted_cases(
@@ -98,17 +101,23 @@ def score(
     alike: bool = False,
     known: Tally | None = None,
     waits: bool = False,
+    edges: np.ndarray | None = None,
 ) -> Study[list[Tally]]:
     """Tallies of `MEASURES`, `BROKEN` and `UNSEEN` in the user's units, on common lives.
 
     `known` is the last case's tally, if it has been scored before. `waits` is for policies on the
-    calendar that belong to an adaptive search, whose kernels they then share.
+    calendar that belong to an adaptive search, whose kernels they then share. With the `edges` of
+    periods, the rows `BY_PERIOD` follow.
     """
     lives, words = sample_count("lives", lives), stream(seed_number(seed), Purpose.SCORE)
     waits = waits or cases[-1][1].wait is not None
     ready = yield from tilted_cases(cases, seed, initial_state, alike, waits)
     ready = ready if known is None else ready[:-1]
-    variants = [(tilted.dynamics, padded(thresholds, waits)) for tilted, thresholds in ready]
+    periods = None if edges is None else kernel_edges(cases[-1][0], edges)
+    variants = [
+        (tilted.dynamics._replace(periods=periods), padded(thresholds, waits))
+        for tilted, thresholds in ready
+    ]
     tallies = yield from outcomes(variants, words, lives, progress)
     if any(tally[COST].mean > _SATURATED for tally in tallies):
         warnings.warn(
@@ -133,6 +142,7 @@ def _in_units(model: Model, tilted: Tilted, tally: Tally) -> Tally:
     measures["life"] = raw["life"] * scales.time
     unseen: Any = 0.0
     if model.failure is not None and tally[FAILED].mean <= 0:
-        unseen = _UNSEEN_LIVES / tally.counts.sum() if tilted.risk else NEGLIGIBLE
+        weight = _MOST_WEIGHT ** (1 if tilted.dynamics.lasting is None else 2)
+        unseen = UNSEEN_LIVES * weight / tally.counts.sum() if tilted.risk else NEGLIGIBLE
     rows = [*(measures[name].sums for name in MEASURES), tally[FAILED].sums, unseen * tally.counts]
-    return Tally(np.stack(rows), tally.counts)
+    return Tally(np.vstack([*rows, tally[ANNUAL].sums]), tally.counts)

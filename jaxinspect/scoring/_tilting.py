@@ -47,7 +47,7 @@ def fit_tilt(
     levels, risk, pooled, witnesses = iter(_LEVELS), 0.0, np.zeros(()), 0.0
     tilt = dynamics.tilt or first_tilt(dynamics, next(levels))
     for pilot in range(_MOST_PILOTS):
-        variant = dynamics._replace(tilt=tilt), thresholds
+        variant = dynamics._replace(tilt=tilt, periods=None), thresholds
         lives = stream(int(words[0]) << 32 | int(words[1]), pilot)
         (tally,) = yield from sample(PilotLives(), [variant], lives, _PILOT_LIVES)
         seen = float(tally[0].mean)
@@ -73,6 +73,7 @@ def fit_tilt(
 def prepare_scoring(dynamics: Dynamics, thresholds: Thresholds) -> None:
     """Have the kernels that score such a policy compiled meanwhile, on the guess of a tilt."""
     if dynamics.failure is not None:
-        variant = dynamics._replace(tilt=first_tilt(dynamics, _LEVELS[0])), thresholds
-        for sampler in (PilotLives(), Lives()):
+        tilted = dynamics._replace(tilt=first_tilt(dynamics, _LEVELS[0]))
+        for sampler, periods in ((PilotLives(), None), (Lives(), dynamics.periods)):
+            variant = tilted._replace(periods=periods), thresholds
             prepare(next(sample(sampler, [variant], stream(0), 2))[0])

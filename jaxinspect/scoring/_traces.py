@@ -85,10 +85,7 @@ def _unweighted(initial_state: InitialState, seed: int) -> InitialState:
     """Its draws hold rare states more often than their due, and a picture must not."""
     weight = np.asarray(initial_state.weight, float)
     kept = np.random.default_rng(seed).choice(len(weight), len(weight), p=weight / weight.sum())
-    flaws, down = jax.tree.map(
-        lambda leaf: np.asarray(leaf)[..., kept], (initial_state.flaws, initial_state.down)
-    )
-    return initial_state._replace(flaws=flaws, down=down, weight=np.ones_like(initial_state.weight))
+    return initial_state.taking(kept)._replace(weight=np.ones_like(initial_state.weight))
 
 
 def _block(dynamics: Dynamics, thresholds: Thresholds, words: Any, kept: int) -> Study[Traces]:

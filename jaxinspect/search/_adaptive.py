@@ -11,8 +11,10 @@ from jaxinspect.search._candidate import (
     ESCALATE_ROW,
     NEARLY_OFF,
     REPAIR_ROW,
+    STOP_ROW,
     Candidate,
     to_digits,
+    with_row,
 )
 from jaxinspect.search._guess import ANY_FIND, size_to_repair, typical_lifetime
 from jaxinspect.search._moves import Moves
@@ -60,7 +62,9 @@ class AdaptiveMoves(Moves):
         # Or it may be best to renew at a set age, nearly whatever is found.
         for cycles in np.unique(np.maximum(np.round(1 / firsts), 2)):
             alike = _with(plain, values=np.full_like(values, 1 / cycles), until=1 - 0.5 / cycles)
-            starts.append(alike._replace(rows=plain.rows * [[1], [_EAGER], [_EAGER]]))
+            starts.append(
+                alike._replace(rows=with_row(_EAGER * plain.rows, STOP_ROW, plain.rows[STOP_ROW]))
+            )
         return starts
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
@@ -77,7 +81,7 @@ class AdaptiveMoves(Moves):
 
     def neighbours(self, best: Candidate) -> list[Candidate]:
         """Other last dates, and each wait a little longer or shorter."""
-        wait, step = best.wait, self.problem.dynamics.step
+        wait, step = best.wait, self.problem.space.step
         typical = np.median(wait.values)
         lasts = 1 - typical * np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.8, 1.1, 1.5])
         nearby = min(wait.until, 1) + np.array([-1, 1]) * (typical / 10 if step is None else step)
@@ -172,7 +176,7 @@ class AdaptiveMoves(Moves):
         return ages, spacing * np.arange(len(_SIZE_SCORES))
 
     def _round_ages(self, ages: np.ndarray) -> np.ndarray:
-        time, step = self.problem.space.scales.time, self.problem.dynamics.step
+        time, step = self.problem.space.scales.time, self.problem.space.step
         ages = to_digits(ages * time, 2) / time
         return np.unique(ages if step is None else np.round(ages / step) * float(step))
 
@@ -212,8 +216,7 @@ class AdaptiveMoves(Moves):
         scores = np.unique(1 + patterns @ parent.memory ** np.arange(1, _RECENT))
         levels = np.append(ANY_FIND, (scores[1:] + scores[:-1]) / 2)
         nearest = levels[np.argsort(abs(levels - parent.rows[self._rule].mean()))[:_RECENT]]
-        chosen = np.arange(3)[:, None] == self._rule
-        return [parent._replace(rows=np.where(chosen, level, parent.rows)) for level in nearest]
+        return [parent._replace(rows=with_row(parent.rows, self._rule, each)) for each in nearest]
 
     def remembering(self, parent: Candidate, count: int) -> list[Candidate]:
         """With memories of all lengths. A find that is not acted on is soon looked at again."""
@@ -250,7 +253,7 @@ class AdaptiveMoves(Moves):
         return parent._replace(rows=_rows.mutant(rows, centre, interval, self._free, self.random))
 
     def _on_step(self, time: float) -> float:
-        step = self.problem.dynamics.step
+        step = self.problem.space.step
         time = time if step is None else np.round(time / step) * float(step)
         return float(time) if time < 1 - 1e-6 else rules.NOT_DUE
 

@@ -33,6 +33,7 @@ def safest(space: Space, like: Candidate) -> list[Candidate]:
 
     Risk only accrues in service, so where a component may retire, nothing is safer than the first.
     """
+    like = like._replace(dates=None)
     if like.wait is not None:
         values = np.zeros_like(like.wait.values)
         like = like._replace(wait=like.wait._replace(values=values, until=rules.NOT_DUE))
@@ -97,14 +98,14 @@ def calibrate(
 
 
 def _nudged(space: Space, near: Candidate, way: Any, place: float) -> Candidate:
-    amount, (rows, _, wait, _) = np.interp(place, range(len(_NUDGES)), _NUDGES), near
+    amount, rows, wait = np.interp(place, range(len(_NUDGES)), _NUDGES), near.rows, near.wait
     if way == "waits":
         moved = near._replace(wait=wait._replace(values=wait.values * np.exp(-amount)))
     elif way == "scale":
         moved = near._replace(rows=rows * np.exp(-amount))
     else:
         unit = units_of(rows)
-        lowered = np.arcsinh(rows / unit) - amount * (np.arange(3) == way)[:, None]
+        lowered = np.arcsinh(rows / unit) - amount * (np.arange(len(rows)) == way)[:, None]
         moved = near._replace(rows=unit * np.sinh(lowered))
     return space.rounded(moved, _DIGITS)
 

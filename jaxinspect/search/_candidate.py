@@ -13,19 +13,20 @@ OFF = CEILING
 NEARLY_OFF = OFF / 1e3
 # Sizes below this fraction of a typical defect's are as good as 0.
 LEAST_UNIT = 0.3
-STOP_ROW, REPAIR_ROW, ESCALATE_ROW = range(3)
+STOP_ROW, REPAIR_ROW, ESCALATE_ROW, OUTAGE_ROW = range(4)
 
 
 class Candidate(NamedTuple):
-    """`rows` is (3, knots). One or two knots for a policy of more give a constant or a line.
+    """`rows` is (rules, knots). One or two knots for a policy of more give a constant or a line.
 
-    `interval` replaces the model's, when that is being chosen too.
+    `interval` replaces the model's, when that is being chosen too. `dates` marks those chosen.
     """
 
     rows: np.ndarray
     memory: Any = None
     wait: Any = None
     interval: Any = None
+    dates: Any = None
 
     def same(self, other: "Candidate") -> bool:
         ours, theirs = jax.tree.leaves(self), jax.tree.leaves(other)
@@ -37,6 +38,10 @@ def distinct(candidates: list[Candidate]) -> list[Candidate]:
         return np.concatenate(jax.tree.leaves(candidate), axis=None).tobytes()
 
     return list({numbers(each): each for each in candidates}.values())
+
+
+def with_row(rows: np.ndarray, rule: int, row: Any) -> np.ndarray:
+    return np.where(np.arange(len(rows))[:, None] == rule, row, rows)
 
 
 def units_of(rows: np.ndarray) -> np.ndarray:

@@ -1,26 +1,83 @@
-"""Whether a cap on the failure probability is met, and the error when it cannot be."""
+"""The caps on risk, whether they are met, and the error when they cannot be."""
 
-from jaxinspect.model import Policy
-from jaxinspect.scoring import Evaluation
-from jaxinspect.support import figure, interval
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxinspect.model import Model, Policy
+from jaxinspect.scoring import Evaluation, period_noun, period_text
+from jaxinspect.support import InputError, checks, figure, interval
 
 
 class CapError(RuntimeError):
-    """No policy meets the cap. `policy` is the safest one found, and `evaluation` its figures."""
+    """No policy meets the cap. `policy` is the safest one found, and `evaluation` its figures.
 
-    def __init__(self, cap: float, policy: Policy, evaluation: Evaluation) -> None:
-        super().__init__(cap, policy, evaluation)
+    If `cap` is the annual one, `period` has the start and the end of the period that breaks it.
+    """
+
+    def __init__(
+        self,
+        cap: float,
+        policy: Policy,
+        evaluation: Evaluation,
+        period: tuple[float, ...] | None = None,
+        where: str = "",
+    ) -> None:
+        super().__init__(cap, policy, evaluation, period, where)
         self.cap, self.policy, self.evaluation = cap, policy, evaluation
+        self.period, self._where = period, where
 
     def __str__(self) -> str:
-        mean, stderr = self.evaluation.mean, self.evaluation.stderr
-        lowest = interval(mean.failure_probability, stderr.failure_probability)
+        found, what, remedy = self.evaluation, "failure probability", "or inspect sooner"
+        mean, stderr = found.mean.failure_probability, found.stderr.failure_probability
+        upper = upper_bound(found)
+        if (annual := found._annual) and self.period:
+            mean, stderr, upper = (each[annual.worst] for each in annual[1:])
+            what = f"annual {what}"
+        if mean < self.cap:
+            remedy = "or narrow that bound with more lives"
         return (
-            f"no policy keeps the failure probability under {figure(self.cap, 6)} with 95% "
-            f"confidence. The lowest found is {lowest}, with an upper bound of "
-            f"{figure(upper_bound(self.evaluation))}, by acting as early as the schedule and any "
-            "bounds allow. Raise the cap, or inspect sooner."
+            f"no policy keeps the {what} under {figure(self.cap, 6)} with 95% confidence. The "
+            f"lowest found is {interval(mean, stderr)}{self._where}, with an upper bound of "
+            f"{figure(upper)}, by acting as early as the schedule and any bounds allow. Raise the "
+            f"cap, {remedy}."
         )
+
+
+class Caps(NamedTuple):
+    """On the failure probability over the life, and on that of each period. None for no cap."""
+
+    lifetime: float | None = None
+    annual: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.lifetime is not None or self.annual is not None
+
+    def load(self, evaluation: Evaluation) -> float:
+        """The highest upper bound over its cap. They are met if it is at most 1."""
+        return max(self._loads(evaluation))
+
+    def _loads(self, evaluation: Evaluation) -> tuple[float, float]:
+        worst = max(evaluation.annual_failure_probability_upper or [0])
+        return upper_bound(evaluation) / (self.lifetime or np.inf), worst / (self.annual or np.inf)
+
+    def error(self, model: Model, policy: Policy, evaluation: Evaluation) -> CapError:
+        lifetime, yearly = self._loads(evaluation)
+        if lifetime >= yearly or not (annual := evaluation._annual):
+            return CapError(self.lifetime or 1.0, policy, evaluation)
+        edges, worst = annual.edges, annual.worst
+        where = f" in the {period_noun(model, edges)} from {period_text(model, edges, worst)}"
+        return CapError(self.annual or 1.0, policy, evaluation, edges[worst : worst + 2], where)
+
+
+def checked_cap(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    if not 1e-30 <= (cap := checks.number(name, value)) <= 1:
+        raise InputError(
+            f"{name} must be above 0 and at most 1, but is {cap:g}. Write 1.4% as 0.014."
+        )
+    return cap
 
 
 def upper_bound(evaluation: Evaluation) -> float:

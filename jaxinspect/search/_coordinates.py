@@ -40,9 +40,9 @@ class Setup(NamedTuple):
     rate: Any  # the first step's length
     softness: Any  # at first
     cost: Any  # a typical cost, by which gradients are divided
-    cap: Any
+    cap: Any  # on the risk over the life, and then on each period's
     agility: Any  # how fast the price follows the excess
-    price: Any  # of the risk's relative excess over the cap, in typical costs
+    price: Any  # of each risk's relative excess over its cap, in typical costs
     table: Any = None  # of paths, for a descent on the smoothed cost
 
 

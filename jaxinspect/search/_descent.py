@@ -19,6 +19,18 @@ _FINAL_SHARE = 0.1
 _MOST_PRICE = 30.0
 
 
+def annual_risks(risks: Array) -> Array:
+    """From the risk over the life and those of a first failure before the start and by period."""
+    before = jnp.cumsum(risks[1:])[:-1]
+    return jnp.append(risks[:1], risks[2:] / jnp.maximum(1 - before, 1e-6))
+
+
+def priced(risk_price: Array, risks: Array) -> Array:
+    """Their price in all, leaving out that a period's risk is among those that are left."""
+    prices = jnp.insert(risk_price, 1, 0) if len(risk_price) > 1 else risk_price
+    return (prices.reshape(-1, *[1] * (risks.ndim - 1)) * risks).sum(0)
+
+
 class Arrival(NamedTuple):
     """Means over the second half of the descent."""
 
@@ -48,7 +60,10 @@ class Slopes(Protocol):
         softness: Array,
         risk_price: Array,
     ) -> tuple[Point, Array, Array]:
-        """At this step, the gradient of the priced cost in typical costs; the cost; the risk."""
+        """At this step, the gradient of the priced cost in typical costs; the cost; the risks.
+
+        `risk_price` has a price for each: the risk over the life, and each period's.
+        """
 
 
 @dataclass(frozen=True)
@@ -107,11 +122,11 @@ class Descent:
                 price = jnp.clip(
                     price + (price + self.slopes.usual_price / 5) * push, 0, _MOST_PRICE
                 )
-            _, mean = averaging.update(Arrival(updates, 0), mean, Arrival(point, price))
+            _, mean = averaging.update(Arrival(updates, 0 * price), mean, Arrival(point, price))
             return optax.apply_updates(point, updates), price, excess, state, mean
 
         first = Arrival(setup.point, setup.price)
-        carry = (*first, jnp.zeros(()), optimizer.init(_seen(setup.point)), averaging.init(first))
+        carry = (*first, 0 * setup.price, optimizer.init(_seen(setup.point)), averaging.init(first))
         return jax.lax.fori_loop(0, setup.steps, step, carry)[-1].average
 
 

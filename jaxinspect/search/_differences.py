@@ -13,7 +13,8 @@ from jax import Array
 from jaxinspect import simulation
 from jaxinspect.gradients import cost_change
 from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.simulation import Draws, Dynamics, Outcome, once
+from jaxinspect.search._descent import priced
+from jaxinspect.simulation import Draws, Dynamics, Life, once
 
 # The shake's standard deviation: a base that keeps the variance down, plus a share of the softness.
 _SHAKE, _SHAKE_OF_SOFTNESS = 0.05, 0.35
@@ -33,7 +34,7 @@ def differences(
     lanes: int,
     softness: Array,
     risk_price: Array,
-) -> tuple[Point, Outcome]:
+) -> tuple[Point, Life]:
     """Samples of the slope of a smoothed cost, with pairs on the last axis; and all the lives."""
     draws = Draws.of(words, lanes, dynamics.slots)
     direction, shake = _direction(draws, point), _shake(dynamics, setup, point, softness)
@@ -45,15 +46,25 @@ def differences(
     thresholds = thresholds._replace(values=once(thresholds.values))
     twice = Draws(jnp.tile(draws.first, 2), jnp.tile(draws.second, 2), draws.slots)
     born = simulation.start(dynamics, thresholds, twice, 2 * lanes)
-    lives = simulation.outcome_of(dynamics, simulation.finish(dynamics, thresholds, twice, born))
+    lives = simulation.finish(dynamics, thresholds, twice, born)
+    outcome = simulation.outcome_of(dynamics, lives)
+    outcome = outcome._replace(failure_probability=priced(risk_price, risks_of(dynamics, lives)))
     ahead, behind = (
-        jax.tree.map(lambda leaf, half=half: leaf[half], lives)
+        jax.tree.map(lambda leaf, half=half: leaf[half], outcome)
         for half in (slice(lanes), slice(lanes, None))
     )
-    change = once(cost_change(dynamics, ahead, behind, risk_price) / 2)
+    change = once(cost_change(dynamics, ahead, behind, 1.0) / 2)
     return jax.tree.map(
         lambda along, size: along * change / size[..., None], direction, shake
     ), lives
+
+
+def risks_of(dynamics: Dynamics, lives: Life) -> Array:
+    """Over the life; and, with periods, of a first failure before the start and in each."""
+    whole = simulation.outcome_of(dynamics, lives).failure_probability[None]
+    if dynamics.periods is None:
+        return whole
+    return jnp.vstack([whole, simulation.first_failures(dynamics, lives)])
 
 
 def _direction(draws: Draws, point: Point) -> Point:
@@ -67,6 +78,8 @@ def _direction(draws: Draws, point: Point) -> Point:
         picks = draws.pick(jnp.arange(used - count, used)[:, None])
         return ((2 * picks - 1) * 3**0.5).reshape(*shape, -1)
 
+    if point.waits is None:
+        return Point(uniform(*point.values.shape))
     ages, scores = point.waits.shape
     shared = (uniform(ages, 1) + uniform(1, scores)) * np.sqrt(_COMMON / 2)
     waits = shared + np.sqrt(1 - _COMMON) * uniform(ages, scores)
@@ -76,7 +89,10 @@ def _direction(draws: Draws, point: Point) -> Point:
 def _shake(dynamics: Dynamics, setup: Setup, point: Point, softness: Array) -> Point:
     size = _SHAKE + _SHAKE_OF_SOFTNESS * softness
     shake = jax.tree.map(lambda leaf: jnp.full_like(leaf, size), point)
-    shake = shake._replace(values=shake.values * _RULES_SHARE, memory=shake.memory * _RULES_SHARE)
+    shake = shake._replace(values=shake.values * _RULES_SHARE)
+    if point.waits is None:
+        return shake
+    shake = shake._replace(memory=shake.memory * _RULES_SHARE)
     if dynamics.step is None:
         return shake
     reach = _STEPS_SHAKEN * dynamics.step

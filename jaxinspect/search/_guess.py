@@ -10,6 +10,8 @@ from jaxinspect.simulation import Dynamics, lifetimes, sample_flaws
 _FAST = 0.95
 # Between "any find" and "two finds".
 ANY_FIND = 0.5
+# A repair between turnarounds waits for a defect this much larger.
+_RELUCTANCE = 1.3
 
 
 def guess(dynamics: Dynamics, knots: int) -> np.ndarray:
@@ -18,6 +20,8 @@ def guess(dynamics: Dynamics, knots: int) -> np.ndarray:
         ends[:2] = [[4 * ANY_FIND, ANY_FIND], [ANY_FIND, ANY_FIND]]
     if dynamics.small and dynamics.small.output == "found":
         ends[2] = ANY_FIND
+    if dynamics.outage_price is not None:
+        ends = np.vstack([ends, _RELUCTANCE * ends[1]])
     return line(np.clip(ends, -OFF, OFF), np.linspace(0, 1, knots))
 
 

@@ -10,18 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.model import Model, is_steady
-from jaxinspect.search._candidate import Candidate
+from jaxinspect.model import is_steady
+from jaxinspect.search._candidate import OUTAGE_ROW, REPAIR_ROW, Candidate
+from jaxinspect.search._dates import Dates
 from jaxinspect.search._guess import size_to_repair, typical_lifetime
+from jaxinspect.search._space import Space
 from jaxinspect.simulation import Dynamics
 from jaxinspect.smoothing import (
     Grid,
     Scale,
     Shape,
     beyond_smoothing,
+    common_step,
     devices_of,
     grid_of,
     nodes_for,
+    rows_read,
     smoothable,
 )
 
@@ -32,6 +36,10 @@ _HANDS, _FEW_NODES = 96, 32
 # A batch's later cycles; twice as many if a life holds more cycles than this, and on a calendar,
 # where they can then start from most of its dates.
 LATERS, _MANY_CYCLES = 4, 2.5
+# A batch's hands of first cycles. One period's risk rests on a few of the paths, and needs more.
+FIRSTS, _FIRSTS_FOR_PERIODS = 2, 4
+# Values of the draws that last, and the paths of a later cycle in each.
+_WORLDS, _IN_A_WORLD = 8, 6
 # Scores that memory keeps, of sizes and of finds.
 _CARRIED, _CARRIED_COUNTS = 5, 16
 # The most nodes; and the most nodes times reach, in a survey and after it.
@@ -43,7 +51,7 @@ _FEWEST_NODES, _NODES_AN_INTERVAL, _SHOCKS_A_NODE = 24, 3, 2
 # Without a step, the grid's error falls with the square of the nodes in a mean wait.
 _NODES_A_WAIT = 10
 # A calendar's grid comes in few sizes, so that other intervals share its kernels.
-_CALENDAR_NODES, _CALENDAR_REACH = (64, _MOST_NODES), 8
+_CALENDAR_NODES = (48, 96, _MOST_NODES)
 # Waits and scores may yet grow by these factors after the survey; scores more, with a memory.
 _ROOM, _SCORE_ROOM, _MEMORY_ROOM = 1.3, 1.15, 1.5
 # A threshold this many times the highest score that matters is as good as off.
@@ -55,20 +63,22 @@ _PRECISE = 0.12
 class Layout(NamedTuple):
     """`step` is the schedule's, unless it is so fine that the grid does without it.
 
-    A batch has so many `laters`: cycles from later dates. The time that they have left is spread
-    evenly, and raised to the power `bunching`.
+    A batch has so many `firsts`, and `laters`: cycles from later dates. The time that those have
+    left is spread evenly, and raised to the power `bunching`.
     """
 
     shape: Shape
     grid: Grid
     scales: tuple[Scale, ...]
     step: float | None
+    firsts: int
     laters: int
     bunching: float
 
 
-def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: bool) -> Layout | None:
-    """None if the smoothed cost cannot serve."""
+def survey_layout(space: Space, dynamics: Dynamics, adapts: bool, remembers: bool) -> Layout | None:
+    """None if the smoothed cost cannot serve. A calendar's has no reach: it books no waits."""
+    model = space.model
     if beyond_smoothing(model, remembers):
         return None
     # The paper's own kind of model has many basins, and the sampled search has moves for them.
@@ -78,16 +88,19 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
     interval, fewest = min(float(dynamics.interval), 1), _fewest_nodes(dynamics)
     usual = min(interval, dynamics.longest or 1) if adapts else interval
     fine = max(_NODES_AN_INTERVAL * (1 - now) / usual, fewest)
-    if adapts:
+    # Steady growth is exact between nodes, but a hazard and a replacement are not.
+    exact = is_steady(model) and model.hazard is None and model.failure.then != "replace"
+    if space.dates is not None:
+        nodes, grid, step = _listed_grid(space.dates, fewest if exact or adapts else fine)
+    elif adapts:
         nodes, grid, step = _grid(dynamics, max(fine, _SURVEY_NODES), _SURVEY_STEPS)
-        reach = _reach(dynamics, grid, nodes, max(_SURVEY_WORK / nodes * grid.spacing, interval))
     else:
-        # Steady growth is exact between nodes, but a hazard and a replacement are not.
-        exact = is_steady(model) and model.hazard is None and model.failure.then != "replace"
-        needed = nodes_for(now, interval, fewest if exact else fine)
+        needed, step = nodes_for(now, interval, fewest if exact else fine), None
         nodes = next((each for each in _CALENDAR_NODES if each >= needed), needed)
-        reach, step = _CALENDAR_REACH, None
-        grid = grid_of(np.float64(now), interval, min(nodes, nodes_for(now, interval / reach, 1)))
+        anchor = 0.0 if dynamics.initial_state is None else float(dynamics.initial_state.anchor)
+        grid = grid_of(np.float64(now), interval, nodes, anchor)
+    longest = max(_SURVEY_WORK / nodes * grid.spacing, interval, 3 * (space.step or 0))
+    reach = _reach(dynamics, grid, nodes, longest) if adapts else 0
     if nodes > _MOST_NODES:
         return None
     repair = _repair_size(dynamics)
@@ -101,10 +114,13 @@ def survey_layout(model: Model, dynamics: Dynamics, adapts: bool, remembers: boo
     )
     hands = _HANDS * (1 + (nodes <= _FEW_NODES and not is_steady(model)))
     shape = Shape(nodes, hands, LANES, _CLASSES, 0, reach, model.repair is None)
+    if dynamics.lasting is not None:
+        shape = shape._replace(lanes=_WORLDS * _IN_A_WORLD, alike=False, worlds=_WORLDS)
     # What a renewal is worth changes evenly with its date, but for the last cycles.
     cycles = 1 / typical_lifetime(dynamics)
     laters = LATERS * (1 + (cycles > _MANY_CYCLES or not adapts))
-    return Layout(shape, grid, scales, step, laters, 1 + min(math.log(cycles), 2) / 2)
+    firsts = FIRSTS if dynamics.periods is None else _FIRSTS_FOR_PERIODS
+    return Layout(shape, grid, scales, step, firsts, laters, 1 + min(math.log(cycles), 2) / 2)
 
 
 def memory_may_pay(dynamics: Dynamics) -> bool:
@@ -146,6 +162,22 @@ def _grid(dynamics: Dynamics, wanted: float, most_steps: float) -> tuple[int, Gr
     return nodes, grid_of(np.float64(now), unit, nodes), step
 
 
+def _listed_grid(dates: Dates, wanted: float) -> tuple[int, Grid, float]:
+    """It holds each date if that takes few nodes, and else keeps them apart."""
+    now, span = dates.now, 1 - dates.now
+    apart = min(span / np.diff([now, *dates.times, 1])[1:-1].min(initial=span), _MOST_NODES)
+    most = min(max(2 * apart, 2 * wanted, _SURVEY_STEPS), _MOST_NODES)
+    unit, anchor = common_step(dates.times, now, int(most)) or (None, now)
+    nodes = (
+        math.ceil(max(apart, wanted, _SURVEY_STEPS))
+        if unit is None
+        else nodes_for(now, unit, wanted)
+    )
+    nodes = 16 * math.ceil(nodes / 16) if now else nodes
+    grid = grid_of(np.float64(now), unit, nodes, anchor)
+    return nodes, grid, float(grid.spacing)
+
+
 def _reach(dynamics: Dynamics, grid: Grid, nodes: int, longest: float) -> int:
     """Rounding and blur may add two steps."""
     if dynamics.longest is not None:
@@ -169,7 +201,7 @@ def rescaled(
     """With classes that end just above the highest score on which these policies act."""
     scales = []
     for place, (device, scale) in enumerate(zip(devices_of(dynamics), layout.scales, strict=True)):
-        rules = slice(2, 3) if place == 0 and dynamics.small else slice(2)
+        rules = rows_read(dynamics, place, len(found[0].rows))
         levels = np.concatenate([_in_use(each, rules, float(dynamics.now)) for each in found])
         levels = levels[(levels > 0) & (levels < _OVERFLOW * scale.top)]
         if device.output != "found" and len(levels):
@@ -179,10 +211,13 @@ def rescaled(
     return layout._replace(scales=tuple(scales))
 
 
-def _in_use(candidate: Candidate, rules: slice, now: float) -> np.ndarray:
+def _in_use(candidate: Candidate, rules: np.ndarray, now: float) -> np.ndarray:
     """The lowest of these rules' thresholds, over the times at which it may be met."""
     first, last = now, 1.0
     if candidate.wait is not None and not now:
         first, last = candidate.wait.values[0, 0], candidate.wait.until
     times, knots = np.linspace(first, last, 9), np.linspace(0, 1, candidate.rows.shape[1])
-    return np.min([np.interp(times, knots, row) for row in candidate.rows[rules]], axis=0)
+    levels = np.array([np.interp(times, knots, row) for row in candidate.rows])
+    # The outage threshold acts at other times than the repair's, so neither hides the other.
+    others = [[rule for rule in rules if rule != spared] for spared in (OUTAGE_ROW, REPAIR_ROW)]
+    return np.ravel([levels[each].min(0) for each in others[: 1 + (OUTAGE_ROW in rules)]])

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxinspect.execution import Study
 from jaxinspect.search import _rows
-from jaxinspect.search._candidate import ESCALATE_ROW, NEARLY_OFF, Candidate
+from jaxinspect.search._candidate import ESCALATE_ROW, NEARLY_OFF, Candidate, with_row
 from jaxinspect.search._effort import GAIN, SETTLED
 from jaxinspect.search._guess import guess
 from jaxinspect.search._problem import Problem
@@ -22,19 +23,26 @@ class Moves:
     slack = 5e-5
     # The share of the cost under which a polish has settled, and another basin has not gained.
     settled, gain = SETTLED, GAIN
+    # The most changes that a climb makes.
+    climbs = 3
 
     def starts(self, knots: int, count: int, given: list[Candidate]) -> list[Candidate]:
         centre = self._guess(knots)
         candidates = given or list(
             map(Candidate, _rows.starts(centre, count, self._free, self.random))
         )
-        if self.problem.cap is not None and knots > 1 and 0 in self._free:
+        if self.problem.capped and knots > 1 and 0 in self._free:
             # Under a tight cap, the age of retirement matters most.
             ways = [
                 _rows.retiring(candidates[0].rows, centre, 0.1, self.random) for _ in range(count)
             ]
             candidates = candidates + [candidates[0]._replace(rows=rows) for rows in ways]
         return candidates
+
+    def constructed(self, like: Candidate, lives: int) -> Study[list[Candidate]]:
+        """Starts that it takes simulation to make."""
+        yield from ()
+        return []
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
         centre, interval = self._guess(best.rows.shape[1]), float(self._dates(best)[0])
@@ -43,7 +51,7 @@ class Moves:
         candidates += _rows.endings(best.rows, centre, self._dates(best), self._free)
         candidates += [each.rows for each in self._counts(best)]
         candidates += _rows.postponed(best.rows, interval)
-        if self.problem.cap is not None and 0 in self._free and len(centre[0]) > 1:
+        if self.problem.capped and 0 in self._free and len(centre[0]) > 1:
             candidates += _rows.retirements(best.rows, centre, self.random.random())
         while len(candidates) < count:
             candidates.append(_rows.mutant(best.rows, centre, interval, self._free, self.random))
@@ -52,6 +60,10 @@ class Moves:
     def neighbours(self, best: Candidate) -> list[Candidate]:
         """Small changes that no gradient sees."""
         return [*self._counts(best), *self._overruled(best), *self.sharpened(best)]
+
+    def combined(self, best: Candidate, ranked: list[Candidate]) -> list[Candidate]:
+        """Several of the best neighbours' changes at once."""
+        return []
 
     def plainer(self, best: Candidate) -> list[Candidate]:
         return [best._replace(rows=rows) for rows in _rows.plainer(best.rows)]
@@ -70,7 +82,7 @@ class Moves:
         rows = np.array(
             [np.interp(dates[: max(len(dates) - 1, 1)], times, r) for r in candidate.rows]
         )
-        if self.problem.cap is not None and (rows[0] < 0).any():
+        if self.problem.capped and (rows[0] < 0).any():
             # Under a cap, the age of retirement matters most.
             return (int(np.argmax(np.maximum(rows[0], rows[2]) < 0)), int(np.argmax(rows[0] < 0)))
         acts = [bool(score > level) for _, score, level in self._pending(candidate)]
@@ -79,7 +91,7 @@ class Moves:
     def stepwise(self, best: Candidate) -> bool:
         """Whether the cost moves only in steps, as on counts of finds or with dates on a step."""
         dynamics = self.problem.dynamics
-        return dynamics.large.output == "found" or bool(best.wait and dynamics.step)
+        return dynamics.large.output == "found" or bool(best.wait and self.problem.space.step)
 
     def rugged(self, best: Candidate) -> bool:
         """A threshold below zero makes a basin of each inspection, so more must be tried."""
@@ -87,10 +99,13 @@ class Moves:
 
     @property
     def _free(self) -> list[int]:
-        return [rule for rule in range(3) if rule not in self.problem.space.idle_rules]
+        space = self.problem.space
+        return [rule for rule in range(space.rules) if rule not in space.idle_rules]
 
     def _dates(self, candidate: Candidate) -> np.ndarray:
         """Of the calendar's inspections, and the horizon."""
+        if (dates := self.problem.space.dates) is not None:
+            return np.append(dates.times[self.problem.space.allowed(candidate).dates], 1)
         interval = candidate.interval or float(self.problem.dynamics.interval)
         numbers = rules.numbers_after(rules.with_interval(self.problem.dynamics, interval), 0, 0)
         return np.append(interval * numbers, 1)
@@ -116,14 +131,13 @@ class Moves:
             if len(row) > 1 and row.max() < NEARLY_OFF:
                 moved = (target - level) * (1 - times) / max(1 - now, 0.01)
                 lines += [row + target - level, row + moved]
-            chosen = np.arange(3)[:, None] == rule
-            found += [best._replace(rows=np.where(chosen, line, best.rows)) for line in lines]
+            found += [best._replace(rows=with_row(best.rows, rule, line)) for line in lines]
         return found
 
     def sharpened(self, best: Candidate) -> list[Candidate]:
         """A precise gauge and a known defect make edges in the cost that descents blur."""
         dynamics = self.problem.dynamics
-        devices = dynamics.large, dynamics.large, dynamics.small
+        devices = dynamics.large, dynamics.large, dynamics.small, dynamics.large
         chosen = [rule for rule in self._free if devices[rule].output == "size"]
         found = [_rows.sharpened(best.rows, rule, float(dynamics.now)) for rule in chosen]
         return [best._replace(rows=rows) for each in found for rows in each]
@@ -131,7 +145,7 @@ class Moves:
     def _counts(self, best: Candidate) -> list[Candidate]:
         """Thresholds on a count of finds act only where they pass a whole number."""
         dynamics = self.problem.dynamics
-        devices = dynamics.large, dynamics.large, dynamics.small
+        devices = dynamics.large, dynamics.large, dynamics.small, dynamics.large
         chosen = [rule for rule in self._free[::-1] if devices[rule].output == "found"]
         dates = self._dates(best)
         found = [_rows.recounts(best.rows, rule, dates) for rule in chosen]

@@ -6,7 +6,8 @@ import jax
 import numpy as np
 
 from jaxinspect.execution import Job, Study, Tally
-from jaxinspect.scoring import COST, RISK, fit_tilt, outcomes
+from jaxinspect.model import CEILING, TINY
+from jaxinspect.scoring import ANNUAL, COST, RISK, fit_tilt, outcomes
 from jaxinspect.search._candidate import OFF, Candidate, units_of
 from jaxinspect.search._coordinates import MEMORY_UNIT, Point, Setup
 from jaxinspect.search._descent import Arrival, Descent
@@ -31,19 +32,29 @@ _FIRST_PRICE = 0.3
 _FEWEST_FAILURES = 20
 # The relative step of that price which noise may cause, and the range of its gain on the excess.
 _PRICE_STEP, _AGILITY = 0.1, (0.3, 3)
+# The first price of one period's risk. What its excess over the cap counts for in a race, in shares
+# of the cost: while a descent might yet mend it, and as it stands.
+_FIRST_PERIOD_PRICE, _MILD, _STEEP = 0.005, 0.15, 2.0
+# A period's risk under this share of its cap is too thinly sampled to take a ratio of.
+_THIN = 0.25
 
 
 @dataclass
 class Problem:
-    """`dynamics` gains a tilt, and `typical_cost` and `price` follow the best candidate so far."""
+    """`dynamics` gains a tilt, and `typical_cost` and `price` follow the best candidate so far.
+
+    `cap` is on the risk over the life, and `annual` on each of the dynamics' periods. `price` and
+    `correction` have an entry for the first and then for each period. Risks are multiplied by the
+    correction, so that meeting a cap here means meeting it on fresh lives.
+    """
 
     space: Space
     dynamics: Dynamics
     descent: Descent
     seed: int
     cap: float | None = None
+    annual: float | None = None
     typical_cost: float = 1.0
-    price: float = _FIRST_PRICE
     # Whether a policy must meet the cap as it stands, since no small change would make it.
     strict: bool = False
     # Whether the slopes allow for a tilt.
@@ -55,8 +66,54 @@ class Problem:
     samples: int = field(default=0, init=False)
     # The cheapest candidate seen to be clearly under the cap, after its cost.
     safe: tuple[float, Candidate | None] = field(default=(np.inf, None), init=False)
-    _anchor: tuple[Candidate, float] | None = field(default=None, init=False)
+    price: np.ndarray = field(init=False)
+    correction: np.ndarray = field(init=False)
+    _anchor: tuple[Candidate, np.ndarray] | None = field(default=None, init=False)
     _streams: int = field(default=0, init=False)
+
+    def __post_init__(self) -> None:
+        periods = 0 if self.dynamics.periods is None else len(self.dynamics.periods) - 1
+        self.price = np.array([_FIRST_PRICE * bool(self.cap), *[_FIRST_PERIOD_PRICE] * periods])
+        self.correction = np.ones(1 + periods)
+
+    @property
+    def capped(self) -> bool:
+        return self.cap is not None or self.annual is not None
+
+    @property
+    def caps(self) -> np.ndarray:
+        """A cap of infinity never binds, so one kernel serves with any of them."""
+        return np.array([self.cap or CEILING, *[self.annual or CEILING] * (len(self.price) - 1)])
+
+    def risks(self, tally: Tally) -> Tally:
+        return tally[_risk_rows(tally)]
+
+    def follow(self, candidate: Candidate) -> Study[None]:
+        """Get ready to measure a policy that may fail in other ways than the last."""
+        yield from self.tilt_towards(candidate)
+
+    def aim(
+        self, candidate: Candidate, bounds: np.ndarray, lives: int, only_up: bool
+    ) -> Study[None]:
+        """Correct the risks, so that this candidate's come to these bounds.
+
+        `only_up` raises those whose bounds are over their caps, and leaves the rest.
+        """
+        self._anchor = None
+        (tally,) = yield from self.simulate([candidate], lives)
+        risks, floor = self.risks(tally).mean, self._floors
+        factors = (bounds + floor) / np.maximum(risks + floor, TINY)
+        factors = np.where((risks + floor > 0) & (bounds + floor > 0), factors, 1)
+        if only_up:
+            whole = bounds / np.maximum(risks, floor + TINY)
+            factors = np.where((bounds > self.caps) & (risks > 0), np.maximum(whole, 1), 1)
+        self.correction = self.correction * factors
+        if self.space.dates is not None:
+            self._anchor = candidate, risks * factors
+
+    @property
+    def _floors(self) -> np.ndarray:
+        return _THIN * self.caps * (np.arange(len(self.price)) > 0) * (self.annual is not None)
 
     def tilt_towards(self, candidate: Candidate, guessed: bool = False) -> Study[None]:
         """Tilt the lives towards this candidate's failures, unless it has none to go by."""
@@ -74,56 +131,79 @@ class Problem:
         (tally,) = yield from self.simulate([candidate], lives)
         risk = tally[RISK]
         self.risk_scatter = risk.stderr * np.sqrt(lives) / (risk.mean or self.cap or 1)
-        self._anchor = (candidate, risk.mean) if risk.mean > 0 else None
+        self._anchor = (candidate, self.risks(tally).mean) if risk.mean > 0 else None
+
+    def anchored_at(self, candidate: Candidate) -> bool:
+        return self._anchor is not None and self._anchor[0].same(candidate)
 
     def simulate(self, candidates: list[Candidate], lives: int) -> Study[list[Tally]]:
         """Run the candidates on the same new lives."""
         anchors = [] if self._anchor is None else [self._anchor[0]]
-        variants = list(map(self._arguments, [*candidates, *anchors]))
-        tallies = yield from outcomes(variants, self._stream(Purpose.RACE), lives, thrifty=True)
-        if self.cap is None:
+        tallies = yield from self.uncorrected([*candidates, *anchors], lives)
+        if not self.capped:
             return tallies
+        for tally in tallies:
+            tally.sums[_risk_rows(tally)] *= self.correction[:, None]
         for candidate, tally in zip(candidates, tallies, strict=False):
-            if 2 * tally[RISK].upper - tally[RISK].mean <= self.cap:
+            if self.cap is not None and 2 * tally[RISK].upper - tally[RISK].mean <= self.cap:
                 cost = tally[COST].mean + 2 * tally[COST].stderr
                 self.safe = min(self.safe, (cost, candidate), key=lambda pair: pair[0])
-        if (
-            self._anchor is not None
-            and (yardstick := tallies.pop()[RISK]).effective_samples > _FEWEST_FAILURES
-        ):
-            for tally in tallies:
-                tally.sums[RISK] = (tally[RISK].over(yardstick) * self._anchor[1]).sums
+        if self._anchor is None:
+            return tallies
+        yardstick, (level, *levels), floors = tallies.pop(), self._anchor[1], self._floors[1:]
+        factors = (levels + floors) / np.maximum(yardstick[ANNUAL].mean + floors, TINY)
+        by_ratio = self.cap is not None and yardstick[RISK].effective_samples > _FEWEST_FAILURES
+        for tally in tallies:
+            tally.sums[ANNUAL] *= factors[:, None]
+            if by_ratio:
+                tally.sums[RISK] = (tally[RISK].over(yardstick[RISK]) * level).sums
         return tallies
+
+    def uncorrected(self, candidates: list[Candidate], lives: int) -> Study[list[Tally]]:
+        variants = list(map(self._arguments, candidates))
+        return (yield from outcomes(variants, self._stream(Purpose.RACE), lives, thrifty=True))
 
     def lagrangian(self, tally: Tally) -> Tally:
         """What a descent might make of it: the cost or, under a cap, the augmented Lagrangian."""
+        cost, price = self._within_periods(tally, _MILD), self.price[0]
         if self.cap is None:
-            return tally[COST]
-        curvature = self.descent.stiffness(self.price)
-        charged = max(self.price + curvature * (tally[RISK].mean / self.cap - 1), 0)
-        return self._penalised(tally, (charged**2 - self.price**2) / (2 * curvature), charged)
+            return cost
+        curvature = self.descent.stiffness(price)
+        charged = max(price + curvature * (tally[RISK].mean / self.cap - 1), 0)
+        return cost + self._penalty(tally, (charged**2 - price**2) / (2 * curvature), charged)
 
     def merit(self, tally: Tally) -> Tally:
         """What it is worth as it stands. Risk trades for cost only within a nudge of the cap."""
+        cost, price = self._within_periods(tally, _STEEP), self.price[0]
         if self.cap is None:
-            return tally[COST]
+            return cost
         excess = tally[RISK].mean / self.cap - 1
         # A noisy risk cannot be placed as closely as a smooth one.
         nudge = _NUDGE + min(2 * tally[RISK].stderr / self.cap, 10 * _NUDGE)
         nudge *= not self.strict
-        steep = 10 * self.descent.stiffness(self.price)
-        penalty = self.price * max(excess, -nudge) + steep * max(excess - nudge, 0)
-        slope = self.price * (excess > -nudge) + steep * (excess > nudge)
-        return self._penalised(tally, penalty, slope)
+        steep = 10 * self.descent.stiffness(price)
+        penalty = price * max(excess, -nudge) + steep * max(excess - nudge, 0)
+        slope = price * (excess > -nudge) + steep * (excess > nudge)
+        return cost + self._penalty(tally, penalty, slope)
 
     def priced(self, tally: Tally) -> Tally:
         """The cost, with the risk at its price. Its scatter is what a descent meets."""
-        return tally[COST] if self.cap is None else self._penalised(tally, 0, min(self.price, 1))
+        return tally[COST] + self._penalty(tally, 0, min(self.price[0], 1))
 
-    def _penalised(self, tally: Tally, penalty: float, slope: float) -> Tally:
-        """The cost plus a penalty, linearised in the risk so that it has a standard error."""
+    def _within_periods(self, tally: Tally, weight: float) -> Tally:
+        """The cost, plus so many typical costs for each logarithm by which a period is over."""
+        if self.annual is None:
+            return tally[COST]
+        loads = tally[ANNUAL] * (1 / self.annual)
+        over = np.maximum(loads.mean, 1)
+        excess = Tally(((over > 1) / over) @ loads.sums, loads.counts)
+        excess = excess.shifted(np.log(over).sum() - excess.mean)
+        return tally[COST] + excess * (weight * self.typical_cost)
+
+    def _penalty(self, tally: Tally, penalty: float, slope: float) -> Tally:
+        """Linearised in the risk, so that it has a standard error."""
         risk = tally[RISK] * (slope / (self.cap or 1))
-        return tally[COST] + risk.shifted(penalty - risk.mean) * self.typical_cost
+        return risk.shifted(penalty - risk.mean) * self.typical_cost
 
     def descend(
         self,
@@ -131,8 +211,8 @@ class Problem:
         samples: int,
         rate: float,
         softness: float,
-    ) -> Study[tuple[list[Candidate], list[float]]]:
-        """Where so many gradient samples take each candidate, and its price of risk there."""
+    ) -> Study[tuple[list[Candidate], list[np.ndarray]]]:
+        """Where so many gradient samples take each candidate, and its prices of risk there."""
         batches = max(samples // self.descent.lanes, min(samples, 1))
         each = max(-(-batches // _MOST_STEPS), 1)
         steps, knots = batches // each, candidates[0].rows.shape[1]
@@ -160,7 +240,7 @@ class Problem:
             def edge(value: float) -> Point:
                 filled = jax.tree.map(lambda leaf: np.full(np.shape(leaf), value), candidate)
                 # A policy with no memory gains one only by a mutation.
-                filled = filled._replace(memory=candidate.memory and filled.memory)
+                filled = filled._replace(memory=candidate.memory and filled.memory, dates=None)
                 return point(self.space.allowed(filled))
 
             setup = Setup(
@@ -178,7 +258,7 @@ class Problem:
                 rate=rate,
                 softness=softness,
                 cost=self.typical_cost,
-                cap=self.cap or 1.0,
+                cap=self.caps / self.correction,
                 agility=agility,
                 price=self.price,
             )
@@ -195,7 +275,7 @@ class Problem:
             return self.space.allowed(moved)
 
         arrivals = yield list(map(job, candidates))
-        return list(map(end, candidates, arrivals)), [float(each.price) for each in arrivals]
+        return list(map(end, candidates, arrivals)), [np.float64(each.price) for each in arrivals]
 
     def _pace(self, candidate: Candidate, point: Point) -> Point:
         if candidate.wait is None:
@@ -217,6 +297,10 @@ class Problem:
     def _stream(self, purpose: Purpose) -> np.ndarray:
         self._streams += 1
         return stream(self.seed, purpose, self._streams)
+
+
+def _risk_rows(tally: Tally) -> np.ndarray:
+    return np.r_[RISK, ANNUAL.start : len(tally.sums)]
 
 
 def _span(candidate: Candidate) -> float:

@@ -15,18 +15,24 @@ from jaxinspect.model import (
     Model,
     Policy,
     adapts,
+    check_gaps,
     check_model,
     check_policy,
+    dates_of,
     expected_events,
+    never_act,
 )
 from jaxinspect.paper import estimator_for
-from jaxinspect.scoring import LIVES, prepare_scoring
+from jaxinspect.scoring import LIVES, annual_edges, kernel_edges, prepare_scoring
 from jaxinspect.search._adaptive import AdaptiveMoves
 from jaxinspect.search._calendars import IntervalMoves
-from jaxinspect.search._candidate import Candidate
+from jaxinspect.search._candidate import Candidate, to_digits
+from jaxinspect.search._cap import Caps, checked_cap
+from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer
 from jaxinspect.search._effort import DEMAND_OF_A_CAP, SETTLED_UNDER_A_CAP, Effort
-from jaxinspect.search._layout import Layout, survey_layout
+from jaxinspect.search._layout import LATERS, Layout, survey_layout
+from jaxinspect.search._listing import ListedWaitMoves, ListMoves
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._sampled import Sampled
@@ -42,6 +48,7 @@ from jaxinspect.simulation import (
     check_renewals,
     dynamics_of,
     padded,
+    rules,
     slots_of,
     stream,
 )
@@ -76,6 +83,10 @@ class Request:
     spacing: float | None = None
     # The adaptive request for which this one finds a calendar, and whose kernels it shares.
     within: "Request | None" = None
+    max_annual_failure_probability: float | None = None
+    period: float | None = None
+    # Whether the policy keeps to the model's calendar, where it might have chosen its dates.
+    keeps_calendar: bool = False
 
     def __post_init__(self) -> None:
         check_model(self.model)
@@ -93,23 +104,48 @@ class Request:
             raise InputError("memory and waits need the method 'branch'. Leave the method out.")
         checks.seed_number(self.seed)
         check_renewals(self._dynamics)
-        _ = self.cap, self.space
+        if self.caps and self.method != "branch":
+            raise InputError("a cap on the failure probability needs the method 'branch'.")
+        if self.dated and self.method != "branch":
+            raise InputError("choosing dates needs the method 'branch'. Leave the method out.")
+        check_gaps(self.model, never_act(self.model), self._now * self.model.horizon)
+        _ = self.space
         self.budget()
         self.scoring_lives()
 
     @property
     def cap(self) -> float | None:
-        if self.max_failure_probability is None:
+        return self.caps.lifetime
+
+    @property
+    def caps(self) -> Caps:
+        names = "max_failure_probability", "max_annual_failure_probability"
+        return Caps(*(checked_cap(name, getattr(self, name)) for name in names))
+
+    @cached_property
+    def edges(self) -> np.ndarray | None:
+        """Of the periods by which its policies are scored, if they are."""
+        if self.caps.annual is None and self.period is None:
             return None
-        cap = checks.number("max_failure_probability", self.max_failure_probability)
-        if not 1e-30 <= cap <= 1:
-            raise InputError(
-                f"max_failure_probability must be above 0 and at most 1, but is {cap:g}. "
-                "Write 1.4% as 0.014."
-            )
-        if self.method != "branch":
-            raise InputError("a cap on the failure probability needs the method 'branch'.")
-        return cap
+        return annual_edges(self.model, self.period, self._now * self.model.horizon)
+
+    @property
+    def dated(self) -> bool:
+        """Whether its policies have a list of dates."""
+        schedule, start = self.model.schedule, self.start
+        listed = schedule.dates, self.caps.annual, start and start.dates
+        free = schedule.turnarounds is not None and not self.keeps_calendar
+        return (
+            free
+            or any(each is not None for each in listed)
+            or bool(self.within and self.within.dated)
+        )
+
+    @property
+    def _now(self) -> float:
+        # Float32 holds six digits of it.
+        state, horizon = self.initial_state, self.model.horizon
+        return 0.0 if state is None else float(f"{float(state.time) * horizon:.7g}") / horizon
 
     @property
     def adapts(self) -> bool:
@@ -118,21 +154,40 @@ class Request:
 
     @cached_property
     def space(self) -> Space:
-        return Space(self.model, self._times(), self._box())
+        return Space(self.model, self._times(), self._box(), dates=self._dates())
+
+    def _dates(self) -> Dates | None:
+        model, state = self.model, self.initial_state
+        if not self.dated:
+            return None
+        if self.keeps_calendar and model.schedule.dates is None:
+            anchor, dynamics = 0.0 if state is None else float(state.anchor), self._dynamics
+            numbers = rules.numbers_after(dynamics, anchor, self._now)
+            times = anchor * model.horizon + numbers * model.schedule.interval
+        else:
+            own = self.start and dates_of(model, self.start)
+            times = np.r_[candidate_times(model, self._now), [] if own is None else own]
+        return Dates.of(model, self._now, to_digits(times, 10))
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        return dynamics_of(self.model)._replace(initial_state=self.initial_state)
+        counted = self.edges is not None and self.caps.annual is not None
+        periods = kernel_edges(self.model, self.edges) if counted else None
+        return dynamics_of(self.model)._replace(initial_state=self.initial_state, periods=periods)
 
     @cached_property
     def layout(self) -> Layout | None:
         """For a search on the smoothed cost, if that covers the model."""
         if self.within is not None:
-            return self.within.layout
+            layout = self.within.layout
+            if layout is None or not self.dated:
+                return layout
+            # So many lists are tried that their own, quicker kernels repay their compiling.
+            return layout._replace(shape=layout.shape._replace(reach=0), laters=2 * LATERS)
         if self.method != "branch":
             return None
         remembers = bool(self.start and self.start.memory)
-        return survey_layout(self.model, self._dynamics, self.adapts, remembers)
+        return survey_layout(self.space, self._dynamics, self.adapts, remembers)
 
     def _times(self) -> np.ndarray:
         if self.knots is None and self.start is not None:
@@ -152,46 +207,43 @@ class Request:
     def starts(self) -> list[Candidate]:
         return [] if self.start is None else [self.space.candidate(self.start, self.free_knots())]
 
-    def problem(self, cap: float | None) -> Problem:
+    def problem(self, caps: Caps) -> Problem:
         estimator = estimator_for(self.model, self.method)
-        descent = Descent(Sampled(estimator, breadth()), self.optimizer, cap is not None)
+        descent = Descent(Sampled(estimator, breadth()), self.optimizer, bool(caps))
         return Problem(
             self.space,
             self._dynamics,
             descent,
             int(self.seed),
-            cap,
+            *caps,
             tilts=isinstance(estimator, Branch),
-            among_waits=self.adapts or self.within is not None,
+            among_waits=self.adapts or bool(self.within and self.within.adapts),
         )
 
     def dealt(self) -> Study[Dealt | None]:
         """The paths that all of its searches share."""
         if self.layout is None:
             return None
-        problem, plain = self.problem(self.cap), Candidate(np.ones((3, self.free_knots())))
+        problem = self.problem(self.caps)
+        plain = Candidate(np.ones((self.space.rules, self.free_knots())))
         prepare_scoring(self._dynamics, padded(self.space.thresholds(plain), problem.among_waits))
         return (yield from dealt(problem, self.layout))
 
-    def search(
-        self, cap: float | None, table: Dealt | None, progress: Progress | None = None
-    ) -> Search:
-        problem = self.problem(cap)
+    def search(self, caps: Caps, table: Dealt | None, progress: Progress | None = None) -> Search:
+        problem = self.problem(caps)
         random = np.random.default_rng(stream(problem.seed, Purpose.STARTS))
         moves = (AdaptiveMoves if self.adapts else Moves)(problem, random)
+        if self.dated and not self.keeps_calendar:
+            moves = (ListedWaitMoves if self.adapts else ListMoves)(problem, random)
         if self.spacing is not None:
             moves = IntervalMoves(problem, random, self.spacing)
-        settled = moves.settled if cap is None else SETTLED_UNDER_A_CAP
-        demand = max(moves.demand, 1 if cap is None else DEMAND_OF_A_CAP)
-        arguments = problem, moves, Effort(demand, settled, self.rough), self.budget(), progress
-        if table is None:
+        settled = SETTLED_UNDER_A_CAP if caps else moves.settled
+        effort = Effort(max(moves.demand, DEMAND_OF_A_CAP if caps else 1), settled, self.rough)
+        arguments = problem, moves, effort, self.budget(), self.scoring_lives(), progress
+        if table is None or self.layout is None:
             return SampledSearch(*arguments)
-        return SmoothedSearch(
-            *arguments,
-            survey=table,
-            scoring_lives=self.scoring_lives(),
-            asked=self.samples is not None,
-        )
+        survey = table._replace(layout=self.layout)
+        return SmoothedSearch(*arguments, survey=survey, asked=self.samples is not None)
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes
@@ -212,7 +264,7 @@ class Request:
         if self.lives is not None:
             return sample_count("lives", self.lives)
         # Under a cap, the width of the risk's interval is paid for in cost.
-        usual = LIVES if self.cap is None else 4 * LIVES
+        usual = 4 * LIVES if self.caps else LIVES
         return int(max(round(usual * min(4 * self._affordable(), 1), -3), 2000))
 
     def _affordable(self) -> float:

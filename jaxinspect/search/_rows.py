@@ -1,13 +1,13 @@
 """Rows of thresholds worth trying: scatter around a guess, and jumps that no gradient makes.
 
-Each is an array of scaled thresholds, of shape (3, knots). `free` lists the rules that may act.
+Each is an array of scaled thresholds, of shape (rules, knots). `free` lists the rules that may act.
 """
 
 import itertools
 
 import numpy as np
 
-from jaxinspect.search._candidate import LEAST_UNIT, NEARLY_OFF, OFF
+from jaxinspect.search._candidate import LEAST_UNIT, NEARLY_OFF, OFF, with_row
 
 # A rule that wants more finds than this is as good as off.
 _MOST_FINDS = 5
@@ -18,11 +18,11 @@ def starts(
     centre: np.ndarray, count: int, free: list[int], random: np.random.Generator
 ) -> list[np.ndarray]:
     """The guess, then ever wider scatter around it, with a mutant in every fourth place."""
-    times = np.linspace(0, 1, centre.shape[1])
+    times, rules = np.linspace(0, 1, centre.shape[1]), len(centre)
     found = [centre]
     for index in range(1, count):
         spread = 0.5 + index / 30
-        logs = spread * (random.normal(size=(3, 1)) + random.normal(size=(3, 2)) / 2)
+        logs = spread * (random.normal(size=(rules, 1)) + random.normal(size=(rules, 2)) / 2)
         found.append(centre * np.exp(line(logs, times)))
         if index % 4 == 0:
             found[-1] = mutant(found[-1], centre, 0.1, free, random)
@@ -131,10 +131,15 @@ def endings(
 def postponed(parent: np.ndarray, interval: float) -> list[np.ndarray]:
     """Retirement at another inspection; if a later one, also with more care until then."""
     times, found = np.linspace(0, 1, parent.shape[1]), []
-    falling = crossings(parent) & (parent[:, -1] < 0) & [True, False, parent[0, -1] < 0]
+    falling = (
+        crossings(parent)
+        & (parent[:, -1] < 0)
+        & [True, False, parent[0, -1] < 0, False][: len(parent)]
+    )
     for count, care in ((-1, 1), (1, 1), (1, 0.4), (1, 0.1), (1, -0.1), (2, 0.1), (2, -0.1)):
         child = parent.copy()
-        child[1:] = np.abs(child[1:]) * [[care], [abs(care) ** 0.5]] if care < 1 else child[1:]
+        if care < 1:
+            child[1:3] = np.abs(child[1:3]) * [[care], [abs(care) ** 0.5]]
         for rule in np.flatnonzero(falling):
             age = _crossing(parent[rule]) + count * interval
             child[rule] = _through_zero(times, age, False, parent[rule].max())
@@ -148,7 +153,7 @@ def retirements(parent: np.ndarray, centre: np.ndarray, shift: float) -> list[np
     for age in 1 - (np.arange(_RETIREMENTS) + shift) / (_RETIREMENTS + 2):
         for escalate in (parent[2], np.full(len(times), np.abs(parent[2]).mean() / 3)):
             stop = _through_zero(times, age, False, _height(parent[0], centre[0]))
-            found.append(np.array([stop, parent[1], escalate]))
+            found.append(np.array([stop, parent[1], escalate, *parent[3:]]))
     return found
 
 
@@ -162,7 +167,7 @@ def sharpened(parent: np.ndarray, rule: int, now: float) -> list[np.ndarray]:
     shapes = row, start * (1 - late), row[-1] * late
     rows = [row + share * shape for share in (-0.1, -0.03, 0.03, 0.1) for shape in shapes]
     rows += [np.full_like(row, level) for level in np.linspace(start, row[-1], 4)]
-    return [np.where(np.arange(3)[:, None] == rule, each, parent) for each in rows]
+    return [with_row(parent, rule, each) for each in rows]
 
 
 def recounts(parent: np.ndarray, rule: int, dates: np.ndarray) -> list[np.ndarray]:
@@ -184,7 +189,7 @@ def recounts(parent: np.ndarray, rule: int, dates: np.ndarray) -> list[np.ndarra
             for at in between[jumps[jumps <= len(between)] - 1]
         ]
         rows = [*rising, *falling, *rows]
-    return [np.where(np.arange(3)[:, None] == rule, each, parent) for each in rows]
+    return [with_row(parent, rule, each) for each in rows]
 
 
 def crossings(candidate: np.ndarray) -> np.ndarray:

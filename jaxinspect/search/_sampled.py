@@ -10,8 +10,9 @@ from jax import Array
 
 from jaxinspect.gradients import Branch, Estimator, GradientSettings, branch
 from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.search._differences import differences
-from jaxinspect.simulation import Dynamics, Outcome, simulate, substream
+from jaxinspect.search._descent import annual_risks
+from jaxinspect.search._differences import differences, risks_of
+from jaxinspect.simulation import Dynamics, Outcome, outcome_of, simulate, substream
 
 # The density of a nearly exact signal is widened to this relative width.
 _LEAST_SPREAD = 0.05
@@ -26,7 +27,10 @@ _MOST_SLOPE = 1e9
 
 @dataclass(frozen=True)
 class Sampled:
-    """The estimator serves a policy on the calendar, and differences one with waits."""
+    """The estimator serves a policy on the calendar, and differences one with waits.
+
+    They also serve under an annual cap, which the estimator cannot price.
+    """
 
     estimator: Estimator
     breadth: int = 1
@@ -48,29 +52,35 @@ class Sampled:
         risk_price: Array,
     ) -> tuple[Point, Array, Array]:
         thresholds, pull_back = jax.vjp(lambda at: policy_at(setup, at).values, point)
-        thresholds, adapts = setup.frame._replace(values=thresholds), point.waits is not None
+        thresholds = setup.frame._replace(values=thresholds)
+        shaken = point.waits is not None or dynamics.periods is not None
         width = _WIDTH + _WIDTH_OF_SOFTNESS * softness
-        settings = GradientSettings(risk_price, softness, _LEAST_SPREAD, width)
+        settings = GradientSettings(risk_price[0], softness, _LEAST_SPREAD, width)
 
-        def samples(words: Array) -> tuple[Any, Outcome]:
-            if adapts:
-                return differences(dynamics, setup, point, words, self.lanes, softness, risk_price)
+        def samples(words: Array) -> tuple[Any, Outcome, Array]:
+            if shaken:
+                slopes, lives = differences(
+                    dynamics, setup, point, words, self.lanes, softness, risk_price
+                )
+                return slopes, outcome_of(dynamics, lives), risks_of(dynamics, lives)
             arguments = dynamics, thresholds, words, self.lanes, settings
             if isinstance(self.estimator, Branch):
-                slopes, lives = branch(*arguments)
-                return slopes.values, lives
-            return self.estimator(*arguments), simulate(*arguments[:-1])
+                (values, *_), outcome = branch(*arguments)
+            else:
+                values, outcome = self.estimator(*arguments), simulate(*arguments[:-1])
+            return values, outcome, outcome.failure_probability[None]
 
         def bounded(slope: Array) -> Array:
             return jnp.clip(jnp.nan_to_num(slope / setup.cost), -_MOST_SLOPE, _MOST_SLOPE)
 
         def add(batch: Array, sums: Any) -> Any:
-            slopes, lives = samples(substream(setup.words, index * setup.batches + batch))
-            weighted = lives.weight * lives.cost, lives.weight * lives.failure_probability
+            slopes, lives, risks = samples(substream(setup.words, index * setup.batches + batch))
+            weighted = lives.weight * lives.cost, lives.weight * risks
             found = jax.tree.map(bounded, slopes), *weighted
             return jax.tree.map(lambda sum, each: sum + each.mean(-1) / setup.batches, sums, found)
 
-        like = point if adapts else thresholds.values, setup.cost, setup.cost
+        risks = jnp.zeros(1 if dynamics.periods is None else 1 + len(dynamics.periods))
+        like = point if shaken else thresholds.values, setup.cost, risks
         zeros = jax.tree.map(lambda leaf: 0 * leaf, like)
         slope, cost, risk = jax.lax.fori_loop(0, setup.batches, add, zeros)
-        return slope if adapts else pull_back(slope)[0], cost, risk
+        return slope if shaken else pull_back(slope)[0], cost, annual_risks(risk)

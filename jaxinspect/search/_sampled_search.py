@@ -39,7 +39,6 @@ _HOPEFUL_SHARE, _NEAR = 0.75, 0.06
 _RESIDUE, _MOST_POLISHES = 0.4, 6
 # The least and the most by which each try is longer than the one before.
 _LENGTHENING = (1.2, 1.6)
-_MOST_CLIMBS = 6
 # A small budget is cut into so many descents' worth.
 _FEWEST_ROUNDS = 5
 # One too small for that gains more from steps than from averaging, so it goes to so few chains.
@@ -68,6 +67,7 @@ class SampledSearch(Search):
         yield from self._anchor(_ANCHOR / 8)
         if hurried:
             yield from self._hurry(shapes)
+            yield from self._leave_margins()
             return
         if hint is None or not population[0].same(problem.space.allowed(hint)):
             yield from self._round(population, _BOLD)
@@ -86,8 +86,19 @@ class SampledSearch(Search):
             explored = spared or (yield from self._explore(reserve))
         self.converged = (yield from self._polish()) and explored and not effort.starved
         yield from self._climb()
+        yield from self._leave_margins()
         if not effort.rough:
             self.best = yield from simplified(problem, self.moves, effort, self.best)
+
+    def mend(self, bounds: np.ndarray, only_up: bool = True) -> Study[None]:
+        self.problem.strict = True
+        yield from self.problem.aim(self.best, bounds, self.effort.lives(_ANCHOR), only_up)
+        yield from self._climb()
+
+    def _leave_margins(self) -> Study[None]:
+        """Other policies are calibrated afterwards, by nudges that a list has no room for."""
+        if self.problem.capped and self.problem.space.dates is not None:
+            yield from self.mend((yield from self._expected_bounds()), only_up=False)
 
     def _hurry(self, shapes: list[int]) -> Study[None]:
         """Descend from the best start alone: so few lives could not tell two ends apart."""
@@ -107,7 +118,7 @@ class SampledSearch(Search):
         return done / (done + min(self.budget / 3, self._chains * self.effort.samples))
 
     def _anchor(self, share: float) -> Study[None]:
-        if self.problem.cap is not None:
+        if self.problem.capped:
             yield from self.problem.anchor_at(self.best, self.effort.lives(share))
 
     def _first_population(
@@ -121,6 +132,7 @@ class SampledSearch(Search):
             map(problem.space.allowed, candidates if hint is None else [hint, *candidates[:-1]])
         )
         yield from problem.tilt_towards(candidates[0], guessed=True)
+        candidates += yield from self.moves.constructed(candidates[0], effort.lives(1))
         # Failures make costs skewed, and a few hundred lives would misjudge the noise.
         lives = effort.lives(_SCREEN * (1 if problem.dynamics.failure is None else 4))
         # A descent of no steps has its kernel compiled beside the simulator's.
@@ -181,9 +193,8 @@ class SampledSearch(Search):
         finish = yield from self._race(runners)
         if 0 < finish.winner <= len(ends):
             # One descent's price is rough.
-            problem.price = (
-                problem.price + min(prices[finish.winner - 1], 3 * problem.price + 1)
-            ) / 2
+            found = np.minimum(prices[finish.winner - 1], 3 * problem.price + 1)
+            problem.price = (problem.price + found) / 2
         self._adopt(runners[finish.winner])
         self._descents.update(map(self.moves.kind, population))
         behind, kind = [lead.mean for lead in finish.leads[1:]], self.moves.kind(self.best)
@@ -209,7 +220,7 @@ class SampledSearch(Search):
     def _climb(self) -> Study[None]:
         """Make the small changes that no slope sees, one at a time, while they gain."""
         problem = self.problem
-        for _ in range(_MOST_CLIMBS):
+        for _ in range(2 * self.moves.climbs):
             candidates = map(problem.space.allowed, self.moves.neighbours(self.best))
             runners = distinct([self.best, *candidates])
             if len(runners) == 1:
@@ -224,7 +235,7 @@ class SampledSearch(Search):
     ) -> Study[tuple[Candidate, list[Candidate]]]:
         """The mean end of parallel descents from the best, and their own ends."""
         ends, prices = yield from self.problem.descend([self.best] * self._chains, samples, *gait)
-        self.problem.price = float(np.mean(prices))
+        self.problem.price = np.mean(prices, axis=0)
         return self.problem.space.allowed(averaged(ends, units_of(self.best.rows))), ends
 
     def _polish(self) -> Study[bool]:

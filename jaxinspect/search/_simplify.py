@@ -50,7 +50,7 @@ def simplified(problem: Problem, moves: Moves, effort: Effort, best: Candidate) 
         plain = candidates[0]
     plain = moves.bare(plain)
     # Under a cap, the last adjustment would undo any rounding.
-    if problem.cap is not None:
+    if problem.capped:
         return plain
     if plain.wait is None:
         rounded = space.rounded(plain, ALL_DIGITS)

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.search._layout import LANES, LATERS
-from jaxinspect.simulation import Dynamics, Thresholds, by_schedule
+from jaxinspect.search._descent import annual_risks, priced
+from jaxinspect.search._layout import FIRSTS, LANES, LATERS
+from jaxinspect.simulation import Dynamics, Thresholds, by_schedule, rules
 from jaxinspect.smoothing import XLA_OPTIONS, Curves, Deck, Grid, Scale, Shape, curves_of, deal
 
-# A batch's hands for first cycles. It counts as this many paths, with the usual later ones.
-_FIRSTS = 2
-BATCH = LANES * (_FIRSTS + LATERS)
+# A batch counts as this many paths, which is what a usual one holds.
+BATCH = LANES * (FIRSTS + LATERS)
 # A job compares up to so many policies, on up to so many batches.
 MOST_POLICIES, MOST_BATCHES = 32, 96
 _GOLDEN = (5**0.5 - 1) / 2
@@ -31,6 +31,7 @@ class Table(NamedTuple):
 @dataclass(frozen=True)
 class _Kernel:
     shape: Shape
+    firsts: int = FIRSTS
     laters: int = LATERS
     alone, options = True, XLA_OPTIONS
 
@@ -38,22 +39,37 @@ class _Kernel:
         self, dynamics: Dynamics, thresholds: Thresholds, table: Table, index: Array, softness: Any
     ) -> Curves:
         shape, (grid, deck, bunching), count = self.shape, table, self.laters
-        firsts = (index * _FIRSTS + jnp.arange(_FIRSTS)) % shape.hands
+        firsts = (index * self.firsts + jnp.arange(self.firsts)) % shape.hands
         laters = (shape.hands // 2 + index * (count + 1) + jnp.arange(count)) % shape.hands
         # Later cycles start from a few dates, which move from one batch to the next.
         left = ((jnp.arange(count - 1, 0, -1) - index * _GOLDEN % 1) / (count - 1)) ** bunching
         dates = 1 - left * (1 - grid.now)
-        # On a calendar, repairs fall on its dates.
-        dates = by_schedule(
-            thresholds, lambda: dynamics.interval * (dates // dynamics.interval), lambda: dates
-        )
+        dates = _renewal_dates(dynamics, thresholds, dates, index)
         starts = jnp.round((dates - grid.origin) / grid.spacing).astype(int)
         starts = jnp.append(0, jnp.clip(starts, 0, shape.nodes - 1))
         thresholds = thresholds._replace(memory=thresholds.memory if shape.carried else None)
-        whole = jnp.array([0.0, 1.0])
+        edges = jnp.array([0.0, 1.0]) if dynamics.periods is None else dynamics.periods
         return curves_of(
-            dynamics, thresholds, grid, deck, shape, firsts, laters, starts, softness, whole
+            dynamics, thresholds, grid, deck, shape, firsts, laters, starts, softness, edges
         )
+
+
+def _renewal_dates(dynamics: Dynamics, thresholds: Thresholds, near: Array, index: Array) -> Array:
+    """On a calendar, repairs fall on its dates. A short list has a cycle from each."""
+    if (listed := thresholds.dates) is None:
+        anchor = 0 if dynamics.initial_state is None else dynamics.initial_state.anchor
+        floored = anchor + dynamics.interval * ((near - anchor) // dynamics.interval)
+        return by_schedule(thresholds, lambda: floored, lambda: near)
+    first, count = rules.passed(listed, dynamics.now), len(near)
+    ahead = jnp.sum(listed < 1) - first
+    shares = (jnp.arange(count) + index * _GOLDEN % 1) / count
+    each = jnp.minimum(listed[first + (shares * ahead).astype(int)], 1) * (ahead > 0)
+    return by_schedule(thresholds, lambda: each, lambda: rules.around(listed, near)[0])
+
+
+def _risks(dynamics: Dynamics, curves: Curves) -> Array:
+    by_period = [] if dynamics.periods is None else [curves.already, curves.first_failures]
+    return jnp.hstack([curves.risk, *by_period])
 
 
 @dataclass(frozen=True)
@@ -66,7 +82,7 @@ class Dealing(_Kernel):
 
 @dataclass(frozen=True)
 class Judging(_Kernel):
-    """The hard cost, the risk and the inspections of so many policies, in so many batches."""
+    """The hard cost, the inspections and the risks of so many policies, in so many batches."""
 
     def __call__(
         self,
@@ -82,9 +98,13 @@ class Judging(_Kernel):
             thresholds, interval = jax.tree.map(lambda leaf: leaf[which], policies)
             own = dynamics._replace(interval=interval)
             curves = self._batch(own, thresholds, table, first + batch, 0.0)
-            return found.at[which, batch].set(jnp.stack([*curves[:2], curves.regular.sum()]))
+            risks = annual_risks(_risks(dynamics, curves))
+            return found.at[which, batch].set(
+                jnp.hstack([curves.cost, curves.regular.sum(), risks])
+            )
 
-        none = jnp.zeros((MOST_POLICIES, MOST_BATCHES, 3))
+        periods = 0 if dynamics.periods is None else len(dynamics.periods) - 1
+        none = jnp.zeros((MOST_POLICIES, MOST_BATCHES, 3 + periods))
         return jax.lax.fori_loop(0, count * batches, judge, none)
 
 
@@ -112,7 +132,8 @@ class Smoothed(_Kernel):
 
         def objective(at: Point) -> tuple[Array, tuple[Array, Array]]:
             curves = self._batch(dynamics, policy_at(setup, at), setup.table, number, softness)
-            return (curves.cost + risk_price * curves.risk) / setup.cost, curves[:2]
+            risks = _risks(dynamics, curves)
+            return (curves.cost + priced(risk_price, risks)) / setup.cost, (curves.cost, risks)
 
         slope, (cost, risk) = jax.grad(objective, has_aux=True)(point)
-        return jax.tree.map(jnp.nan_to_num, slope), cost, risk
+        return jax.tree.map(jnp.nan_to_num, slope), cost, annual_risks(risk)

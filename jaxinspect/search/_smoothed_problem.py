@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxinspect.execution import Job, Study, Tally
 from jaxinspect.model import CEILING, TINY
-from jaxinspect.scoring import COST, RISK
+from jaxinspect.scoring import ANNUAL, COST, RISK
 from jaxinspect.search._candidate import Candidate
 from jaxinspect.search._coordinates import Point, Setup
 from jaxinspect.search._descent import Descent
@@ -48,7 +48,8 @@ def dealt(plain: Problem, layout: Layout) -> Study[Dealt]:
     # A failure much rarer than this costs next to nothing beside one inspection.
     price = max(float(dynamics.failure.price), TINY)
     worth = float(dynamics.large_price + dynamics.repair_price / 100) / price
-    rarest = np.clip(min(worth, plain.cap or 1) * _RAREST_SHARE, 1e-12, 1e-2)
+    rarest = np.clip(min(worth, plain.caps.min()) * _RAREST_SHARE, 1e-12, 1e-2)
+    dynamics = dynamics._replace(periods=None)
     arguments = dynamics, layout.grid, layout.scales, stream(plain.seed, Purpose.DESCENT), rarest
     (deck,) = yield [Job(Dealing(layout.shape._replace(carried=0, reach=0)), arguments)]
     return Dealt(layout, Table(layout.grid, deck, layout.bunching))
@@ -60,11 +61,10 @@ def _on_the_grid(plain: Problem, layout: Layout) -> Dynamics:
 
 @dataclass(kw_only=True)
 class SmoothedProblem(Problem):
-    """A life is here one path. Risks are multiplied by `correction`, for the sake of a cap."""
+    """A life is here one path."""
 
     layout: Layout
     table: Table
-    correction: float = 1.0
     finishing: bool = False
     _batches: int = field(default=0, init=False)
 
@@ -74,25 +74,34 @@ class SmoothedProblem(Problem):
         shape, spacing = layout.shape, layout.grid.spacing
         # Rounding and blur may add two steps to a wait.
         reach = (shape.reach - 2) * spacing
-        limited = shape.reach < shape.nodes and reach < (before.dynamics.longest or 1)
+        limited = 0 < shape.reach < shape.nodes and reach < (before.dynamics.longest or 1)
         space = dataclasses.replace(before.space, reach=reach if limited else None)
-        # One kernel serves with a cap and without, since a cap of infinity never binds.
-        descent = Descent(
-            Smoothed(shape, layout.laters), before.descent.optimizer, capped=True, alone=True
-        )
+        if space.dates is not None and limited:
+            dates = dataclasses.replace(space.dates, longest=min(space.dates.longest, reach))
+            space = dataclasses.replace(space, dates=dates)
+        slopes = Smoothed(shape, layout.firsts, layout.laters)
+        descent = Descent(slopes, before.descent.optimizer, capped=True, alone=True)
         problem = cls(space, before.dynamics, descent, before.seed, layout=layout, table=table)
         vars(problem).update(vars(before), space=space, descent=descent, layout=layout, table=table)
+        problem.correction, problem._anchor = before.correction.copy(), None
         return problem
 
-    def simulate(self, candidates: list[Candidate], lives: int) -> Study[list[Tally]]:
+    @property
+    def whole_deck(self) -> int:
+        """The lives in which each path is a first cycle once."""
+        return self.layout.shape.hands // self.layout.firsts * BATCH
+
+    def follow(self, candidate: Candidate) -> Study[None]:
+        yield from ()
+
+    def uncorrected(self, candidates: list[Candidate], lives: int) -> Study[list[Tally]]:
         batches, shape = int(np.clip(lives // BATCH, 2, MOST_BATCHES)), self.layout.shape
         each = min(-(-len(candidates) // 2), MOST_POLICIES)
         groups = [candidates[first : first + each] for first in range(0, len(candidates), each)]
         # Hard decisions on counts need more of the scores than soft ones do.
         counts = self.table.deck.edges[0] is None
-        kernel = Judging(
-            shape._replace(carried=shape.carried * (2 if counts else 1)), self.layout.laters
-        )
+        shape = shape._replace(carried=shape.carried * (2 if counts else 1))
+        kernel = Judging(shape, self.layout.firsts, self.layout.laters)
 
         # A user's table may be larger than the usual, and its plainer forms smaller again.
         table = np.max([_TABLE, *(c.wait.values.shape for c in candidates if c.wait)], axis=0)
@@ -111,9 +120,9 @@ class SmoothedProblem(Problem):
         found = np.concatenate(
             [r[: len(g), :batches] for r, g in zip(results, groups, strict=True)]
         )
-        sums = np.zeros((len(found), len(Outcome._fields), batches))
-        sums[:, [COST, RISK, LOOKS]] = BATCH * np.nan_to_num(found, nan=CEILING).swapaxes(1, 2)
-        sums[:, RISK] *= self.correction
+        sums = np.zeros((len(found), ANNUAL.start + len(self.price) - 1, batches))
+        rows = np.r_[COST, LOOKS, RISK, ANNUAL.start : sums.shape[1]]
+        sums[:, rows] = BATCH * np.nan_to_num(found, nan=CEILING).swapaxes(1, 2)
         return [Tally(each, np.full(batches, BATCH)) for each in sums]
 
     def merit(self, tally: Tally) -> Tally:
@@ -121,7 +130,8 @@ class SmoothedProblem(Problem):
         return super().merit(tally) if self.finishing else self.lagrangian(tally)
 
     def _policy(self, candidate: Candidate, table: Any = _TABLE) -> Thresholds:
-        return padded(self.space.thresholds(candidate), self.among_waits, table)
+        among_waits = self.among_waits and self.layout.shape.reach > 0
+        return padded(self.space.thresholds(candidate), among_waits, table)
 
     def _descending(self, candidate: Candidate, setup: Setup) -> Job:
         frame = self._policy(candidate)
@@ -134,11 +144,8 @@ class SmoothedProblem(Problem):
 
         if frame.wait is not None:
             setup = Setup._make(padding(each) if type(each) is Point else each for each in setup)
-        cap = CEILING if self.cap is None else self.cap / self.correction
         steps = setup.steps * setup.batches
         dynamics = _on_the_grid(self, self.layout)
         dynamics = dynamics._replace(interval=self._dynamics(candidate).interval)
-        setup = setup._replace(
-            frame=frame, table=self.table, cap=cap, steps=steps, agility=_AGILITY
-        )
+        setup = setup._replace(frame=frame, table=self.table, steps=steps, agility=_AGILITY)
         return Job(self.descent, (dynamics, setup))

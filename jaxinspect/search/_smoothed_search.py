@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.execution import Study, together
-from jaxinspect.scoring import COST, RISK
+from jaxinspect.scoring import COST
 from jaxinspect.search._adaptive import AdaptiveMoves, hastened
 from jaxinspect.search._candidate import Candidate, distinct
 from jaxinspect.search._effort import SETTLED, SETTLED_UNDER_A_CAP, Effort
@@ -31,7 +31,7 @@ class _Round(NamedTuple):
 # Short bold descents tell basins apart, and long gentle ones find the bottom of the best.
 _BOLD, _SECOND = _Round(6, 26, 0.4, 0.8), _Round(2, 36, 0.25, 0.5)
 _MUTANTS, _MEMORIES = _Round(4, 20, 0.2, 0.4), _Round(4, 22, 0.25, 0.5)
-_POLISH = _Round(2, 70, 0.15, 0.4)
+_POLISH, _MENDING = _Round(2, 70, 0.15, 0.4), _Round(2, 24, 0.06, 0.2)
 # Starts or mutants that are drawn, and the batches that screen them.
 _DRAWN, _SCREEN = 12, 2
 # The batches of a race's first heat and of its longest.
@@ -40,7 +40,7 @@ _FIRST_HEAT, _LONGEST_HEAT = 5, 80
 _NEAR = 0.03
 # Mutants are tried again, up to so many times, while they gain this share of the cost.
 _MOST_TRIES, _GAIN = 3, 5e-3
-_MOST_CLIMBS, _CLIMBERS = 3, 5
+_CLIMBERS, _SHARPENINGS = 5, 6
 # The share of the cost that a plainer policy may lose.
 _SLACK = 6e-4
 # A policy that only serves for comparison gets this share of the work. A smaller budget than that
@@ -50,8 +50,6 @@ _ROUGH = 0.3
 _WITH_REPEATS, _MOST_SHARE = 1.5, 10
 # The lives of the simulator's first heat and of its longest, and the standard errors that move it.
 _LIVES, _SURE = (1024, 16_384), 2.5
-# A cap is aimed under by so many standard errors of the score, as its calibration will.
-_MARGIN = 5
 
 
 @dataclass(kw_only=True)
@@ -59,7 +57,6 @@ class SmoothedSearch(Search):
     """A sample is one path in one step. `problem` stays the simulator's, which a cap needs."""
 
     survey: Dealt
-    scoring_lives: int
     # Whether the user set the budget, which may then buy more than the usual work.
     asked: bool
     _smooth: SmoothedProblem = field(init=False)
@@ -81,33 +78,44 @@ class SmoothedSearch(Search):
         # The best policy without the cap, and one that looks more often.
         hints = [] if hint is None else [hint, hastened(hint)]
         forgetful = [each._replace(memory=each.memory and 0.0) for each in starts + hints]
-        yield from self._round((yield from self._screened(forgetful)), _BOLD)
+        ranked = yield from self._screened(forgetful)
+        if made := (yield from moves.constructed(self.best, self._smooth.whole_deck)):
+            ranked = yield from self._screened([*made, *ranked[:_DRAWN]])
+        yield from self._round(ranked, _BOLD)
         self.best = moves.refitted(self.best)
         yield from self._round([self.best, *map(moves.refitted, self._rivals)], _SECOND)
         settled = self._share > _ROUGH and (yield from self._explore())
         if not rough:
             yield from self._refit([each for each in given + hints if each.memory])
-        if plain.cap is not None:
-            yield from self._correct()
+        dated = plain.space.dates is not None
+        if dated and not isinstance(moves, AdaptiveMoves):
+            yield from self._climbed()
+        if plain.capped:
+            bounds, lives = (yield from self._expected_bounds()), self._smooth.whole_deck
+            yield from self._smooth.aim(self.best, bounds, lives, only_up=False)
             yield from self._round([self.best, *self._rivals], _POLISH)
-        self._smooth.finishing = True
+        self._smooth.finishing, self._smooth.strict = True, plain.strict or dated
         for knots in shapes:
             runners = [plain.space.widened(each, knots) for each in (self.best, *self._rivals)]
             self.best = runners[0]
             yield from self._round(runners, _POLISH)
-        if afforded > _ROUGH:
+        if afforded > _ROUGH or dated:
             self.converged = (yield from self._climbed()) and settled and afforded >= 1
         if self._share > _ROUGH:
             moves.slack, brief = _SLACK, Effort(1, SETTLED, rough=False, most=BATCH)
             self.best = yield from simplified(self._smooth, moves, brief, self.best)
         plain.price, plain.typical_cost = self._smooth.price, self._smooth.typical_cost
-        moves.problem = plain
-        if plain.cap is None and self._share > _ROUGH:
+        if not plain.capped and self._share > _ROUGH:
             yield from self._sharpen()
-        if plain.cap is not None:
+        if plain.capped and not dated:
             yield from plain.tilt_towards(self.best)
             (tally,) = yield from plain.simulate([self.best], self.scoring_lives // 8 + 2)
             plain.typical_cost = max(tally[COST].mean, 1e-20)
+
+    def mend(self, bounds: np.ndarray) -> Study[None]:
+        yield from self._smooth.aim(self.best, bounds, self._smooth.whole_deck, only_up=True)
+        yield from self._round([self.best], _MENDING)
+        yield from self._climbed()
 
     def _use(self, problem: SmoothedProblem) -> None:
         self._smooth = self.moves.problem = problem
@@ -115,7 +123,7 @@ class SmoothedSearch(Search):
     @property
     def _blur(self) -> float:
         """A cap's margin blurs the cost, so gains must be this many times larger to count."""
-        return 1 if self.problem.cap is None else SETTLED_UNDER_A_CAP / SETTLED
+        return SETTLED_UNDER_A_CAP / SETTLED if self.problem.capped else 1
 
     def _fewer(self, count: int) -> int:
         """A budget changes the breadth and the length of a round alike."""
@@ -139,8 +147,8 @@ class SmoothedSearch(Search):
         ]
         _, tallies = yield from together(both)
         # What is cheap only because it is far over a cap sets no scale.
-        risks = np.array([tally[RISK].mean for tally in tallies])
-        near = risks <= max(2 * (problem.cap or 1), risks.min())
+        loads = np.array([(problem.risks(tally).mean / problem.caps).max() for tally in tallies])
+        near = loads <= max(2, loads.min())
         problem.typical_cost = max(np.array([t[COST].mean for t in tallies])[near].min(), 1e-20)
         # Of those that cost the same, as on a plateau, one is enough.
         _, order = np.unique([problem.lagrangian(t).mean for t in tallies], return_index=True)
@@ -163,7 +171,7 @@ class SmoothedSearch(Search):
         self.problem.samples, before = problem.samples, self.best
         # A descent can also step out of a good start's basin.
         ranked = yield from self._ranked(distinct([before, *ends, *runners[:2]]))
-        if problem.cap is not None:
+        if problem.capped:
             # The best end's, even if it lost: else a wrong price would never be put right.
             problem.price = next(
                 price
@@ -184,9 +192,15 @@ class SmoothedSearch(Search):
         problem.typical_cost = max(finish.tally[COST].mean, 1e-20)
         self._mean_wait = (1 - problem.dynamics.now) / (finish.tally[LOOKS].mean + 1)
         self._adopt(runners[finish.winner])
+        yield from self._anchored()
         behind = [max(lead.mean, 0) / problem.typical_cost for lead in finish.leads]
         order = sorted(range(len(runners)), key=lambda i: (i != finish.winner, behind[i]))
         return [(runners[i], behind[i]) for i in order]
+
+    def _anchored(self) -> Study[None]:
+        """A few batches say little of one period's risk, but more of its ratio to the best's."""
+        if self.problem.annual is not None and not self._smooth.anchored_at(self.best):
+            yield from self._smooth.anchor_at(self.best, self._smooth.whole_deck)
 
     def _explore(self) -> Study[bool]:
         """Try mutants until they stop gaining. False if they never did."""
@@ -228,26 +242,17 @@ class SmoothedSearch(Search):
         table = before.table if same else (yield from dealt(self.problem, layout)).table
         self._use(SmoothedProblem.of(before, layout, table))
         self.best, self._rivals = self._smooth.space.allowed(self.best), self._usable(self._rivals)
-
-    def _correct(self) -> Study[None]:
-        """Scale the smoothed risk to the simulator's upper bound, which is what a cap is on."""
-        plain, smooth, lives = self.problem, self._smooth, self.scoring_lives
-        yield from plain.tilt_towards(self.best)
-        both = [each.simulate([self.best], lives // 4 + 2) for each in (plain, smooth)]
-        (true,), (smoothed,) = yield from together(both)
-        risk = true[RISK]
-        if risk.mean > 0 and smoothed[RISK].mean > 0:
-            margin = min(_MARGIN * risk.stderr * np.sqrt(risk.counts.sum() / lives), risk.mean)
-            smooth.correction = (risk.mean + margin) / smoothed[RISK].mean
+        yield from self._anchored()
 
     def _climbed(self) -> Study[bool]:
         """Make the changes that no slope sees, one at a time. False if they were still gaining."""
-        for _ in range(int(_MOST_CLIMBS * max(self._share, 1) ** 0.5)):
+        for _ in range(int(self.moves.climbs * max(self._share, 1) ** 0.5)):
             before = self.best
             others = self._usable(self.moves.neighbours(before))
             others = yield from by_hope(self._smooth, before, others, _SCREEN * BATCH)
-            ranked = yield from self._ranked([before, *others[:_CLIMBERS]])
-            gain = next(behind for each, behind in ranked if each is before)
+            joint = self.moves.combined(before, others)
+            ranked = yield from self._ranked(self._usable([before, *others[:_CLIMBERS], *joint]))
+            gain = next(behind for each, behind in ranked if each.same(before))
             if gain <= SETTLED * self._blur:
                 return True
         return gain <= 3 * SETTLED * self._blur
@@ -255,7 +260,7 @@ class SmoothedSearch(Search):
     def _sharpen(self) -> Study[None]:
         """Let the simulator move the thresholds: a precise gauge has edges within one class."""
         plain = self.problem
-        for climb in range(2 * _MOST_CLIMBS):
+        for climb in range(_SHARPENINGS):
             others = [
                 each._replace(rows=plain.space.rounded(each, ALL_DIGITS).rows)
                 for each in self.moves.sharpened(self.best)

@@ -1,8 +1,11 @@
 """From a request to a policy that fresh lives have scored, and that meets the cap if one is set."""
 
 import dataclasses
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from jaxinspect.execution import Progress, Study, Tally
 from jaxinspect.model import Model, Policy
@@ -10,7 +13,9 @@ from jaxinspect.scoring import MEASURES, Evaluation, evaluation_of, score
 from jaxinspect.search._adaptive import trimmed
 from jaxinspect.search._calibration import calibrate, safest
 from jaxinspect.search._candidate import Candidate
-from jaxinspect.search._cap import CapError, upper_bound
+from jaxinspect.search._cap import CapError, Caps, upper_bound
+from jaxinspect.search._guess import ANY_FIND
+from jaxinspect.search._listing import just_in_time
 from jaxinspect.search._request import Request
 from jaxinspect.search._search import Search
 from jaxinspect.search._smoothed_problem import Dealt
@@ -22,6 +27,11 @@ _MOST_NUDGE = 1.02
 # The standard errors by which a calibrated policy's risk lies under the cap.
 _MARGIN = 6
 _ROUGH_LIVES = 1024
+# Each date of the usual practice is placed on one part in so many of the lives that score it.
+_PRACTICE_SHARE = 6
+_COST = MEASURES.index("cost")
+# A list that fresh lives find over a cap is mended so many times, aiming this much further under.
+_MOST_MENDS, _FURTHER = 3, 1.03
 # The calendar's search takes one part in so many of an adaptive one's budget.
 _CALENDAR_SHARE = 8
 # An adaptive plan that beats a rough one on the calendar by this share would beat the best too.
@@ -49,8 +59,8 @@ def rough(request: Request) -> Request:
     """For a policy on the calendar that only serves for comparison."""
     start = request.start and request.start.replace(memory=None, wait=None)
     # Only a cap needs its score.
-    lives = request.scoring_lives() if request.cap else min(request.scoring_lives(), _ROUGH_LIVES)
-    within = request if request.adapts else request.within
+    lives = request.scoring_lives() if request.caps else min(request.scoring_lives(), _ROUGH_LIVES)
+    within = request if request.adapts or request.dated else request.within
     return dataclasses.replace(
         request, adaptive=False, start=start, rough=True, hint=None, lives=lives, within=within
     )
@@ -81,11 +91,28 @@ def solved(request: Request, progress: Progress | None = None) -> Study[Solution
     return better._replace(samples=spent, calendar=calendar.policy)
 
 
+def usual_practice(request: Request, own: Policy) -> Study[Policy]:
+    """Inspect just before the annual cap would be crossed, and repair any find.
+
+    A gauge always finds something, so with one it repairs at the thresholds of `own`.
+    """
+    problem, space = request.problem(request.caps), request.space
+    like = space.candidate(own.replace(memory=None, wait=None), len(space.times))
+    rows, dynamics = like.rows.copy(), problem.dynamics
+    for rule, device in zip(
+        range(1, space.rules), (dynamics.large, dynamics.small, dynamics.large), strict=False
+    ):
+        if device is not None and device.can_miss:
+            rows[rule] = ANY_FIND * (device.output == "found")
+    lives = max(request.scoring_lives() // _PRACTICE_SHARE, 2)
+    return space.policy((yield from just_in_time(problem, like._replace(rows=rows), lives)))
+
+
 def hint_for(request: Request) -> Study[Candidate | None]:
     """Lines from which searches of like models can start. A set budget is not spent on them."""
-    if request.adapts or request.samples is not None or request.layout is not None:
+    if request.adapts or request.dated or request.samples is not None or request.layout is not None:
         return None
-    search = request.search(None, None)
+    search = request.search(Caps(), None)
     yield from search.run(request.shapes()[:1], [])
     return search.best
 
@@ -99,7 +126,7 @@ def _lead(request: Request, found: Solution | None, other: Solution) -> Study[fl
     if request.scoring_lives() < (lives := min(found.samples // _JUDGING_SHARE, _JUDGING_LIVES)):
         cases = [(request.model, each.policy) for each in (other, found)]
         tallies = yield from score(cases, lives, request.seed, initial_state=request.initial_state)
-    gain = (tallies[0] - tallies[1])[MEASURES.index("cost")]
+    gain = tallies[0][_COST] - tallies[1][_COST]
     whole = tallies[0][MEASURES.index("avoidable_cost")].mean
     return float((gain.mean - gain.stderr) / max(whole, 1e-300))
 
@@ -110,7 +137,11 @@ def _searched(
     cap, space, starts = request.cap, request.space, request.starts()
     if calendar is not None and not starts:
         starts = [space.candidate(calendar, request.shapes()[0])]
-    free = request.search(None, table, _portion(progress, 0, 1 if cap is None else 1 / 3))
+    if request.caps.annual is not None:
+        search = request.search(request.caps, table, progress)
+        yield from search.run(request.shapes(), starts)
+        return (yield from _confirmed(request, search))
+    free = request.search(Caps(), table, _portion(progress, 0, 1 if cap is None else 1 / 3))
     if cap is not None and not request.adapts and request.model.costs.profit is not None:
         # Nothing is safer than to retire at once, so a cap beyond that needs no search.
         like = free.moves.starts(request.free_knots(), 1, [])[0]
@@ -129,9 +160,11 @@ def _searched(
         if upper_bound(cheapest.evaluation) <= cap:
             return cheapest
 
-    search = request.search(cap, table, _portion(progress, 1 / 3, 1))
+    search = request.search(request.caps, table, _portion(progress, 1 / 3, 1))
     hint = None if table is None else free.best
     yield from search.run(request.shapes(), [free.best] if request.start else starts, hint)
+    if request.dated:
+        return (yield from _confirmed(request, search))._replace(uncapped=cheapest.policy)
     capped = yield from _calibrated(request, search)
     if (
         not _near(capped, search)
@@ -140,7 +173,7 @@ def _searched(
     ):
         # The cheapest policy near the cap was over it by more than a nudge could mend.
         margin = _MARGIN * capped.evaluation.stderr.failure_probability
-        again = request.search(max(cap - margin, cap / 2), table)
+        again = request.search(Caps(max(cap - margin, cap / 2)), table)
         again.problem.strict, again.problem.samples = True, search.problem.samples
         yield from again.run(request.shapes()[-1:], [capped.candidate, search.best])
         other = yield from _calibrated(request, again)
@@ -149,6 +182,25 @@ def _searched(
     return capped._replace(
         converged=capped.converged and _near(capped, search), uncapped=cheapest.policy
     )
+
+
+def _confirmed(request: Request, search: Search) -> Study[Solution]:
+    """A list has no dial by which to calibrate it, so the search leaves the margins itself."""
+    tried: list[Solution] = []
+    for mends in range(_MOST_MENDS + 1):
+        if tried and search.best.same(tried[-1].candidate):
+            break
+        found = yield from _scored(request, search, search.best)
+        if request.caps.load(found.evaluation) <= 1:
+            return found
+        tried.append(found)
+        bounds, figures = np.zeros(len(search.problem.caps)), found.evaluation
+        periods = figures.annual_failure_probability_upper if request.caps.annual else None
+        bounds[: 1 + len(periods or ())] = upper_bound(figures), *(periods or ())
+        if mends < _MOST_MENDS:
+            yield from search.mend(np.where(bounds > search.problem.caps, _FURTHER * bounds, 0))
+    last = yield from _meeting_the_cap(request, search, safest(request.space, search.best), tried)
+    return last._replace(converged=False)
 
 
 def _calibrated(request: Request, search: Search) -> Study[Solution]:
@@ -166,20 +218,20 @@ def _near(capped: Solution, search: Search) -> bool:
     problem, (mean, stderr) = search.problem, (capped.evaluation.mean, capped.evaluation.stderr)
     margin = _MARGIN * stderr.failure_probability / (problem.cap or 1)
     found = problem.typical_cost * problem.space.scales.money
-    return bool(mean.avoidable_cost < found * (_MOST_NUDGE + min(problem.price, 1) * margin))
+    return bool(mean.avoidable_cost < found * (_MOST_NUDGE + min(problem.price[0], 1) * margin))
 
 
 def _meeting_the_cap(
-    request: Request, search: Search, candidates: list[Candidate]
+    request: Request, search: Search, candidates: list[Candidate], known: Sequence[Solution] = ()
 ) -> Study[Solution]:
     """The cheapest of these that meets the cap. If none does, the safest is in the error."""
-    cap, tried = request.cap or 1.0, []
+    caps, tried = request.caps, list(known)
     for candidate in candidates:
         tried.append((yield from _scored(request, search, candidate)))
-    feasible = [each for each in tried if upper_bound(each.evaluation) <= cap]
+    feasible = [each for each in tried if caps.load(each.evaluation) <= 1]
     if not feasible:
-        lowest = min(tried, key=lambda each: upper_bound(each.evaluation))
-        raise CapError(cap, lowest.policy, lowest.evaluation)
+        lowest = min(tried, key=lambda each: caps.load(each.evaluation))
+        raise caps.error(request.model, lowest.policy, lowest.evaluation)
     return min(feasible, key=lambda each: each.evaluation.mean.cost)
 
 
@@ -199,9 +251,10 @@ def _scored(request: Request, search: Search, found: Candidate) -> Study[Solutio
         request.seed,
         initial_state=request.initial_state,
         waits=search.problem.among_waits,
+        edges=request.edges,
     )
     trail = (*((count, space.policy(each)) for count, each in search.trail[:-1]), (samples, policy))
-    evaluation = evaluation_of(model, tally)
+    evaluation = evaluation_of(model, tally, request.edges)
     return Solution(policy, evaluation, search.converged, samples, tally, model, found, trail)
 
 

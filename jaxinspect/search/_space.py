@@ -6,7 +6,16 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from jaxinspect.model import LEAST_WAIT, Model, Policy, Wait, devices_used, rows_of
+from jaxinspect.model import (
+    LAST_MOMENT,
+    LEAST_WAIT,
+    Model,
+    Policy,
+    Wait,
+    dates_of,
+    devices_used,
+    usual_interval,
+)
 from jaxinspect.search._candidate import (
     ESCALATE_ROW,
     NEARLY_OFF,
@@ -15,7 +24,8 @@ from jaxinspect.search._candidate import (
     Candidate,
     to_digits,
 )
-from jaxinspect.simulation import Scales, Thresholds, rules, scales_of, thresholds_of
+from jaxinspect.search._dates import Dates
+from jaxinspect.simulation import Scales, Thresholds, listed, rules, scales_of, thresholds_of
 
 # Enough that rounding changes no decision which matters.
 _ALL_DIGITS = 5
@@ -25,17 +35,46 @@ _ALL_DIGITS = 5
 class Space:
     """`times` and `bounds`, of shape (3, knots), are in the user's units.
 
-    `reach` is the longest wait that the search can judge, in horizons.
+    `reach` is the longest wait that the search can judge, in horizons. With `dates`, a policy keeps
+    to a list of those.
     """
 
     model: Model
     times: np.ndarray
     bounds: tuple[np.ndarray, np.ndarray] | None = None
     reach: float | None = None
+    dates: Dates | None = None
 
     @cached_property
     def scales(self) -> Scales:
         return scales_of(self.model)
+
+    @property
+    def rules(self) -> int:
+        """There is an outage threshold only where a repair between turnarounds has a price."""
+        return 3 + (self.model.costs.outage is not None)
+
+    @property
+    def must_wait_to_repair(self) -> bool:
+        return self.model.schedule.turnarounds is not None and self.model.costs.outage is None
+
+    @cached_property
+    def step(self) -> float | None:
+        """The time between the dates on which a wait can end."""
+        step = self.model.schedule.step
+        return (
+            self.dates.step if self.dates else step and float(np.float32(step / self.scales.time))
+        )
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        return self.scales.of_rows(self.rules)
+
+    @cached_property
+    def _box(self) -> list[np.ndarray] | None:
+        """The outage threshold has the repair's bounds."""
+        rows = [0, 1, 2, 1][: self.rules]
+        return None if self.bounds is None else [each[rows] for each in self.bounds]
 
     @cached_property
     def idle_rules(self) -> list[int]:
@@ -49,8 +88,7 @@ class Space:
     @cached_property
     def wait_range(self) -> tuple[float, float]:
         """Beyond these a wait makes no difference, or only to how steeply the table slopes."""
-        step, longest = self.model.schedule.step, self.model.schedule.longest
-        low = max(LEAST_WAIT, (step or 0) / 10 / self.scales.time)
+        low, longest = max(LEAST_WAIT, (self.step or 0) / 10), self.model.schedule.longest
         return low, max(min(1.3 * (longest or np.inf) / self.scales.time, self.reach or 1.5), low)
 
     def basis(self, knots: int) -> np.ndarray:
@@ -68,29 +106,34 @@ class Space:
 
     def allowed(self, candidate: Candidate) -> Candidate:
         rows, memory, wait = np.clip(candidate.rows, -OFF, OFF), candidate.memory, candidate.wait
-        rows[self.idle_rules] = OFF
-        if self.bounds is not None:
-            rows = np.clip(rows, *(bound / self.scales.rules for bound in self.bounds))
+        if self._box is not None:
+            rows = np.clip(rows, *(bound / self._units for bound in self._box))
+        rows[self.idle_rules], dates = OFF, candidate.dates
+        if self.dates is not None:
+            dates = self.dates.filled(
+                np.ones(len(self.dates.times), bool) if dates is None else dates
+            )
         return Candidate(
             np.clip(rows, -OFF, OFF),
             None if memory is None else np.clip(memory, 0.0, 1.0),
             wait and wait._replace(values=np.clip(wait.values, *self.wait_range)),
             candidate.interval,
+            dates,
         )
 
     def thresholds(self, candidate: Candidate) -> Thresholds:
-        rows, memory, wait, _ = candidate
-        whole = Thresholds(
-            self.times / self.times[-1], rows @ self.basis(rows.shape[1]), memory, wait
-        )
+        rows, memory, wait, _, chosen = candidate
+        dates = self.dates and listed(self.dates.times[np.s_[:] if chosen is None else chosen])
+        values = rows @ self.basis(rows.shape[1])
+        whole = Thresholds(self.times / self.times[-1], values, memory, wait, dates=dates)
         return jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), whole)
 
     def rounded(
         self, candidate: Candidate, digits: int, wait_digits: int | None = None
     ) -> Candidate:
         """To so many significant digits in the user's units."""
-        rows, memory, wait, interval = candidate
-        time, units = self.scales.time, self.scales.rules
+        rows, memory, wait = candidate[:3]
+        time, units = self.scales.time, self._units
         if wait is not None:
             values, step = wait.values * time, self.model.schedule.step
             if step is not None and wait.ages[0] == wait.scores[0] == 0 and values.size > 1:
@@ -103,31 +146,36 @@ class Space:
             wait = wait._replace(values=values, until=until)
         memory = None if memory is None else np.round(memory, digits)
         rows = to_digits(rows * units, digits) / units
-        return self.allowed(Candidate(rows, memory, wait, interval))
+        return self.allowed(candidate._replace(rows=rows, memory=memory, wait=wait))
 
     def policy(self, candidate: Candidate) -> Policy:
-        scaled, memory, wait, _ = candidate
+        scaled, memory, wait, _, chosen = candidate
         scaled, scales = scaled @ self.basis(scaled.shape[1]), self.scales
-        rows = to_digits(scaled * scales.rules, _ALL_DIGITS)
-        if self.bounds is not None:
-            rows = np.clip(rows, *self.bounds)
+        rows = to_digits(scaled * self._units, _ALL_DIGITS)
+        if self._box is not None:
+            rows = np.clip(rows, *self._box)
         never = scaled.min(axis=1) > NEARLY_OFF
-        stop, repair, escalate = (
+        stop, repair, escalate, *outage = (
             None if off else row.clip(-1e39, 1e39) for off, row in zip(never, rows, strict=True)
         )
         if wait is not None:
             units = scales.time, scales.score, scales.time, scales.time
             ages, scores, values, until = map(to_digits, map(np.multiply, wait, units), [6] * 4)
             wait = Wait(ages, scores, values, None if wait.until >= 1 else until)
-        return Policy(
-            self.times, stop, repair, escalate, round(memory, 5) if memory else None, wait
-        )
+        dates = self.dates and to_digits(self.dates.times[chosen] * scales.time, 10)
+        memory = round(memory, 5) if memory else None
+        return Policy(self.times, stop, repair, escalate, memory, wait, *outage, dates=dates)
 
     def candidate(self, policy: Policy, knots: int) -> Candidate:
         times = self.times[:knots]
         rows = [
             np.full(knots, np.inf) if row is None else np.interp(times, policy.times, row)
-            for row in rows_of(policy)
+            for row in (policy.stop, policy.repair, policy.escalate, policy.outage)[: self.rules]
         ]
-        memory, wait = thresholds_of(policy, self.scales, np.float64)[2:4]
-        return self.allowed(Candidate(np.array(rows) / self.scales.rules, memory, wait))
+        memory, wait = thresholds_of(self.model, policy, np.float64)[2:4]
+        own = dates_of(self.model, policy)
+        if own is None and wait is None:
+            interval = usual_interval(self.model)
+            own = np.arange(interval, self.times[-1] * (1 - LAST_MOMENT), interval)
+        dates = None if own is None or not self.dates else self.dates.nearest(own / self.times[-1])
+        return self.allowed(Candidate(np.array(rows) / self._units, memory, wait, dates=dates))

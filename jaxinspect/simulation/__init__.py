@@ -13,14 +13,24 @@ from jaxinspect.simulation._dynamics import (
     Shocking,
     dynamics_of,
     flawless_profit,
+    listed,
     scales_of,
     slots_of,
 )
 from jaxinspect.simulation._failure import ACTIONS, CONTINUE, ESCALATE, RENEW, REPAIR, STOP
-from jaxinspect.simulation._flaws import Flaws, Population, grown, new_flaws, resized
+from jaxinspect.simulation._flaws import (
+    Flaws,
+    Population,
+    drawing,
+    grown,
+    loadings,
+    new_flaws,
+    one_of,
+    resized,
+)
 from jaxinspect.simulation._growth import Words, aged, crossing_within, failure_time, size_at
 from jaxinspect.simulation._inspection import parts_of
-from jaxinspect.simulation._life import any_running, finish, simulate, step
+from jaxinspect.simulation._life import any_running, finish, lived, simulate, step
 from jaxinspect.simulation._pilot import (
     PilotLives,
     first_tilt,
@@ -37,8 +47,17 @@ from jaxinspect.simulation._plausibility import (
 from jaxinspect.simulation._random import Draws, Purpose, stream, substream
 from jaxinspect.simulation._renewal import new_sizes, renew, renewing, start
 from jaxinspect.simulation._rules import discounted_span
-from jaxinspect.simulation._state import Finding, Life, Outcome, outcome_of
+from jaxinspect.simulation._state import (
+    Finding,
+    Life,
+    Outcome,
+    first_failures,
+    outcome_of,
+    period_ends,
+    risks_by_edge,
+)
 from jaxinspect.simulation._thresholds import (
+    NEVER,
     Thresholds,
     Waits,
     by_schedule,

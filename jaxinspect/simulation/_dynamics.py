@@ -10,26 +10,37 @@ import numpy as np
 
 from jaxinspect.model import (
     CEILING,
+    LAST_MOMENT,
     Defects,
+    MinorRepair,
     Model,
     Reading,
     devices_used,
+    lasting_share,
     median,
     namespace,
+    pace_quantities,
     planned_inspections,
+    populations_of,
     repair_of,
     scaled_device,
     scaled_law,
     scaled_quantity,
+    scheduled,
     size_of,
+    usual_interval,
 )
 from jaxinspect.simulation._failure import failure_of
-from jaxinspect.simulation._flaws import Population
+from jaxinspect.simulation._flaws import Key, Minor, Population
 
 NONE, SMALL, LARGE = range(3)
 DEVICE_CODES = {"none": NONE, "small": SMALL, "large": LARGE}
 # The unit of size lies between these shares of the critical size, near where thresholds fall.
 _UNIT_RANGE = (1 / 100, 1 / 8)
+# Later than any event.
+NOT_DUE = 2.0
+# Lists of times are padded to a multiple of this, so that most share a kernel.
+_LIST_BLOCK = 64
 
 
 class Scales(NamedTuple):
@@ -41,6 +52,10 @@ class Scales(NamedTuple):
     rules: Any  # of the stop, repair and escalate thresholds: (3, 1)
     score: Any  # of the regular device
 
+    def of_rows(self, count: int) -> Any:
+        """The outage threshold, in a fourth row, has the repair's unit."""
+        return self.rules[np.array([0, 1, 2, 1])[:count]]
+
 
 class Shocking(NamedTuple):
     gap: Any
@@ -50,7 +65,7 @@ class Shocking(NamedTuple):
 class InitialState(NamedTuple):
     """Where lives start when the component has a past: each from a draw of its posterior.
 
-    `flaws` and `down` hold the draws on their last axis, with `weight`s whose mean is 1.
+    `flaws`, `down` and `lasting` hold the draws on their last axis, with `weight`s of mean 1.
     `readings` is (2, count): the small and the large device's since `born`, the latest first.
     `pending` is the device whose reading at `time` still awaits its action, or NONE.
     """
@@ -63,6 +78,16 @@ class InitialState(NamedTuple):
     flaws: Any
     down: Any
     weight: Any
+    lasting: Any = None
+
+    @property
+    def members(self) -> tuple[Any, Any, Any, Any]:
+        return self.flaws, self.down, self.weight, self.lasting
+
+    def taking(self, places: Any) -> "InitialState":
+        """With these draws alone."""
+        flaws, down, weight, lasting = jax.tree.map(lambda leaf: leaf[..., places], self.members)
+        return self._replace(flaws=flaws, down=down, weight=weight, lasting=lasting)
 
 
 class Dynamics(NamedTuple):
@@ -91,8 +116,20 @@ class Dynamics(NamedTuple):
     large_price: Any
     repair_price: Any
     discount_rate: Any
+    minors: tuple[Minor, ...] = ()
+    turnarounds: Any = None
+    outage_price: Any = None
+    # By key, the share of a score's variance that lasts through renewals.
+    lasting: Any = None
     tilt: Any = None
     initial_state: Any = None
+    # The edges of the periods by which first failures are counted, if they are.
+    periods: Any = None
+
+    @property
+    def renewed(self) -> list[Population]:
+        """What each kind of later cycle starts from. The first is a full repair's."""
+        return [self.repaired, *(each.population for each in self.minors if each.population)]
 
     @property
     def slots(self) -> int:
@@ -140,7 +177,26 @@ def _or_zero(value: Any) -> Any:
 
 def slots_of(model: Model) -> int:
     """The most defects that the component can hold."""
-    return max(len(model.defects.count), len(repair_of(model).count), 2) - 1
+    return max(*(len(each.count) for each in populations_of(model).values()), 2) - 1
+
+
+def listed(times: Any, xp: Any = np) -> Any:
+    """Scaled times between a bound before the start and the horizon, in one of a few lengths."""
+    spare = _LIST_BLOCK - (len(times) + 2) % _LIST_BLOCK
+    inside = xp.where(times < 1 - LAST_MOMENT, times, 1)
+    return xp.concatenate([np.array([-1.0]), inside, np.array([1.0, *[NOT_DUE] * spare])])
+
+
+def _lasting(model: Model) -> dict[str, Any] | None:
+    sections = {"defects": model.defects, "repair": model.repair}
+    sections |= {f"minor {each.name}": each for each in model.minor_repairs or ()}
+    quantities = {key: each.size for key, each in sections.items() if each}
+    if model.growth is not None:
+        quantities |= pace_quantities(model.growth) | {"delay": model.growth.delay}
+    if model.failure is not None:
+        quantities["critical"] = model.failure.critical_size
+    shares = {key: lasting_share(value) for key, value in quantities.items()}
+    return {key: share for key, share in shares.items() if share is not None} or None
 
 
 def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
@@ -149,17 +205,23 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
     time, size, money, _, _ = scales_of(model)
     hazard, costs, schedule, growth = model.hazard, model.costs, model.schedule, model.growth
 
-    def population(defects: Defects) -> Population:
+    def population(defects: Defects, key: str) -> Population:
         count = xp.asarray(defects.count)
         count = xp.concatenate([count, xp.zeros(slots_of(model) + 1 - len(count))])
         at_least = xp.cumsum(count[::-1])[::-1]
-        return Population(
-            at_least[1:] / at_least[0], scaled_quantity(size_of(defects), -xp.log(size))
-        )
+        sizes = scaled_quantity(size_of(defects), -xp.log(size))
+        return Population(at_least[1:] / at_least[0], sizes, Key(key))
+
+    def minor(repair: MinorRepair) -> Minor:
+        key = repaired if repair.size is None else f"minor {repair.name}"
+        own = repair.size is not None or repair.count is not None
+        left = population(repair_of(model, repair), key) if own else None
+        return Minor(repair.up_to / size, repair.cost / money, left)
 
     def span(value: Any) -> Any:
         return None if value is None else value / time
 
+    repaired, stops = "repair" if model.repair else "defects", scheduled(model, "turnarounds")
     rates = law = delay = shocks = failure = small = None
     if hazard is not None:
         rates = time * xp.asarray([hazard.base, hazard.ageing * time, hazard.per_size * size])
@@ -176,8 +238,8 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
     if "small" in devices_used(model) or (model.inspection.small and growth is None):
         small = scaled_device(model.inspection.small, size)
     reals = Dynamics(
-        initial=population(model.defects),
-        repaired=population(repair_of(model)),
+        initial=population(model.defects, "defects"),
+        repaired=population(repair_of(model), repaired),
         growth=law,
         delay=delay,
         shocks=shocks,
@@ -187,7 +249,7 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
         small=small,
         large=scaled_device(model.inspection.large, size),
         reading=Reading(model.inspection.reading),
-        interval=schedule.interval / time,
+        interval=usual_interval(model) / time,
         planned=planned_inspections(model),
         step=span(schedule.step),
         longest=span(schedule.longest),
@@ -199,6 +261,10 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
         large_price=costs.large_inspection / money,
         repair_price=costs.repair / money,
         discount_rate=costs.discount_rate * time,
+        minors=tuple(map(minor, model.minor_repairs or ())),
+        turnarounds=None if stops is None else listed(stops / time, xp),
+        outage_price=None if costs.outage is None else costs.outage / money,
+        lasting=_lasting(model),
     )
 
     def real(value: Any) -> Any:

@@ -1,14 +1,23 @@
 """The defects in a batch of lives, and how new ones are drawn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.model import CEILING, Distribution, Numbers, drawn_pace, namespace
+from jaxinspect.model import CEILING, Distribution, Fixed, Numbers, drawn_pace, namespace
+from jaxinspect.simulation._arrays import once
 
 # Gives each new defect's value of a quantity, given the trait's name.
 Draw = Callable[[str, Distribution], Numbers]
+
+
+@jax.tree_util.register_static
+class Key(str):
+    """Names the draw that lasts for a key of the model: a trait, or a section of defects."""
 
 
 class Population(NamedTuple):
@@ -16,6 +25,15 @@ class Population(NamedTuple):
 
     present: Numbers
     size: Distribution
+    key: Key = Key("defects")
+
+
+class Minor(NamedTuple):
+    """A minor repair. Without a `population` of its own, it leaves a full repair's."""
+
+    up_to: Numbers
+    price: Numbers
+    population: Population | None
 
 
 class Flaws(NamedTuple):
@@ -29,6 +47,53 @@ class Flaws(NamedTuple):
     speed: Any = None
     onset: Any = None
     limit: Any = None
+
+
+def one_of(which: Numbers, options: Sequence[Numbers]) -> Numbers:
+    chosen = options[0]
+    for index, option in enumerate(options[1:], 1):
+        chosen = namespace(which, option).where(which == index, option, chosen)
+    return chosen
+
+
+def loadings(dynamics: Any, key: str) -> tuple[Numbers, Numbers]:
+    """What the lasting score and a defect's own are multiplied by, to make the whole."""
+    share = (dynamics.lasting or {}).get(key)
+    if share is None:
+        return 0.0, 1.0
+    xp = namespace(share)
+    return xp.sqrt(xp.maximum(share, 1e-12)), xp.sqrt(xp.maximum(1 - share, 1e-12))
+
+
+def drawing(
+    dynamics: Any,
+    populations: Sequence[Population],
+    which: Numbers,
+    own_score: Callable[[str], Array],
+    lasting: Any,
+    shape: tuple[int, ...],
+) -> Draw:
+    """For the defects of the population `which`, in components with these `lasting` scores.
+
+    `own_score` is asked once for each trait that varies.
+    """
+
+    def draw(trait: str, quantity: Distribution) -> Array:
+        own = cache(partial(own_score, trait))
+
+        def value(key: str, quantity: Distribution) -> Array:
+            if isinstance(quantity, Fixed):
+                return jnp.broadcast_to(quantity.value, shape)
+            if key not in (lasting or ()):
+                return once(quantity.at(own()))
+            common, rest = loadings(dynamics, key)
+            return once(quantity.at(common * lasting[key] + rest * own()))
+
+        if trait != "size":
+            return value(trait, quantity)
+        return one_of(which, [value(each.key, each.size) for each in populations])
+
+    return draw
 
 
 def new_flaws(dynamics: Any, size: Any, present: Any, time: Any, draw: Draw) -> Flaws:

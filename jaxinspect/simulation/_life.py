@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxinspect.model import MAX_EVENTS, largest, least, total
 from jaxinspect.simulation import _rules as rules
-from jaxinspect.simulation._arrays import TIME_ROUNDING, any_in_batch, once
+from jaxinspect.simulation._arrays import TIME_ROUNDING, any_in_batch, once, select
 from jaxinspect.simulation._dynamics import LARGE, NONE, Dynamics
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, RENEW, STOP
 from jaxinspect.simulation._flaws import grown, resized
@@ -53,10 +53,13 @@ def finish(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life)
     )
 
 
-def simulate(dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int) -> Outcome:
+def lived(dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int) -> Life:
     draws = Draws.of(words, lanes, dynamics.slots)
-    life = finish(dynamics, thresholds, draws, start(dynamics, thresholds, draws, lanes))
-    return outcome_of(dynamics, life)
+    return finish(dynamics, thresholds, draws, start(dynamics, thresholds, draws, lanes))
+
+
+def simulate(dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int) -> Outcome:
+    return outcome_of(dynamics, lived(dynamics, thresholds, words, lanes))
 
 
 def _typed_like(new: Array, old: Array) -> Array:
@@ -70,12 +73,18 @@ def _plan(dynamics: Dynamics, thresholds: Thresholds, life: Life) -> Life:
     # An escalation may yet bring a repair, so the plan waits for it.
     planning = life.plans & (life.action != ESCALATE)
     wait = table.at(life.time - life.born, life.scores.regular(dynamics)) + life.stretch
-    due = once(rules.waited_time(dynamics, life.time, once(wait), table.until))
+    due = once(rules.waited_time(dynamics, life.time, once(wait), table.until, thresholds.dates))
     return life._replace(
         due=jnp.where(planning, due, life.due),
         plans=life.plans & ~planning,
         stretch=jnp.where(planning, 0, life.stretch),
     )
+
+
+def _calendar(dynamics: Dynamics, thresholds: Thresholds, life: Life) -> Array:
+    if thresholds.dates is None:
+        return rules.regular_time(dynamics, life.anchor, life.number)
+    return rules.listed_time(thresholds.dates, life.number.astype(jnp.int32))
 
 
 def _advance(
@@ -85,9 +94,7 @@ def _advance(
     before, rule, shocks = life, dynamics.failure, dynamics.shocks
     escalating = life.action == ESCALATE
     moving = ~escalating & (life.action != STOP)
-    due = by_schedule(
-        thresholds, lambda: rules.regular_time(dynamics, life.anchor, life.number), lambda: life.due
-    )
+    due = by_schedule(thresholds, lambda: _calendar(dynamics, thresholds, life), lambda: life.due)
     shock = rules.NOT_DUE if shocks is None else proposal.hastened(life.time, life.next_shock)
     regular = moving & (due <= jnp.minimum(shock, 1))
     shocked = moving & ~regular & (shock < 1)
@@ -128,6 +135,9 @@ def _advance(
             discounted_exposure=life.discounted_exposure
             + size * rules.discounted_span(dynamics, before.time, time),
         )
+        if dynamics.periods is not None:
+            served = jnp.clip(dynamics.periods[:, None], before.time, time) - before.time
+            life = life._replace(exposure_by=life.exposure_by + size * served)
     return life, jnp.where(escalating, LARGE, device), (breaking, broke_at)
 
 
@@ -175,7 +185,11 @@ def _fail(dynamics: Dynamics, life: Life, since: Array, broke: Array, broke_at: 
         endless = life.renewals > _MOST_RENEWALS
         life = life._replace(action=jnp.where(endless, STOP, life.action))
         cost = jnp.where(endless, jnp.nan, cost)
-    return life._replace(failed=life.failed | broke, failure_cost=life.failure_cost + cost)
+    return life._replace(
+        failed=life.failed | broke,
+        failed_at=jnp.where(broke & ~life.failed, broke_at, life.failed_at),
+        failure_cost=life.failure_cost + cost,
+    )
 
 
 def _inspect(
@@ -200,14 +214,13 @@ def _inspect(
         score = rules.score_after(reading, previous, thresholds.memory)
         echoes = (previous + thresholds.memory * echo for echo in life.echoes)
         life = life._replace(echoes=Scores(*map(jnp.where, used, echoes, life.echoes)))
-    limits = tuple(map(once, thresholds_at(thresholds, life.time)))
+    limits = tuple(map(once, thresholds_at(dynamics, thresholds, life.time)))
     if dynamics.shocks is not None:
         restarts = dynamics.shift & large & (life.visits == 0) & (life.shocks > 0)
-        life = life._replace(
-            anchor=jnp.where(restarts, life.time, life.anchor),
-            number=jnp.where(restarts, 1, life.number),
-            plans=life.plans | restarts,
-        )
+        life = life._replace(plans=life.plans | restarts)
+        if thresholds.dates is None:
+            anchor, number = select(restarts, (life.time, 1), (life.anchor, life.number))
+            life = life._replace(anchor=anchor, number=number)
     price = jnp.where(large, dynamics.large_price, dynamics.small_price)
     life = life._replace(
         action=jnp.where(inspected, rules.action_for(score, large, *limits), life.action),

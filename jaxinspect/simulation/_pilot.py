@@ -15,6 +15,7 @@ from jax import Array
 from jaxinspect.model import PACE_TRAITS, drawn_pace, total
 from jaxinspect.simulation._dynamics import Dynamics
 from jaxinspect.simulation._failure import STOP
+from jaxinspect.simulation._flaws import loadings
 from jaxinspect.simulation._life import any_running, step
 from jaxinspect.simulation._plausibility import sample_flaws
 from jaxinspect.simulation._random import Draws
@@ -64,10 +65,8 @@ def first_tilt(dynamics: Dynamics, level: float) -> Tilt:
     """Every draw made worse by about `level` standard deviations."""
     means = {"finds": 0.3 / level, **dict.fromkeys(NOISES, (1 - level) / 2)}
     for trait in TRAITS:
-        means |= {
-            trait: _harmful_sign(dynamics, trait) * level,
-            f"{trait}_square": level**2 + 1.5**2,
-        }
+        shift = _harmful_sign(dynamics, trait) * level * loadings(dynamics, trait)[1]
+        means |= {trait: shift, f"{trait}_square": shift**2 + 1.5**2}
 
     def factor(draws: float) -> float:
         return float(np.exp(level / 2 / np.sqrt(max(draws, 1))))
@@ -82,7 +81,14 @@ def first_tilt(dynamics: Dynamics, level: float) -> Tilt:
             dynamics.growth.variance(flaws.speed),
         )
         means["wear"] = factor(np.max(np.median(flaws.speed * reach, 1)) / np.median(variance))
-    return _tilt(_MOST_SHARE, 1 / (2 + np.sqrt(dynamics.planned + shocks)), **means)
+    tilt = _tilt(_MOST_SHARE, 1 / (2 + np.sqrt(dynamics.planned + shocks)), **means)
+    if dynamics.lasting is None or dynamics.initial_state is not None:
+        return tilt
+    lasting = {
+        key: np.float32([_harmful_sign(dynamics, key) * level * loadings(dynamics, key)[0], 1.5])
+        for key in dynamics.lasting
+    }
+    return tilt._replace(lasting=lasting)
 
 
 def _harmful_sign(dynamics: Dynamics, trait: str) -> int:
@@ -96,8 +102,8 @@ def _harmful_sign(dynamics: Dynamics, trait: str) -> int:
 
 def refitted_tilt(old: Tilt, found: np.ndarray, effective_samples: float, cycles: float) -> Tilt:
     """From the means over failures: of falling in a first cycle, and of the evidence."""
-    in_first, *rest = found
-    sums, counts = np.reshape(rest, (2, -1))
+    in_first, rest = found[0], found[1:]
+    sums, counts = rest[: 2 * len(CHANNELS)].reshape(2, -1)
     fit = np.where(counts > 0, sums / np.where(counts > 0, counts, 1), _tilt(0, 0).means)
     # The old tilt counts as one failure, which steadies a fit to a few.
     trust = np.where(counts > 0, effective_samples / (effective_samples + 1), 1)
@@ -116,7 +122,17 @@ def refitted_tilt(old: Tilt, found: np.ndarray, effective_samples: float, cycles
     # Each share is in proportion to its failures, and the later one is spread over its cycles.
     share, cycles = np.clip(in_first, 0.1, 0.97), max(cycles, 1)
     later = 0.8 * max(1 - share, _LEAST_LATER) / cycles
-    return _tilt(_MOST_SHARE * share, min(later, _MOST_SHARE), **means)
+    tilt = _tilt(_MOST_SHARE * share, min(later, _MOST_SHARE), **means)
+    if old.lasting is None:
+        return tilt
+    lasting, moments = {}, rest[2 * len(CHANNELS) :].reshape(-1, 2)
+    for (key, (was, spread)), (mean, square) in zip(
+        sorted(old.lasting.items()), moments, strict=True
+    ):
+        variance = np.average([square - mean**2, spread**2], weights=[effective_samples, 3])
+        centre = np.average([mean, was], weights=[effective_samples, 1])
+        lasting[key] = np.float32([centre, np.sqrt(np.clip(variance, 1, 9))])
+    return tilt._replace(lasting=lasting)
 
 
 @dataclass(frozen=True)
@@ -146,6 +162,7 @@ class PilotLives:
         blame = guilty / jnp.maximum(total(guilty.astype(born.time.dtype)), 1)
         evidence = [life.importance.evidence[name][part] for part in (0, 1) for name in CHANNELS]
         counts = jnp.stack([life.failed & ~born.failed, first, life.renewals, life.renewals**2])
-        return jnp.vstack([counts, (jnp.stack(evidence) * blame).sum(1)]) * weight_of(
-            life.importance
-        )
+        keys = sorted(dynamics.tilt.lasting or ())
+        lasting = [counts[0] * life.lasting[key] ** power for key in keys for power in (1, 2)]
+        rows = jnp.vstack([counts, (jnp.stack(evidence) * blame).sum(1), *lasting])
+        return rows * weight_of(life.importance)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.model import CEILING, MAX_EVENTS, Model, devices_used
+from jaxinspect.model import CEILING, MAX_EVENTS, Model, devices_used, scheduled, usual_interval
 from jaxinspect.simulation._dynamics import Dynamics, dynamics_of
 from jaxinspect.simulation._failure import RENEW
 from jaxinspect.simulation._flaws import Flaws, Population, new_flaws
@@ -64,12 +64,15 @@ def warn_of_mixed_units(model: Model) -> None:
     if not flaws.present.any():
         return
     lasts, advice = lifetimes(dynamics, flaws), "Check that all keys use the same units."
-    if np.mean(lasts < min(dynamics.interval, 1)) > _NEARLY_ALL:
+    dates = scheduled(model, "dates")
+    first = usual_interval(model) if dates is None else min(dates[dates > 0], default=model.horizon)
+    if np.mean(lasts < min(first / model.horizon, 1)) > _NEARLY_ALL:
         typical = with_unit(figure(np.median(lasts) * model.horizon), model.units.time)
         _warn(
             "a component with a defect nearly always fails before the first inspection: "
-            f"typically at {typical}, against a schedule.interval of "
-            f"{figure(model.schedule.interval)}. {advice}"
+            f"typically at {typical}, against "
+            f"{'a schedule.interval' if dates is None else 'a first of schedule.dates'} of "
+            f"{figure(first)}. {advice}"
         )
     elif model.shocks is None and lasts.min() > _FAR_OFF:
         _warn(

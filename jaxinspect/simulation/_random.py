@@ -66,6 +66,10 @@ class Draws(NamedTuple):
         """Standard normals: the scores of one trait of the defects after this renewal."""
         return once(normal(self._per_slot(self._event(_TRAIT, renewals), number)))
 
+    def lasting(self, number: int) -> Array:
+        """A standard normal that stays with the component."""
+        return once(normal(_mix(self._event(_TRAIT, 0, _STRIDE + number))))
+
     def lot(self, renewals: Array, number: int) -> Array:
         """A uniform for the sampler's own choices at this renewal."""
         return once(uniform(_mix(self._event(_TRAIT, renewals, 1 + number))))

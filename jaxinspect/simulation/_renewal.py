@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.model import Distribution, Exponential, Fixed
+from jaxinspect.model import CEILING, Distribution, Exponential, largest
 from jaxinspect.simulation import _rules as rules
-from jaxinspect.simulation._arrays import once, select
+from jaxinspect.simulation._arrays import select
 from jaxinspect.simulation._dynamics import LARGE, NONE, Dynamics
 from jaxinspect.simulation._failure import CONTINUE, RENEW, REPAIR
-from jaxinspect.simulation._flaws import Flaws, new_flaws
+from jaxinspect.simulation._flaws import Flaws, drawing, new_flaws, one_of
 from jaxinspect.simulation._random import Draws
 from jaxinspect.simulation._state import Life, Scores
 from jaxinspect.simulation._thresholds import Thresholds, thresholds_at
@@ -39,21 +39,33 @@ def start(
         echoes=Scores(zero, zero),
         down=none > 0,
         failed=none > 0,
+        failed_at=zero + CEILING,
+        exposure_by=None if dynamics.periods is None else zero + 0 * dynamics.periods[:, None],
+        lasting=None,
         importance=None if dynamics.tilt is None else untilted(dynamics.slots, zero, learning),
     )
     if dynamics.shocks is not None:
         life = life._replace(next_shock=life.time + dynamics.shocks.gap * draws.gap(none))
+    if thresholds.dates is not None:
+        life = life._replace(number=zero + rules.passed(thresholds.dates, dynamics.now))
     if dynamics.initial_state is not None:
         return _resumed(dynamics, thresholds, draws, life)
     proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
-    flaws, importance = _drawn(dynamics, draws, none, life.time, proposal, first=True)
+    if dynamics.lasting is not None:
+        keys = enumerate(sorted(dynamics.lasting))
+        scores = {key: draws.lasting(number).astype(zero.dtype) for number, key in keys}
+        life = life._replace(lasting=proposal.lasting(scores, draws.lot(none, 3)))
+    flaws, importance = _drawn(dynamics, draws, none, life.time, proposal, life.lasting)
     return life._replace(flaws=flaws, importance=importance)
 
 
 def renew(dynamics: Dynamics, draws: Draws, life: Life) -> Life:
     """Carry out a pending repair or replacement."""
     repairing, zero = life.action == REPAIR, jnp.zeros_like(life.time)
-    price = dynamics.repair_price * rules.discount(dynamics, life.time)
+    worst = jnp.where(repairing & ~life.down, largest(life.flaws.sizes), jnp.inf)
+    shares = rules.repair_shares(dynamics, [1 * (worst <= m.up_to) for m in dynamics.minors])
+    price = rules.repair_price(dynamics, shares, life.time) * rules.discount(dynamics, life.time)
+    kind = sum(place * each for place, each in enumerate(rules.renewal_shares(dynamics, shares)))
     new = life._replace(
         born=life.time,
         renewals=life.renewals + 1,
@@ -68,7 +80,9 @@ def renew(dynamics: Dynamics, draws: Draws, life: Life) -> Life:
         repairs=life.repairs + repairing,
     )
     proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
-    flaws, importance = _drawn(dynamics, draws, new.renewals, life.time, proposal, first=False)
+    flaws, importance = _drawn(
+        dynamics, draws, new.renewals, life.time, proposal, life.lasting, kind
+    )
     return select(renewing(life), new._replace(flaws=flaws, importance=importance), life)
 
 
@@ -79,35 +93,45 @@ def renewing(life: Life) -> Array:
 def new_sizes(dynamics: Dynamics, draws: Draws, renewals: Array, first: bool) -> Array:
     """The sizes of the defects that lives draw after so many renewals."""
     zero = jnp.zeros(renewals.shape, dynamics.interval.dtype)
-    return _drawn(dynamics, draws, renewals, zero, Proposal(), first)[0].sizes
+    return _drawn(dynamics, draws, renewals, zero, Proposal(), None, None if first else 0)[0].sizes
 
 
 def _drawn(
-    dynamics: Dynamics, draws: Draws, renewals: Array, time: Array, proposal: Proposal, first: bool
+    dynamics: Dynamics,
+    draws: Draws,
+    renewals: Array,
+    time: Array,
+    proposal: Proposal,
+    lasting: Any,
+    kind: Any = None,
 ) -> tuple[Flaws, Any]:
-    population = dynamics.initial if first else dynamics.repaired
+    """The defects of a later cycle of this `kind` or, with None, of the first."""
+    populations = [dynamics.initial] if kind is None else dynamics.renewed
     uniform, exponentials = draws.fresh(renewals)
-    present = proposal.count(population.present, uniform, first, lambda n: draws.lot(renewals, n))
+    chances = one_of(kind, [each.present[:, None] for each in populations])
+    present = proposal.count(chances, uniform, kind is None, lambda n: draws.lot(renewals, n))
+
+    def own_score(trait: str) -> Array:
+        return proposal.trait(trait, draws.trait(renewals, TRAITS.index(trait)).astype(time.dtype))
+
+    by_score = drawing(dynamics, populations, kind, own_score, lasting, present.shape)
+    plain = dynamics.failure is None and lasting is None and not populations[1:]
 
     def draw(trait: str, quantity: Distribution) -> Array:
-        if isinstance(quantity, Fixed):
-            return jnp.broadcast_to(quantity.value, present.shape)
-        if trait == "size" and isinstance(quantity, Exponential) and dynamics.failure is None:
+        if plain and trait == "size" and isinstance(quantity, Exponential):
             # No tilt will move it, so it need not pass through a normal score.
             return quantity.mean * exponentials
-        score = draws.trait(renewals, TRAITS.index(trait))
-        return once(quantity.at(proposal.trait(trait, score.astype(time.dtype))))
+        return by_score(trait, quantity)
 
-    return new_flaws(dynamics, population.size, present, time, draw), proposal.importance
+    return new_flaws(dynamics, populations[0].size, present, time, draw), proposal.importance
 
 
 def _resumed(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life) -> Life:
     initial_state, zero = dynamics.initial_state, jnp.zeros_like(life.time)
     count = len(initial_state.weight)
     index = jnp.minimum(draws.lot(life.renewals, 2) * count, count - 1).astype(jnp.int32)
-    flaws, down, weight = jax.tree.map(
-        lambda leaf: jnp.asarray(leaf)[..., index],
-        (initial_state.flaws, initial_state.down, initial_state.weight),
+    flaws, down, weight, lasting = jax.tree.map(
+        lambda leaf: jnp.asarray(leaf)[..., index], initial_state.members
     )
     proposal = proposal_for(dynamics.tilt, life.importance, ~down)
     proposal.resume(flaws.present, weight, partial(draws.lot, life.renewals))
@@ -117,16 +141,20 @@ def _resumed(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Lif
     scores, echoes = (Scores(*each) for each in jax.jvp(scored, (memory,), (zero + 1,)))
     large = initial_state.pending == LARGE
     score = jnp.where(large, scores.large, scores.small)
-    action = rules.action_for(score, large, *thresholds_at(thresholds, life.time))
+    action = rules.action_for(score, large, *thresholds_at(dynamics, thresholds, life.time))
+    if thresholds.dates is None:
+        number = rules.next_number(dynamics, initial_state.anchor, initial_state.time)
+        life = life._replace(number=zero + number)
     return life._replace(
         action=jnp.where(initial_state.pending == NONE, CONTINUE, action).astype(jnp.int32),
         flaws=flaws,
         born=zero + initial_state.born,
         anchor=zero + initial_state.anchor,
-        number=zero + rules.next_number(dynamics, initial_state.anchor, initial_state.time),
         scores=scores,
         echoes=echoes,
         down=down,
         failed=down,
+        failed_at=jnp.where(down, -1, life.failed_at),
+        lasting=lasting,
         importance=proposal.importance,
     )

@@ -1,13 +1,16 @@
 """The rules of decisions, dates and money, each once. Kernels and the host both apply these."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxinspect.model import (
     HORIZON_TOLERANCE,
+    LAST_MOMENT,
     LEAST_WAIT,
     TIME_TOLERANCE,
     Numbers,
@@ -15,15 +18,16 @@ from jaxinspect.model import (
     namespace,
 )
 from jaxinspect.simulation._arrays import TIME_ROUNDING
-from jaxinspect.simulation._dynamics import Dynamics, InitialState
+from jaxinspect.simulation._dynamics import NOT_DUE, Dynamics, InitialState
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, REPAIR, STOP
 
-# Later than any event.
-NOT_DUE = 2.0
 # A score that equals a threshold but for rounding does not exceed it.
 _SCORE_ROUNDING = 1e-6
 # The rounding that a long run of waits can gather, in horizons.
-_DRIFT = 1e-5
+_DRIFT = LAST_MOMENT
+# A survey that came a little early must not add one just before the horizon: this share of an
+# interval before it.
+_TOO_LATE = 0.02
 
 
 def action_for(score: Any, large: Any, stop: Any, repair: Any, escalate: Any) -> Any:
@@ -53,8 +57,67 @@ def regular_time(dynamics: Dynamics, anchor: Numbers, number: Numbers) -> Number
     """When the calendar's inspection of this number, from 1, is due."""
     xp, time = namespace(anchor, number), anchor + number * dynamics.interval
     # From time 0 the count is exact, so rounding cannot put an inspection at the horizon.
-    held = xp.where(anchor == 0, number <= dynamics.planned, time < 1 - TIME_TOLERANCE)
+    held = xp.where(anchor == 0, number <= dynamics.planned, time < _calendars_end(dynamics))
     return xp.where(held, xp.minimum(time, 1), NOT_DUE)
+
+
+def _calendars_end(dynamics: Dynamics) -> Numbers:
+    """Of one that a shock or a history has restarted."""
+    early = _TOO_LATE * dynamics.interval
+    return 1 - namespace(dynamics.shift, early).where(dynamics.shift, TIME_TOLERANCE, early)
+
+
+def passed(times: Numbers, time: Numbers) -> Numbers:
+    """The place in a list of the first of its times after this one."""
+    if namespace(times, time) is np:
+        return np.searchsorted(times[:-1], time + TIME_ROUNDING, side="right")
+    return jnp.searchsorted(times[:-1], time + TIME_ROUNDING, side="right", method="scan_unrolled")
+
+
+def around(times: Numbers, time: Numbers) -> tuple[Numbers, Numbers]:
+    """The last of a list's times up to this one, and the first after it."""
+    place = passed(times, time)
+    times = namespace(times, time).asarray(times)
+    return times[place - 1], times[place]
+
+
+def listed_time(dates: Numbers, place: Numbers) -> Numbers:
+    """When the inspection at this place in a list is due."""
+    xp = namespace(dates, place)
+    date = xp.asarray(dates)[place]
+    return xp.where(date < 1, date, NOT_DUE)
+
+
+def on_turnaround(dynamics: Dynamics, time: Numbers) -> Numbers:
+    return around(dynamics.turnarounds, time + _DRIFT)[0] >= time - _DRIFT
+
+
+def repair_shares(dynamics: Dynamics, covers: Sequence[Numbers]) -> list[Numbers]:
+    """1 for the repair that is done: the full one, and then each minor one.
+
+    `covers` is 1 where a minor repair would serve. The one with the least `up_to` is done.
+    """
+    shares = []
+    for minor, share in zip(dynamics.minors, covers, strict=True):
+        for other, covered in zip(dynamics.minors, covers, strict=True):
+            share = share if other is minor else share * (1 - covered * (other.up_to < minor.up_to))
+        shares.append(share)
+    return [1 - sum(shares), *shares]
+
+
+def repair_price(dynamics: Dynamics, shares: list[Numbers], time: Numbers) -> Numbers:
+    prices = dynamics.repair_price, *(each.price for each in dynamics.minors)
+    price = sum(each * share for each, share in zip(prices, shares, strict=True))
+    if dynamics.outage_price is None:
+        return price
+    return price + dynamics.outage_price * ~on_turnaround(dynamics, time)
+
+
+def renewal_shares(dynamics: Dynamics, shares: list[Numbers]) -> list[Numbers]:
+    """From the shares of the repairs to those of the populations that they leave."""
+    pairs = list(zip(dynamics.minors, shares[1:], strict=True))
+    usual = sum((share for minor, share in pairs if not minor.population), shares[0])
+    return [usual, *(share for minor, share in pairs if minor.population)]
 
 
 def next_number(dynamics: Dynamics, anchor: Any, now: Any) -> Any:
@@ -82,31 +145,41 @@ def allowed_interval(interval: Numbers, step: float | None, longest: float | Non
     return step * np.clip(np.floor(interval / step + 0.5), 1, most)
 
 
-def waited_time(dynamics: Dynamics, now: Any, wait: Any, until: Any) -> Any:
+def waited_time(dynamics: Dynamics, now: Any, wait: Any, until: Any, dates: Any = None) -> Any:
     """When an inspection falls that is planned `now` with this wait."""
-    xp, step = namespace(now, wait), dynamics.step
+    xp, step = namespace(now, wait, dates), dynamics.step
     due = now + xp.maximum(wait, LEAST_WAIT)
+    latest = None if dynamics.longest is None else now + dynamics.longest
 
     def steps_in(time: Any) -> Any:
         return xp.floor((time + TIME_ROUNDING) / step)
 
-    if step is not None:
+    if dates is not None:
+        first, (before, after) = around(dates, now)[1], around(dates, xp.minimum(due, 1))
+        due = xp.maximum(xp.where(due + TIME_ROUNDING < (before + after) / 2, before, after), first)
+        latest = None if latest is None else xp.maximum(around(dates, latest + _DRIFT)[0], first)
+    elif step is not None:
         due = step * xp.maximum(steps_in(due + step / 2), steps_in(now) + 1)
+        latest = None if latest is None else step * steps_in(latest)
     due = xp.where(due > until + _DRIFT, NOT_DUE, due)
-    if dynamics.longest is not None:
-        latest = now + dynamics.longest
-        due = xp.minimum(due, latest if step is None else step * steps_in(latest))
+    due = due if latest is None else xp.minimum(due, latest)
     return xp.where(due < 1 - _DRIFT, due, NOT_DUE)
 
 
-def on_the_calendar_by(interval: Numbers, now: Array, dates: Array) -> Array:
-    """1 if the next multiple of the interval comes by each of the dates, and before the horizon."""
-    due = interval * (jnp.floor((now + _DRIFT) / interval) + 1)
-    return ((due < dates + _DRIFT) & (due < 1 - HORIZON_TOLERANCE)).astype(dates.dtype)
+def on_the_calendar_by(dynamics: Dynamics, listed: Any, now: Array, dates: Array) -> Array:
+    """1 if the next of those `listed`, or of the calendar, comes by each of the dates."""
+    if listed is not None:
+        due = listed_time(listed, passed(listed, now))
+        return ((due < dates + _DRIFT) & (due < 1)).astype(dates.dtype)
+    anchor = 0 if dynamics.initial_state is None else dynamics.initial_state.anchor
+    due = anchor + dynamics.interval * next_number(dynamics, anchor, now + _DRIFT)
+    end = jnp.where(anchor == 0, 1 - HORIZON_TOLERANCE, _calendars_end(dynamics))
+    return ((due < dates + _DRIFT) & (due < end)).astype(dates.dtype)
 
 
 def waited_by(
     dynamics: Dynamics,
+    listed: Any,
     now: Array,
     wait: Array,
     spread: Array,
@@ -118,12 +191,12 @@ def waited_by(
 ) -> Array:
     """The chance that `waited_time` gives at most each of the dates, which are `spacing` apart.
 
-    The wait is spread evenly over the widths `spread` and `blur`. Without a step, a date is shared
-    between the two nearest, and `scattered` says that `now` stands for any time near it.
+    The wait is spread evenly over the widths `spread` and `blur`. Without a step or a list, a date
+    is shared between the two nearest, and `scattered` says that `now` stands for any time near it.
     """
     step, due = dynamics.step, now + jnp.maximum(wait, LEAST_WAIT)
     latest = None if dynamics.longest is None else now + dynamics.longest
-    if step is None:
+    if step is None and listed is None:
         spread, last = jnp.maximum(spread, blur), jnp.minimum(until + _DRIFT, 1 - _DRIFT)
         chance = exceeds(dates + spacing / 2 - due, spread, spacing)
         chance = _least(chance, exceeds(last - due, spread, spacing * scattered))
@@ -132,19 +205,25 @@ def waited_by(
         inside = exceeds(1 - _DRIFT - latest, spacing * scattered)
         return -_least(-chance, -_least(exceeds(dates + spacing / 2 - latest, spacing), inside))
 
-    def stepped(time: Array) -> Array:
-        return step * jnp.floor((time + _DRIFT) / step)
+    def beside(time: Array) -> tuple[Array, Array]:
+        if listed is not None:
+            return around(listed, time + _DRIFT)
+        before = step * jnp.floor((time + _DRIFT) / step)
+        return before, before + step
 
-    def by(date: Array) -> Array:
-        rounds = exceeds(date + step / 2 - TIME_ROUNDING - due, spread, blur)
-        return rounds * (date > stepped(now) + step / 2)
+    def by(date: Array, following: Array) -> Array:
+        rounds = exceeds((date + following) / 2 - TIME_ROUNDING - due, spread, blur)
+        return rounds * (date > now + _DRIFT)
 
-    # Dates up to `until` stand. As that passes a step, the date there is blurred in too.
-    reached, near = stepped(jnp.minimum(dates, 1 - 2 * _DRIFT)), step * jnp.round(until / step)
-    kept = exceeds(until + _DRIFT - near, jnp.minimum(blur, step))
-    at_most = kept * by(near) + (1 - kept) * by(near - step)
-    chance = jnp.where(reached > near - step / 2, at_most, by(reached))
-    return chance if latest is None else jnp.where(reached > stepped(latest) - step / 2, 1, chance)
+    # Dates up to `until` stand. As that passes one, the date there is blurred in too.
+    reached, (before, after) = beside(jnp.minimum(dates, 1 - 3 * _DRIFT)), beside(until)
+    near = jax.lax.stop_gradient(jnp.where(until < (before + after) / 2, before, after))
+    kept = exceeds(until + _DRIFT - near, jnp.minimum(blur, after - before))
+    at_most = kept * by(*beside(near)) + (1 - kept) * by(*beside(near - 3 * _DRIFT))
+    chance = jnp.where(reached[0] > near - _DRIFT, at_most, by(*reached))
+    if latest is None:
+        return chance
+    return jnp.where(reached[0] > jnp.maximum(beside(latest)[0] - _DRIFT, now + _DRIFT), 1, chance)
 
 
 def _least(first: Array, second: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.model import CEILING
+from jaxinspect.model import CEILING, LAST_MOMENT
 from jaxinspect.simulation import _rules as rules
 from jaxinspect.simulation._dynamics import SMALL, Dynamics
 from jaxinspect.simulation._flaws import Flaws
@@ -36,7 +36,7 @@ class Life(NamedTuple):
     shocks: Array
     visits: Array  # regular inspections since the last shock or, with no shocks, the last renewal
     anchor: Array  # when the calendar last started
-    number: Array  # of the calendar's next inspection
+    number: Array  # of the calendar's next inspection, or its place in the list of dates
     due: Array  # the next inspection under a table of waits
     plans: Array  # whether that is still to be planned
     stretch: Array  # added to the next wait; only a gradient's fork has one
@@ -44,7 +44,9 @@ class Life(NamedTuple):
     echoes: Scores  # the scores' derivatives by the memory
     down: Array  # failed, and not yet renewed
     failed: Array  # at a critical size, ever
+    failed_at: Array  # first, or -1 if that was before the start
     exposure: Array  # ∫ΣC dt
+    exposure_by: Any  # the same up to each edge of the periods, if they and a hazard need it
     discounted_exposure: Array
     failure_cost: Array  # of failures at a critical size
     inspection_cost: Array
@@ -53,6 +55,7 @@ class Life(NamedTuple):
     small_inspections: Array
     repairs: Array
     importance: Any
+    lasting: Any  # by key, the normal scores that outlast renewals
 
 
 class Finding(NamedTuple):
@@ -108,3 +111,25 @@ def outcome_of(dynamics: Dynamics, life: Life) -> Outcome:
         failed=failed,
         weight=jnp.ones_like(failed) if life.importance is None else weight_of(life.importance),
     )
+
+
+def risks_by_edge(dynamics: Dynamics, life: Life) -> Array:
+    """A finished life's chance of a failure by each edge of the periods: (edges, lives).
+
+    At the first edge it is that of a hidden one already there.
+    """
+    edges = dynamics.periods[:, None]
+    risk = (life.failed_at <= period_ends(edges)).astype(edges.dtype)
+    if dynamics.hazard is None:
+        return risk
+    by_hazard = rules.hazard_probability(dynamics, jnp.minimum(edges, life.time), life.exposure_by)
+    return jnp.maximum(risk, by_hazard.at[0].set(0))
+
+
+def period_ends(edges: Array) -> Array:
+    """A period includes its end, and the first what happens at the very start."""
+    return (edges + LAST_MOMENT).at[0].set(-0.5)
+
+
+def first_failures(dynamics: Dynamics, life: Life) -> Array:
+    return jnp.diff(risks_by_edge(dynamics, life), axis=0, prepend=0)

@@ -8,10 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import CEILING, MOST_SELECTS, TINY, Policy, namespace, rows_of
+from jaxinspect.model import (
+    CEILING,
+    MOST_SELECTS,
+    TINY,
+    Model,
+    Policy,
+    dates_of,
+    namespace,
+    rows_of,
+)
 from jaxinspect.simulation._arrays import TIME_ROUNDING
-from jaxinspect.simulation._dynamics import Scales
-from jaxinspect.simulation._rules import NOT_DUE
+from jaxinspect.simulation._dynamics import Dynamics, listed, scales_of
+from jaxinspect.simulation._rules import NOT_DUE, on_turnaround
 
 # Above any reading.
 NEVER = 1e4 * CEILING
@@ -48,6 +57,7 @@ class Waits(NamedTuple):
 class Thresholds(NamedTuple):
     """`times` from 0 to 1, and `values` of shape (3, knots): stop, repair, escalate.
 
+    A fourth row is the outage's. `dates` is the list, if regular inspections keep to one.
     The values, the memory, the waits and the last date may have a last axis of lives. Where
     `on_calendar` is true, the waits are only padding.
     """
@@ -57,15 +67,18 @@ class Thresholds(NamedTuple):
     memory: Any = None
     wait: Any = None
     on_calendar: Any = None
+    dates: Any = None
 
 
-def thresholds_of(policy: Policy, scales: Scales, dtype: Any = np.float32) -> Thresholds:
-    xp, wait = namespace(policy, scales), policy.wait
+def thresholds_of(model: Model, policy: Policy, dtype: Any = np.float32) -> Thresholds:
+    scales, wait, dates = scales_of(model), policy.wait, dates_of(model, policy)
+    xp, given = namespace(policy, scales), rows_of(policy).values()
     times = np.array(policy.times) / policy.times[-1]
     rows = [
         np.full(len(times), NEVER) if row is None else xp.clip(row / unit, -NEVER, NEVER)
-        for row, unit in zip(rows_of(policy), scales.rules, strict=True)
+        for row, unit in zip(given, scales.of_rows(len(given)), strict=True)
     ]
+    dates = None if dates is None else listed(dates / policy.times[-1])
     if wait is not None:
         wait = Waits(
             xp.minimum(np.array(wait.ages) / scales.time, CEILING),
@@ -73,7 +86,7 @@ def thresholds_of(policy: Policy, scales: Scales, dtype: Any = np.float32) -> Th
             xp.minimum(wait.values / scales.time, CEILING),
             NOT_DUE if wait.until is None else xp.minimum(wait.until / scales.time, NOT_DUE),
         )
-    thresholds = Thresholds(times, xp.stack(rows), policy.memory, wait)
+    thresholds = Thresholds(times, xp.stack(rows), policy.memory, wait, dates=dates)
     return jax.tree.map(lambda leaf: xp.asarray(leaf, dtype), thresholds)
 
 
@@ -82,8 +95,11 @@ def padded(
 ) -> Thresholds:
     """The same policy in a usual shape, so that all small tables of waits share one kernel.
 
-    So does a policy on the calendar that runs `among_waits`.
+    So does a policy on the calendar that runs `among_waits`. One with dates has an outage row.
     """
+    if thresholds.dates is not None and len(thresholds.values) == 3:
+        values = np.pad(thresholds.values, [(0, 1), (0, 0)], constant_values=NEVER)
+        thresholds = thresholds._replace(values=values)
     if thresholds.wait is None and not among_waits:
         return thresholds
     one = np.ones(1, np.float32)
@@ -96,7 +112,8 @@ def padded(
     )
     wait = Waits(ages, scores, np.pad(wait.values, more, "edge"), wait.until)
     memory = np.float32(0) if thresholds.memory is None else thresholds.memory
-    return Thresholds(*thresholds[:2], memory, wait, np.bool_(thresholds.wait is None))
+    on_calendar = np.bool_(thresholds.wait is None)
+    return thresholds._replace(memory=memory, wait=wait, on_calendar=on_calendar)
 
 
 def by_schedule(
@@ -132,8 +149,10 @@ def knot_shares(thresholds: Thresholds, time: Array) -> Array:
     return (knot == segment) * (1 - fraction) + (knot == segment + 1) * fraction
 
 
-def thresholds_at(thresholds: Thresholds, time: Array) -> tuple[Array, Array, Array]:
-    """The stop, repair and escalate thresholds at each time."""
+def thresholds_at(
+    dynamics: Dynamics, thresholds: Thresholds, time: Array
+) -> tuple[Array, Array, Array]:
+    """The stop, repair and escalate thresholds at each time. The outage's may stand for repair."""
     segment, fraction = locate(thresholds.times, time)
 
     def interpolate(row: Array) -> Array:
@@ -143,7 +162,9 @@ def thresholds_at(thresholds: Thresholds, time: Array) -> tuple[Array, Array, Ar
         # Rounding must not turn a threshold of exactly 0 into "act whatever the reading".
         return jnp.where((value < 0) & (value > -1e-6 * jnp.abs(before - after)), 0, value)
 
-    stop, repair, escalate = map(interpolate, thresholds.values)
+    stop, repair, escalate, *outage = map(interpolate, thresholds.values)
+    if dynamics.turnarounds is not None:
+        repair = jnp.where(on_turnaround(dynamics, time), repair, outage[0] if outage else NEVER)
     return stop, repair, escalate
 
 

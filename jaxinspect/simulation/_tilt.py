@@ -3,7 +3,8 @@
 A cycle runs from one renewal to the next. Some cycles are tilted: they hold a defect for certain,
 their shocks may come faster, and one of their defects draws from distributions shifted towards
 failure. A cycle's weight is 1/(1 − share + share·L), where L is how much likelier the tilt makes
-what happened. So weights stay bounded, whether or not the tilt fits.
+what happened. So weights stay bounded, whether or not the tilt fits. The draws that last through
+renewals are tilted in the same way, once in a life.
 """
 
 from typing import Any, NamedTuple
@@ -23,14 +24,20 @@ FACTORS = ("finds", "wear", "growth", "shocks")
 CHANNELS = (*TRAITS, *(f"{trait}_square" for trait in TRAITS), *NOISES, *FACTORS)
 # A log ratio beyond this gives a weight of nothing, and must not overflow.
 _MOST_EVIDENCE = 70.0
+# The share of components whose lasting draws are tilted.
+_LASTING_SHARE = 0.5
 
 
 class Tilt(NamedTuple):
-    """The `first` and `later` cycles' chances of being tilted, and each of `CHANNELS`' means."""
+    """The `first` and `later` cycles' chances of being tilted, and each of `CHANNELS`' means.
+
+    `lasting` has, by key, the mean and the spread of a tilted component's lasting score.
+    """
 
     first: Any
     later: Any
     means: Any
+    lasting: Any = None
 
     def unused(self) -> "Tilt":
         """Plain sampling, in the kernel of a tilt."""
@@ -70,7 +77,10 @@ class Proposal:
 
     def count(self, present: Array, uniform: Array, first: bool, lots: Any) -> Array:
         """Open a cycle, and say which slots hold a defect."""
-        return uniform < present[:, None]
+        return uniform < present
+
+    def lasting(self, scores: dict[str, Array], lot: Array) -> dict[str, Array]:
+        return scores
 
     def resume(self, held: Array, weight: Array, lots: Any) -> None:
         """Open a first cycle whose defects are given. Only a tilt can carry their weight."""
@@ -109,9 +119,21 @@ class TiltedProposal(Proposal):
     def count(self, present: Array, uniform: Array, first: bool, lots: Any) -> Array:
         share = self._tilt.first if first else self._tilt.later
         share = jnp.where(self._live & (present[0] > 0), share, 0)
-        held = jnp.where(lots(0) < share, uniform * present[0], uniform) < present[:, None]
+        held = jnp.where(lots(0) < share, uniform * present[0], uniform) < present
         self._open(held, present[0], share, weight_of(self.importance), lots)
         return held
+
+    def lasting(self, scores: dict[str, Array], lot: Array) -> dict[str, Array]:
+        if self._tilt.lasting is None:
+            return scores
+        share, moved = _LASTING_SHARE * (self._tilt.first > 0), {}
+        level: Any = 0
+        for key, (mean, spread) in self._tilt.lasting.items():
+            moved[key] = once(jnp.where(lot < share, mean + spread * scores[key], scores[key]))
+            level += _log_ratio(moved[key], mean, spread)
+        ratio = jnp.exp(jnp.minimum(level, _MOST_EVIDENCE))
+        self.importance = self.importance._replace(weight=1 / (1 - share + share * ratio))
+        return moved
 
     def resume(self, held: Array, weight: Array, lots: Any) -> None:
         share = jnp.where(self._live & held.any(axis=0), self._tilt.first, 0)
@@ -133,8 +155,7 @@ class TiltedProposal(Proposal):
         mean = self._mean(name)
         spread = jnp.sqrt(self._mean(f"{name}_square") - mean**2)
         score = jnp.where(self.importance.chosen, mean + spread * score, score)
-        ratio = (score**2 - ((score - mean) / spread) ** 2) / 2 - jnp.log(spread)
-        self._note(name, True, ratio, score, 1)
+        self._note(name, True, _log_ratio(score, mean, spread), score, 1)
         self._note(f"{name}_square", True, 0, score**2, 1)
         return score
 
@@ -194,6 +215,11 @@ class TiltedProposal(Proposal):
         self.importance = importance._replace(
             own_ratio=importance.own_ratio + jnp.where(where, ratio, 0)
         )
+
+
+def _log_ratio(score: Array, mean: Array, spread: Array) -> Array:
+    """Of a tilted normal's density to the standard one's."""
+    return (score**2 - ((score - mean) / spread) ** 2) / 2 - jnp.log(spread)
 
 
 def proposal_for(tilt: Tilt | None, importance: Any, live: Array) -> Proposal:

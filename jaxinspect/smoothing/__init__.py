@@ -6,9 +6,10 @@ from jaxinspect.smoothing._forecast import (
     Forecaster,
     beyond_smoothing,
     forecaster,
+    rows_read,
     smoothable,
     smoothed,
 )
-from jaxinspect.smoothing._grid import Grid, grid_of, nodes_for
+from jaxinspect.smoothing._grid import Grid, common_step, grid_of, nodes_for
 from jaxinspect.smoothing._recursion import XLA_OPTIONS
 from jaxinspect.smoothing._renewal import Curves

@@ -16,6 +16,7 @@ from jaxinspect.model import CEILING, Numbers
 from jaxinspect.simulation import (
     LARGE,
     NONE,
+    TIME_ROUNDING,
     Dynamics,
     Thresholds,
     by_schedule,
@@ -114,7 +115,7 @@ def _cycles(
     unread = (since == 0) & (pending == NONE)
     stop, repair, escalate = (
         jnp.where(unread, 1e15, jnp.clip(each, -1e15, 1e15))
-        for each in thresholds_at(thresholds, jnp.minimum(grid.at(index), 1))
+        for each in thresholds_at(dynamics, thresholds, jnp.minimum(grid.at(index), 1))
     )
 
     def scores_of(judged: Judged, known: Numbers, score: Array) -> Classes:
@@ -133,12 +134,32 @@ def _cycles(
         return 1 - acts, acts - stops, stops
 
     scores = scores_of(regular, since == 0, births.score)
-    age = births.age[:, None] + grid.at(index) - grid.at(index[0])
-    by = _booked_by(dynamics, thresholds, grid, index, age, scores, reach, softness)
     readings = regular.readings[:, births.hand]
-    born = shares(births.score, classes.centres)[..., None] * jnp.ones(readings.shape[-1])
     if large is None:
         going, *taken = actions(regular, scores)
+    else:
+        known = (since == 0) & (pending == LARGE)
+        escalates = jnp.where(known, 1, above(regular, scores, escalate))
+        called = actions(large, scores_of(large, known, births.large_score))
+        going, *taken = (_over(large.readings[:, births.hand], each) for each in called)
+        calling = _over(readings, escalates)
+    if thresholds.wait is None and carried is None:
+        # Neither the dates nor the decisions depend on earlier readings, so a product serves.
+        held = grid.on_the_calendar_by(dynamics, thresholds, index - 1, index) * (since > 0)
+        if large is None:
+            passes, *taken = (_over(readings, each) for each in (going, *taken))
+            calling, known = jnp.ones_like(passes), jnp.ones(since.shape, bool)
+        else:
+            passes = _over(readings, 1 - escalates) + calling * going
+        serving = _running_product(jnp.where(held + (since == 0) > 0, passes, 1))
+        looks = held * jnp.concatenate([serving[:1], serving[:-1]])
+        calls = (looks + (since == 0)) * calling
+        return Cycles(looks, calls * ~known, calls * taken[0], calls * taken[1], serving)
+
+    age = births.age[:, None] + grid.at(index) - grid.at(index[0])
+    by = _booked_by(dynamics, thresholds, grid, index, age, scores, reach, softness)
+    born = shares(births.score, classes.centres)[..., None] * jnp.ones(readings.shape[-1])
+    if large is None:
         memory = None
         if carried is not None and update is not None:
             kept = None if regular.counts else shares(classes.centres, carried).T
@@ -147,18 +168,21 @@ def _cycles(
         never, repairs, stops = (_over(chances, each) for each in ((1 - by(reach)) * going, *taken))
         escalations = 0 * never
     else:
-        known = (since == 0) & (pending == LARGE)
-        escalates = jnp.where(known, 1, above(regular, scores, escalate))
-        called = actions(large, scores_of(large, known, births.large_score))
-        going, *taken = (_over(large.readings[:, births.hand], each) for each in called)
         passes = 1 - escalates[..., None] * (1 - going[:, :, None])
         chances, looks = recursion(born * passes[0], once(by(None)), readings * passes, None)
-        calls = (looks + (since == 0)) * _over(readings, escalates)
+        calls = (looks + (since == 0)) * calling
         never, (repairs, stops) = _over(chances, 1 - by(reach)), (calls * each for each in taken)
         escalations = calls * ~known
     # A sum of what is still to come, since 1 less what has gone would round a rare miss away.
     serving = _to_come(repairs + stops) + never.sum(0)
     return Cycles(looks, escalations, repairs, stops, serving)
+
+
+def _running_product(values: Array) -> Array:
+    """Along the first axis. As a scan, it and its derivative are quick to compile."""
+    return jax.lax.scan(
+        lambda so_far, each: (so_far * each,) * 2, jnp.ones_like(values[0]), values
+    )[1]
 
 
 def _to_come(values: Array) -> Array:
@@ -189,16 +213,20 @@ def _booked_by(
         low, high = wait_at(-0.5), wait_at(0.5)
         # How waits scatter within a class matters too little to be worth its slope.
         wait, spread = (low + high) / 2, jax.lax.stop_gradient(abs(high - low))
-        blur = softness * _DATE_BLUR * (grid.spacing if dynamics.step is None else dynamics.step)
+        gap = grid.spacing if dynamics.step is None else dynamics.step
+        if (dates := thresholds.dates) is not None:
+            gap = (1 - grid.now) / jnp.sum((dates > grid.now + TIME_ROUNDING) & (dates <= 1))
+        blur = softness * _DATE_BLUR * gap
         scattered = (scores.widths.max(-1)[:, None, :, None] > 0) & (jnp.ptp(table.values) > 0)
 
     def by(nodes: int | None) -> Array:
         ahead = here + (np.arange(1, reach + 1)[:, None, None] if nodes is None else nodes)
         chance = by_schedule(
             thresholds,
-            lambda: grid.on_the_calendar_by(dynamics.interval, here, ahead),
+            lambda: grid.on_the_calendar_by(dynamics, thresholds, here, ahead),
             lambda: rules.waited_by(
                 dynamics,
+                thresholds.dates,
                 grid.at(here),
                 wait,
                 spread,

@@ -8,14 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.model import Device, Numbers, is_steady
+from jaxinspect.model import LAST_MOMENT, Device, Numbers, is_steady
 from jaxinspect.simulation import (
     LARGE,
     NONE,
+    TIME_ROUNDING,
     TRAITS,
     Draws,
     Dynamics,
-    Population,
     Thresholds,
     once,
     rules,
@@ -24,14 +24,17 @@ from jaxinspect.simulation import (
 )
 from jaxinspect.smoothing._cycles import Births, Judged, cycles_of
 from jaxinspect.smoothing._grid import Grid
-from jaxinspect.smoothing._paths import Paths, draw_paths
+from jaxinspect.smoothing._paths import Origin, Paths, draw_paths, lasting_harm
 from jaxinspect.smoothing._renewal import Curves, Fates, lives_of
 from jaxinspect.smoothing._scores import readings_of, scoring_of, size_edges
+from jaxinspect.smoothing._worlds import as_drawn, worlds_of
 
 # Candidates for each path: where a path is only a few draws, and where it is a whole walk.
 _CANDIDATES, _WALKING_CANDIDATES = 16, 2
 # The most values that one array of candidates may hold.
 _MOST_VALUES = 2**23
+# The sets' streams follow the devices'.
+_FIRST_SET = 2
 
 
 class Shape(NamedTuple):
@@ -49,6 +52,8 @@ class Shape(NamedTuple):
     reach: int
     # Whether the first cycle's defects are drawn as a later one's are.
     alike: bool
+    # A later cycle's lanes are shared evenly among so many values of the draws that last.
+    worlds: int = 1
 
 
 class Scale(NamedTuple):
@@ -59,7 +64,7 @@ class Scale(NamedTuple):
 
 
 class Deck(NamedTuple):
-    """Its hands are in sets: for later cycles, for the first, and for one that starts now.
+    """Its hands are in sets: for each kind of later cycle, for those from now, and for the first.
 
     Sets that would be alike are left out. `edges` are those of the readings' classes.
     """
@@ -84,48 +89,66 @@ def deal(
     rarest: Numbers,
 ) -> Deck:
     count, nodes = shape.hands * shape.lanes, jnp.arange(shape.nodes + 1)
-    steady = is_steady(dynamics)
+    steady, state, kinds = is_steady(dynamics), dynamics.initial_state, dynamics.renewed
     room = _MOST_VALUES // (count * dynamics.slots * (len(TRAITS) if steady else shape.nodes))
-    candidates = count * min(max(room, _WALKING_CANDIDATES), _CANDIDATES if steady else 4)
+    each = min(max(room, _WALKING_CANDIDATES), _CANDIDATES if steady else 4)
     later, from_now = nodes * grid.spacing, grid.at(nodes) - grid.now
+    worlds = dynamics.lasting and worlds_of(dynamics, lasting_harm(dynamics), shape.worlds)
 
-    def drawn(population: Population | None, ages: Array, number: Any, many: int) -> Paths:
-        return draw_paths(dynamics, population, ages, substream(words, number), count, many, rarest)
+    def dealt(origin: Origin | None, ages: Array, number: Any, lanes: int) -> Paths:
+        """By (..., hand, lane). Each hand takes one path from each run of neighbours."""
+        own, many = substream(words, _FIRST_SET + number), each * shape.hands * lanes
+        if origin is None:
+            many = len(state.weight) * max(many // len(state.weight), 1)
+        paths = draw_paths(dynamics, origin, ages, own, shape.hands * lanes, many, rarest)
+        turns = once(uniform(Draws.of(substream(own, 2), lanes, 1).first)) * shape.hands
+        hands = jnp.arange(shape.hands)[:, None] * _stride(shape.hands) + turns.astype(int)
+        order = hands % shape.hands + shape.hands * jnp.arange(lanes)
+        paths = jax.tree.map(lambda leaf: leaf[..., order], paths)
+        return paths._replace(weight=paths.weight / paths.weight.sum(-1, keepdims=True))
 
-    if (state := dynamics.initial_state) is None:
-        sets = [drawn(dynamics.repaired, later, 0, candidates)]
-        sets += [] if shape.alike else [drawn(dynamics.initial, later, 1, candidates)]
-    else:
-        both = jax.lax.map(
-            lambda each: drawn(dynamics.repaired, each[0], each[1], candidates),
-            (jnp.stack([later, from_now]), jnp.array([0, 2])),
+    # One loop draws all the sets that it can, so that they are compiled once.
+    beside = state is None and not shape.alike and not worlds
+    populations = [*kinds, dynamics.initial] if beside else kinds
+
+    def renewed(number: Array) -> Paths:
+        place, world = jnp.divmod(number, shape.worlds)
+        ages = jnp.where(place < len(populations), later, from_now)
+        own = worlds and jax.tree.map(lambda leaf: leaf[world], worlds.each)
+        origin = Origin(populations, place % len(populations), own)
+        return dealt(origin, ages, 1 + number, shape.lanes // shape.worlds)
+
+    def by_set(leaf: Array) -> Array:
+        leaf = leaf.reshape(-1, shape.worlds, *leaf.shape[1:])
+        return jnp.moveaxis(leaf, (0, 1), (-4, -2)).reshape(*leaf.shape[2:-2], -1)
+
+    sets = len(populations) * (1 if state is None else 2)
+    paths = jax.tree.map(by_set, jax.lax.map(renewed, jnp.arange(sets * shape.worlds)))
+    if state is not None or worlds:
+        origin = Origin([dynamics.initial], 0, as_drawn(dynamics)) if state is None else None
+        first = dealt(origin, from_now, 0, shape.lanes)
+        paths = jax.tree.map(
+            lambda a, b: jnp.concatenate([a, b.reshape(*a.shape[:-1], -1)], -1), paths, first
         )
-        sets = [jax.tree.map(lambda leaf, i=i: leaf[i], both) for i in range(2)]
-        many = len(state.weight) * max(candidates // len(state.weight), 1)
-        sets.insert(1, drawn(None, from_now, 1, many))
-    # Each hand takes one path at random from each run of neighbours in the ranking.
-    turns = once(uniform(Draws.of(substream(words, 3), shape.lanes, 1).first)) * shape.hands
-    hands = (
-        jnp.arange(shape.hands)[:, None] * _stride(shape.hands) + turns.astype(int)
-    ) % shape.hands
-    order = (hands + shape.hands * jnp.arange(shape.lanes)).ravel()
-    paths = jax.tree.map(lambda *each: jnp.concatenate([x[..., order] for x in each], -1), *sets)
 
     def in_hands(leaf: Array) -> Array:
         return leaf.reshape(*leaf.shape[:-1], -1, shape.lanes)
 
-    weight, *rest = map(in_hands, (*paths[:4], paths.sizes.sum(1)))
+    fates = Fates(
+        *paths[:4],
+        total=None if dynamics.hazard is None else paths.sizes.sum(1),
+        largest=paths.sizes.max(1) if dynamics.minors else None,
+        world=worlds and worlds.places(paths.lasting),
+    )
     edges = tuple(
         None if device.output == "found" else size_edges(*scale, shape.classes)
         for device, scale in zip(devices_of(dynamics), scales, strict=True)
     )
     readings = tuple(
-        in_hands(readings_of(dynamics, device, paths, each, substream(words, 4 + place))).swapaxes(
-            1, 2
-        )
+        in_hands(readings_of(dynamics, device, paths, each, substream(words, place))).swapaxes(1, 2)
         for place, (device, each) in enumerate(zip(devices_of(dynamics), edges, strict=True))
     )
-    return Deck(Fates(weight / weight.sum(-1, keepdims=True), *rest), readings, edges, scales)
+    return Deck(jax.tree.map(in_hands, fates), readings, edges, scales)
 
 
 def _stride(hands: int) -> int:
@@ -149,8 +172,11 @@ def curves_of(
 
     Those rise from 0. A renewal between two of them is shared between the two.
     """
-    state, count = dynamics.initial_state, len(firsts)
-    hands = jnp.concatenate([firsts + shape.hands * (state is not None or not shape.alike), laters])
+    state, count, kinds = dynamics.initial_state, len(firsts), len(dynamics.renewed)
+    own = 0 if shape.alike and state is None else deck.fates.weight.shape[0] - shape.hands
+    laters = (laters + shape.hands * jnp.arange(kinds)[:, None]).ravel()
+    hands, starts = jnp.concatenate([firsts + own, laters]), jnp.tile(starts, kinds)
+    dynamics, thresholds = _on_the_nodes(dynamics, thresholds, grid)
     first = jnp.arange(len(hands)) < count
     zero = jnp.zeros(len(hands), deck.fates.weight.dtype)
     node = jnp.concatenate([0 * firsts, starts])
@@ -160,7 +186,7 @@ def curves_of(
             state, 0.0 if thresholds.memory is None else thresholds.memory
         )
         births = Births(
-            hand=hands + 2 * shape.hands * (~first & (node == 0)),
+            hand=hands + kinds * shape.hands * (~first & (node == 0)),
             node=node,
             age=first * (state.time - state.born),
             score=first * (large if dynamics.small is None else small),
@@ -185,4 +211,23 @@ def curves_of(
     )
     fates = jax.tree.map(lambda leaf: leaf[..., births.hand, :], deck.fates)
     fates = fates._replace(weight=fates.weight / jnp.where(first, count, 1)[:, None])
-    return lives_of(dynamics, grid, births, count, cycles, fates, periods, thresholds)
+    return lives_of(dynamics, grid, births, count, cycles, fates, periods, thresholds, shape.worlds)
+
+
+def _on_the_nodes(
+    dynamics: Dynamics, thresholds: Thresholds, grid: Grid
+) -> tuple[Dynamics, Thresholds]:
+    """Each listed date at its nearest node after now, and with it a turnaround that falls on it."""
+    if (dates := thresholds.dates) is None:
+        return dynamics, thresholds
+
+    def moved(times: Array) -> Array:
+        # The last node before the horizon.
+        last = jnp.ceil((1 - 3 * LAST_MOMENT - grid.origin) / grid.spacing) - 1
+        near = grid.at(jnp.clip(jnp.round((times - grid.origin) / grid.spacing), 1, last))
+        return jnp.where((times > grid.now + TIME_ROUNDING) & (times < 1), near, times)
+
+    if (stops := dynamics.turnarounds) is not None:
+        used = rules.around(dates, stops + LAST_MOMENT)[0] >= stops - LAST_MOMENT
+        stops = jax.lax.cummax(jnp.where(used, moved(stops), stops))
+    return dynamics._replace(turnarounds=stops), thresholds._replace(dates=moved(dates))

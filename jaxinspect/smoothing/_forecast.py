@@ -20,9 +20,13 @@ from jaxinspect.model import (
     Model,
     Numbers,
     Policy,
+    check_gaps,
+    dates_of,
     devices_used,
     gives_chances,
+    has_lasting_draws,
     is_steady,
+    year_of,
 )
 from jaxinspect.simulation import (
     Dynamics,
@@ -34,10 +38,9 @@ from jaxinspect.simulation import (
     substream,
 )
 from jaxinspect.smoothing._deck import Scale, Shape, curves_of, deal, devices_of
-from jaxinspect.smoothing._grid import grid_of, nodes_for
+from jaxinspect.smoothing._grid import common_step, grid_of, nodes_for
 from jaxinspect.smoothing._renewal import Curves
 from jaxinspect.support import InputError, checks, figure, is_traced, whole_number
-from jaxinspect.tables import unit_named
 
 # Paths in one block, which bounds the memory, and in a hand at the least.
 _BLOCK, _LEAST_LANES, _HANDS = 2048, 32, 16
@@ -50,6 +53,8 @@ _MOST_STARTS = 60
 # Classes of a size read; and scores that memory keeps, of sizes and of finds.
 _CLASSES, _CARRIED, _CARRIED_COUNTS = 48, 16, 64
 _RAREST = 1e-10
+# The most values of the draws that last, and the fewest lanes for each.
+_WORLDS, _LEAST_IN_A_WORLD = 16, 4
 # More shocks than this between two nodes cannot be taken to come at once.
 _MOST_SHOCKS_A_NODE = 20
 
@@ -131,29 +136,43 @@ def forecaster(
         check_renewals(dynamics_of(model))
     horizon = policy.times[-1]
     now = 0.0 if state is None else float(state.time)
+    check_gaps(model, policy, now * horizon)
     edges = _periods(model, horizon, now, period)
-    count = (
-        _nodes(model, policy, now) if nodes is None else whole_number("nodes", nodes, 2, MAX_NODES)
-    )
-    _check_nodes(model, policy, now, count)
+    nodes = None if nodes is None else whole_number("nodes", nodes, 2, MAX_NODES)
+    steps = _steps(model, policy, state, nodes)
+    count = nodes or _nodes(model, steps, now)
+    _check_nodes(model, policy, steps, now, count)
     blocks = -(-paths // _BLOCK)
     hands = max(min(paths // blocks // _LEAST_LANES, _HANDS), 1)
     regular = getattr(model.inspection, model.schedule.regular)
+    lanes, lasts = -(-paths // (blocks * hands)), has_lasting_draws(model)
+    worlds = min(lanes // _LEAST_IN_A_WORLD, _WORLDS) if lasts else 1
     shape = Shape(
         nodes=count,
         hands=hands,
-        lanes=-(-paths // (blocks * hands)),
+        lanes=worlds * -(-lanes // worlds),
         classes=_CLASSES,
         carried=_CARRIED_COUNTS if regular.output == "found" else _CARRIED,
-        reach=_reach(model, policy, now, count),
-        alike=model.repair is None,
+        reach=_reach(model, policy, steps, now, count),
+        alike=model.repair is None and not lasts,
+        worlds=worlds,
     )
-    return Forecaster(shape, blocks), policy, edges
+    listed = dates_of(model, policy) is not None
+    return Forecaster(shape, blocks, steps if listed else None), policy, edges
+
+
+class _Steps(NamedTuple):
+    """Dates fall on `anchor` plus multiples of `step`, in horizons. With None, anywhere."""
+
+    step: Numbers
+    anchor: Numbers = 0.0
 
 
 class Forecaster(NamedTuple):
     shape: Shape
     blocks: int
+    # Those of a list of dates. Others follow from the model's numbers, which may be traced.
+    steps: _Steps | None
 
     def __call__(self, *arguments: Any) -> Forecast:
         return _forecast(*self, *arguments)
@@ -165,33 +184,50 @@ def _known(value: Any) -> float | None:
     return None if value is None else float(value)
 
 
-def _step(model: Model, policy: Policy) -> Numbers:
-    return model.schedule.interval if policy.wait is None else model.schedule.step
+def _steps(model: Model, policy: Policy, state: InitialState | None, nodes: int | None) -> _Steps:
+    horizon, schedule = policy.times[-1], model.schedule
+    if (dates := dates_of(model, policy)) is not None:
+        now = 0.0 if state is None else float(state.time)
+        return _Steps(*common_step(dates / horizon, now, nodes or _STEPLESS) or [None])
+    if policy.wait is None:
+        return _Steps(schedule.interval / horizon, 0.0 if state is None else state.anchor)
+    if schedule.step is None and schedule.turnarounds is not None:
+        raise InputError(
+            "forecast cannot cover schedule.turnarounds under waits that may end at any time, and "
+            "so hardly ever on one. Give the policy dates, or the model a schedule.step."
+        )
+    return _Steps(None if schedule.step is None else schedule.step / horizon)
 
 
-def _nodes(model: Model, policy: Policy, now: float) -> int:
-    step = _step(model, policy)
-    if step is None:
+def _nodes(model: Model, steps: _Steps, now: float) -> int:
+    if (step := steps.step) is None:
         return _STEPLESS
     if _known(step) is None:
         return _UNKNOWN
     # Steady growth is exact between nodes, but a hazard and a replacement are not.
     exact = is_steady(model) and model.hazard is None
     exact &= model.failure is None or model.failure.then != "replace"
-    return nodes_for(now, (_known(step) or 0) / policy.times[-1], 1 if exact else _FINE)
+    return nodes_for(now, _known(step) or 0, 1 if exact else _FINE)
 
 
-def _check_nodes(model: Model, policy: Policy, now: float, nodes: int) -> None:
-    step, horizon = _known(_step(model, policy)), policy.times[-1]
+def _check_nodes(model: Model, policy: Policy, steps: _Steps, now: float, nodes: int) -> None:
+    step, horizon, dates = _known(steps.step), policy.times[-1], dates_of(model, policy)
+    if dates is not None and step is None:
+        gap = np.diff(dates[dates > now * horizon]).min(initial=horizon) / horizon
+        if gap * nodes < 1 - now:
+            raise InputError(
+                f"forecast needs {math.ceil((1 - now) / gap):,} nodes to keep the dates apart. "
+                f"Give more, up to the limit of {MAX_NODES}, or use `evaluate`."
+            )
     key = "schedule.interval" if policy.wait is None else "schedule.step"
-    if step and (needed := nodes_for(now, step / horizon, 1)) > min(nodes, MAX_NODES):
+    if step and (needed := nodes_for(now, step, 1)) > min(nodes, MAX_NODES):
         remedy = (
             "Give more nodes"
             if needed <= MAX_NODES
             else f"Its limit is {MAX_NODES}: use `evaluate`"
         )
         raise InputError(f"forecast needs {needed:,} nodes for this {key}. {remedy}.")
-    if _step(model, policy) is None and not is_traced(policy.wait):
+    if steps.step is None and dates is None and not is_traced(policy.wait):
         spacing, shortest = horizon * (1 - now) / nodes, float(policy.wait.values.min())
         if shortest < spacing:
             warnings.warn(
@@ -207,24 +243,28 @@ def _check_nodes(model: Model, policy: Policy, now: float, nodes: int) -> None:
         )
 
 
-def _reach(model: Model, policy: Policy, now: float, nodes: int) -> int:
+def _reach(model: Model, policy: Policy, steps: _Steps, now: float, nodes: int) -> int:
     """How many nodes the longest wait can span."""
-    schedule, horizon = model.schedule, policy.times[-1]
-    step = _step(model, policy)
-    longest = _known(schedule.interval if policy.wait is None else schedule.longest)
+    schedule, horizon, step = model.schedule, policy.times[-1], steps.step
+    if step is not None and _known(step) is None:
+        return nodes
+    spacing = grid_of(now, _known(step), nodes).spacing
+    gap = (_known(step) or spacing) * horizon
+    if (dates := dates_of(model, policy)) is not None:
+        gap = np.diff([now * horizon, *dates[dates > now * horizon]]).max(initial=0)
+    longest = gap if policy.wait is None else _known(schedule.longest)
     if policy.wait is not None and longest is None and not is_traced(policy.wait):
         # Rounding and blur may add two steps.
-        longest = float(policy.wait.values.max()) + 2 * (_known(step) or horizon / nodes)
-    if longest is None or (step is not None and _known(step) is None):
+        longest = float(policy.wait.values.max()) + 2 * gap
+    if longest is None:
         return nodes
-    spacing = grid_of(now, None if step is None else (_known(step) or 0) / horizon, nodes).spacing
     # Few sizes, so that like policies share a kernel.
     return min(8 * math.ceil((longest / horizon / spacing + 1) / 8), nodes)
 
 
 def _periods(model: Model, horizon: float, now: float, period: float | None) -> np.ndarray:
     """Their edges, in horizons, from now."""
-    length = _year(model) if period is None else checks.positive("period", period)
+    length = year_of(model) if period is None else checks.positive("period", period)
     count = math.ceil((1 - now) * horizon / length * (1 - HORIZON_TOLERANCE))
     if count > MAX_EVENTS:
         raise InputError(
@@ -234,14 +274,18 @@ def _periods(model: Model, horizon: float, now: float, period: float | None) -> 
     return np.minimum(now + np.arange(count + 1) * length / horizon, 1)
 
 
+def rows_read(dynamics: Dynamics, place: int, count: int) -> np.ndarray:
+    """The rows of thresholds that act on the score of the device at this place of `devices_of`."""
+    return np.flatnonzero((np.arange(count) == 2) == (place == 0 and dynamics.small is not None))
+
+
 def scales_for(dynamics: Dynamics, thresholds: Thresholds) -> tuple[Scale, ...]:
     """For each device, the range of the scores on which anything depends."""
     memory = 0.0 if thresholds.memory is None else thresholds.memory
     most = (dynamics.slots if dynamics.reading == "sum" else 1) / jnp.maximum(1 - memory, 0.1)
     found = []
     for place, device in enumerate(devices_of(dynamics)):
-        levels = thresholds.values[2:] if place == 0 and dynamics.small else thresholds.values[:2]
-        levels = levels.ravel()
+        levels = thresholds.values[rows_read(dynamics, place, len(thresholds.values))].ravel()
         if place == 0 and thresholds.wait is not None:
             levels = jnp.append(levels, thresholds.wait.scores[1:])
         limit = 1e4 * most
@@ -258,10 +302,11 @@ def scales_for(dynamics: Dynamics, thresholds: Thresholds) -> tuple[Scale, ...]:
     return jax.lax.stop_gradient(tuple(found))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=(0, 1, 2))
 def _forecast(
     shape: Shape,
     blocks: int,
+    steps: _Steps | None,
     model: Model,
     policy: Policy,
     state: InitialState | None,
@@ -273,11 +318,11 @@ def _forecast(
     real = dynamics.interval.dtype
     state = jax.tree.map(lambda x: x.astype(real) if x.dtype.kind == "f" else x, state)
     dynamics = smoothable(dynamics, model)._replace(initial_state=state)
-    step = dynamics.interval if policy.wait is None else dynamics.step
-    grid, ranges = (
-        grid_of(jnp.asarray(dynamics.now, real), step, shape.nodes),
-        scales_for(dynamics, thresholds),
-    )
+    if steps is None and policy.wait is None:
+        steps = _Steps(dynamics.interval, 0.0 if state is None else state.anchor)
+    step, anchor = steps or _Steps(dynamics.step)
+    grid = grid_of(jnp.asarray(dynamics.now, real), step, shape.nodes, anchor)
+    ranges = scales_for(dynamics, thresholds)
     starts = jnp.arange(0, shape.nodes, max(shape.nodes // _MOST_STARTS, 1) if policy.wait else 1)
     hands = jnp.arange(shape.hands)
 
@@ -309,9 +354,3 @@ def _forecast(
         small_inspections=small,
         repairs=curves.repairs,
     )
-
-
-def _year(model: Model) -> float:
-    """A year in the model's unit of time; or 1, if that is no span that we know."""
-    unit, year = unit_named(model.units.time), unit_named("year")
-    return year.size / unit.size if unit and year and unit.kind == year.kind else 1.0

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import CEILING, TINY, Distribution, Fixed, Numbers, is_steady, logarithm
+from jaxinspect.model import CEILING, TINY, Numbers, is_steady, logarithm
 from jaxinspect.simulation import (
     TRAITS,
     Draws,
@@ -23,14 +23,18 @@ from jaxinspect.simulation import (
     Flaws,
     InitialState,
     Population,
+    drawing,
+    loadings,
     new_flaws,
     normal,
     once,
+    one_of,
     size_at,
     substream,
     uniform,
 )
 from jaxinspect.smoothing._walk import random_walk, steady_lifetimes
+from jaxinspect.smoothing._worlds import World, stacked
 
 # How far a tilted defect's scores move towards failure, and their standard deviation there.
 _SHIFTS, _SPREAD = np.array([0, 1.5, 3, 4.5, 6], np.float32), 1.15
@@ -59,31 +63,40 @@ class Paths(NamedTuple):
     progress: Array
     sizes: Array  # (nodes, slots, paths)
     present: Array
+    lasting: Array | None  # (keys, paths)
+
+
+class Origin(NamedTuple):
+    """New defects: of the population `which`, in this world if any draws last."""
+
+    populations: list[Population]
+    which: Any
+    world: World | None
 
 
 def draw_paths(
     dynamics: Dynamics,
-    population: Population | None,
+    origin: Origin | None,
     ages: Array,
     words: Array,
     count: int,
     candidates: int,
     rarest: Numbers,
 ) -> Paths:
-    """New defects of a population or, with None, those of the initial state, from now.
+    """New defects or, with None, those of the initial state, from now.
 
     Neighbours are alike. Classes rarer than `rarest` get no special care.
     """
     draws = Draws.of(words, candidates, dynamics.slots)
     lattice = _Lattice(substream(words, 1), candidates)
-    if population is None:
-        flaws, weight = _drawn_before(dynamics.initial_state, candidates)
+    if origin is None:
+        flaws, weight, lasting = _drawn_before(dynamics.initial_state, candidates)
         choice = _Choice.among(flaws.present, lattice)
         log_ratio = jnp.zeros_like(flaws.sizes)
     else:
-        flaws, weight, choice, log_ratio = _new(dynamics, population, lattice, ages.dtype)
+        flaws, weight, lasting, choice, log_ratio = _new(dynamics, origin, lattice, ages.dtype)
     down = jnp.zeros(candidates, bool)
-    if flaws.critical is not None and population is None:
+    if flaws.critical is not None and origin is None:
         down = (flaws.sizes >= flaws.critical).any(0)
     steady = is_steady(dynamics)
     if steady:
@@ -104,7 +117,7 @@ def draw_paths(
         )
         warning = lifetime - jnp.diff(ages) @ early
     kept, weight = _by_danger(soon, warning, weight, count, rarest, lattice.offset())
-    flaws, lifetime = jax.tree.map(lambda leaf: leaf[..., kept], (flaws, lifetime))
+    flaws, lifetime, lasting = jax.tree.map(lambda x: x[..., kept], (flaws, lifetime, lasting))
     if steady:
         sizes = jnp.broadcast_to(flaws.sizes, (len(ages), *flaws.sizes.shape))
         if dynamics.growth is not None:
@@ -114,7 +127,7 @@ def draw_paths(
         sizes, progress = walk.sizes[..., kept], walk.progress[:, kept]
     if flaws.critical is not None:
         sizes = jnp.minimum(sizes, flaws.critical)
-    return Paths(weight, lifetime, down[kept], progress, once(sizes), flaws.present)
+    return Paths(weight, lifetime, down[kept], progress, once(sizes), flaws.present, lasting)
 
 
 class _Lattice:
@@ -163,62 +176,83 @@ class _Choice(NamedTuple):
         return jnp.where(self.prior[0] > 0, 1 - _TILTED + _TILTED * ratios, 1)
 
 
-def _drawn_before(state: InitialState, candidates: int) -> tuple[Flaws, Array]:
+def _drawn_before(state: InitialState, candidates: int) -> tuple[Flaws, Array, Array | None]:
     index = np.arange(candidates) % len(state.weight)
-    flaws, weight = jax.tree.map(
-        lambda leaf: jnp.asarray(leaf)[..., index], (state.flaws, state.weight)
-    )
-    return flaws if flaws.onset is None else flaws._replace(onset=flaws.onset - state.time), weight
+    flaws, _, weight, lasting = jax.tree.map(lambda x: jnp.asarray(x)[..., index], state.members)
+    flaws = flaws if flaws.onset is None else flaws._replace(onset=flaws.onset - state.time)
+    return flaws, weight, lasting and stacked(lasting)
 
 
 def _new(
-    dynamics: Dynamics, population: Population, lattice: _Lattice, dtype: Any
-) -> tuple[Flaws, Array, _Choice, Array]:
-    """The defects, the weight of their count, the choice, and each one's log ratio if chosen."""
-    slots, at_least = dynamics.slots, population.present
+    dynamics: Dynamics, origin: Origin, lattice: _Lattice, dtype: Any
+) -> tuple[Flaws, Array, Array | None, _Choice, Array]:
+    """The defects, their count's weight, the lasting scores, the choice, and the log ratios.
+
+    Each defect's ratio is for the case that it is the one chosen.
+    """
+    (populations, which, world), slots = origin, dynamics.slots
+    at_least = one_of(which, [each.present for each in populations])
     some = jnp.maximum(at_least[0], 1 - _MOST_EMPTY)
     wanted = jax.lax.stop_gradient(at_least * some / jnp.maximum(at_least[0], TINY))
     present = uniform(lattice.words(1)) < wanted[:, None]
     true, drawn = (
         -jnp.diff(each, prepend=1, append=0)[present.sum(0)] for each in (at_least, wanted)
     )
-    choice, direction = _Choice.among(present, lattice), _towards_failure(dynamics, population)
+    choice, direction = _Choice.among(present, lattice), _towards_failure(dynamics, origin)
     shift = jnp.asarray(_SHIFTS)[(uniform(lattice.words(1)[0]) * len(_SHIFTS)).astype(int)]
-    scores = {}
-
-    def draw(trait: str, quantity: Distribution) -> Array:
-        if isinstance(quantity, Fixed):
-            return jnp.broadcast_to(quantity.value, present.shape)
-        score = once(normal(lattice.words(slots)).astype(dtype))
-        moved = shift * direction[TRAITS.index(trait)] + _SPREAD * score
-        scores[trait] = once(jnp.where(choice.chosen, moved, score))
-        return once(quantity.at(scores[trait]))
-
-    flaws = new_flaws(dynamics, population.size, present, jnp.zeros((), dtype), draw)
-    flaws = jax.tree.map(lambda leaf: leaf if leaf.dtype == bool else once(leaf), flaws)
     levels = jnp.zeros((len(_SHIFTS), *present.shape), dtype)
-    for trait, score in scores.items():
-        apart = (score - _SHIFTS[:, None, None] * direction[TRAITS.index(trait)]) / _SPREAD
-        levels += (score**2 - apart**2) / 2 - math.log(_SPREAD)
+
+    def tilted(where: Array, rows: int, along: Array, common: bool = False) -> Array:
+        nonlocal levels
+        score = once(normal(lattice.words(rows)).astype(dtype))
+        score = once(jnp.where(where, shift * along + _SPREAD * score, score))
+        apart = (score - _SHIFTS[:, None, None] * along) / _SPREAD
+        level = (score**2 - apart**2) / 2 - math.log(_SPREAD)
+        levels += level.sum(1, keepdims=True) if common else level
+        return score
+
+    def own_score(trait: str) -> Array:
+        own = loadings(dynamics, populations[0].key if trait == "size" else trait)[1]
+        along = jax.lax.stop_gradient(own) * direction[TRAITS.index(trait)]
+        return tilted(choice.chosen, slots, along)
+
+    lasting = by_key = None
+    if world is not None:
+        along = (_harm(dynamics, populations[0], direction) @ world.spread)[:, None]
+        scores = tilted(choice.tilted, len(along), along, common=True)
+        lasting = world.centre[:, None] + (world.spread[..., None] * scores).sum(1)
+        by_key = dict(zip(sorted(dynamics.lasting), lasting, strict=True))
+    draw = drawing(dynamics, populations, which, own_score, by_key, present.shape)
+    flaws = new_flaws(dynamics, None, present, jnp.zeros((), dtype), draw)
+    flaws = jax.tree.map(lambda leaf: leaf if leaf.dtype == bool else once(leaf), flaws)
     log_ratio = jnp.log(jnp.exp(jnp.clip(levels, -60, 60)).mean(0))
-    return flaws, true / jnp.maximum(drawn, 1e-9), choice, log_ratio
+    return flaws, true / jnp.maximum(drawn, 1e-9), lasting, choice, log_ratio
 
 
-def _towards_failure(dynamics: Dynamics, population: Population) -> Array:
+def lasting_harm(dynamics: Dynamics) -> Array:
+    """How fast each lasting score leads a repaired component towards failure."""
+    direction = _towards_failure(dynamics, Origin([dynamics.repaired], 0, None))
+    return _harm(dynamics, dynamics.repaired, direction)
+
+
+def _harm(dynamics: Dynamics, population: Population, direction: Array) -> Array:
+    along = dict(zip(TRAITS, direction, strict=True))
+    along[population.key] = along["size"]
+    harm = [loadings(dynamics, key)[0] * along.get(key, 0) for key in sorted(dynamics.lasting)]
+    return jax.lax.stop_gradient(jnp.stack(harm))
+
+
+def _towards_failure(dynamics: Dynamics, origin: Origin) -> Array:
     """A unit vector over `TRAITS`, as in the first-order reliability method."""
-    dynamics, population = jax.lax.stop_gradient((dynamics, population))
+    dynamics, populations = jax.lax.stop_gradient((dynamics, origin.populations))
     probes = np.kron([1, -1], np.eye(len(TRAITS))).astype(np.float32)
 
     def turn(_: int, direction: Array) -> Array:
         scores = _RADIUS * direction[:, None] + probes
         present = jnp.ones(scores.shape[1], bool)
-        flaws = new_flaws(
-            dynamics,
-            population.size,
-            present,
-            0.0,
-            lambda n, q: once(q.at(scores[TRAITS.index(n)])),
-        )
+        by_trait = dict(zip(TRAITS, scores, strict=True)).__getitem__
+        draw = drawing(dynamics, populations, origin.which, by_trait, None, present.shape)
+        flaws = new_flaws(dynamics, None, present, 0.0, draw)
         danger = flaws.sizes if flaws.critical is None else flaws.sizes / flaws.critical
         if flaws.limit is not None:
             danger = 1 / jnp.clip(steady_lifetimes(dynamics, flaws), 1e-3, 1e9)
@@ -226,7 +260,7 @@ def _towards_failure(dynamics: Dynamics, population: Population) -> Array:
         pull = direction + (ahead - behind) / (jnp.linalg.norm(ahead - behind) + 1e-9)
         return pull / (jnp.linalg.norm(pull) + 1e-9)
 
-    return jax.lax.fori_loop(0, _TURNS, turn, jnp.zeros(len(TRAITS), population.present.dtype))
+    return jax.lax.fori_loop(0, _TURNS, turn, jnp.zeros(len(TRAITS), dynamics.interval.dtype))
 
 
 def _warning_times(dynamics: Dynamics, flaws: Flaws) -> Array:

@@ -20,6 +20,7 @@ from jaxinspect.simulation import (
 from jaxinspect.smoothing._cycles import Births, Cycles
 from jaxinspect.smoothing._grid import Grid
 from jaxinspect.smoothing._scores import shares
+from jaxinspect.smoothing._worlds import interpolation
 
 # A failure's slope is taken over this share of a path's progress, on either side.
 _FAILURE_BLUR = 0.015
@@ -29,14 +30,17 @@ _PERIODS_AT_ONCE = 256
 class Fates(NamedTuple):
     """What becomes of each group's paths if nothing is done, as in `Paths`: (..., groups, paths).
 
-    `weight` sums to 1 over the groups that share a birth, and `total` is the summed size.
+    `weight` sums to 1 over the groups that share a birth or, for later cycles, in each world. Where
+    they matter, it has the `total` and the `largest` size, and the path's place among the worlds.
     """
 
     weight: Array
     lifetime: Array
     down: Array
     progress: Array
-    total: Array
+    total: Array | None
+    largest: Array | None
+    world: Array | None
 
 
 class Curves(NamedTuple):
@@ -63,8 +67,12 @@ def lives_of(
     fates: Fates,
     edges: Array,
     thresholds: Thresholds,
+    worlds: int,
 ) -> Curves:
-    """The first so many groups are the first cycle. Each other one starts from a later renewal."""
+    """The first so many groups are the first cycle. The others start from later renewals.
+
+    Those hold the same starts for each kind of cycle, one kind after another.
+    """
     nodes, rule = len(cycles.serving), dynamics.failure
     action = None if rule is None else rule.action
     index = births.node + jnp.arange(nodes)[:, None]
@@ -87,7 +95,13 @@ def lives_of(
         if dynamics.small is None
         else (dynamics.small_price, dynamics.large_price)
     )
-    paid = prices[0] * regular + prices[1] * escalations + dynamics.repair_price * repairs
+    covers = [
+        intact * (1 - _sharp(fates.largest - minor.up_to, 2 * _FAILURE_BLUR * minor.up_to))
+        for minor in dynamics.minors
+    ]
+    done = rules.repair_shares(dynamics, covers)
+    paid = prices[0] * regular + prices[1] * escalations
+    paid += rules.repair_price(dynamics, done, times) * repairs
     cost = (paid * rules.discount(dynamics, times) + stops * _ending(dynamics, times)).sum(0)
     if rule is not None:
         each = rule.price * rules.discount(dynamics, moment)
@@ -97,7 +111,7 @@ def lives_of(
             cost += rule.downtime * (serving * idle).sum(0)
         cost += (failures * (each + (action == STOP) * _ending(dynamics, moment))).sum(0)
     unharmed, by_hazard = jnp.ones_like(times), jnp.zeros_like(starts)
-    if dynamics.hazard is not None:
+    if fates.total is not None:
         size = jnp.minimum(fates.total[:-1] + fates.total[1:], 1e15) / 2
         exposure = (serving * size * rules.discounted_span(dynamics, starts, until)).sum(0)
         cost += dynamics.hazard_cost[2] * exposure
@@ -105,42 +119,39 @@ def lives_of(
         unharmed = jnp.exp(-jnp.concatenate([0 * rises[:1], jnp.cumsum(rises, 0)]))
         by_hazard = serving * intact[1:] * unharmed[:-1] * -jnp.expm1(-rises)
 
-    def mean(values: Array) -> Array:
-        return (values * fates.weight).sum(-1)
-
-    renewals, late = mean(repairs), None
+    kinds = rules.renewal_shares(dynamics, done)
+    renewals, late = [repairs * each for each in kinds], None
     if action == RENEW:
         passed = (moment - starts) / jnp.maximum(whole[1:] - whole[:-1], TIME_ROUNDING)
-        late = jnp.pad(mean(failures * passed), [(1, 0), (0, 0)])
-        renewals += late + jnp.pad(mean(failures * (1 - passed)), [(0, 1), (0, 0)])
+        late = jnp.pad(failures * passed, [(1, 0), (0, 0), (0, 0)])
+        renewals[0] += late + jnp.pad(failures * (1 - passed), [(0, 1), (0, 0), (0, 0)])
     knots = jnp.append(
-        births.node[firsts:],
+        births.node[firsts:].reshape(len(kinds), -1)[0],
         jax.lax.stop_gradient(jnp.minimum((1 - grid.origin) / grid.spacing, nodes - 1)),
     ).astype(times.dtype)
     onto = shares(index.astype(times.dtype), knots)[..., :-1]
-    begun, sound = jax.vmap(partial(_begun, onto, firsts))(
-        jnp.stack([renewals, mean(cycles.repairs * intact * unharmed)])
-    )
+    unfailed = [cycles.repairs * intact * unharmed * each for each in kinds]
+    begun, sound = _weights(fates, onto, firsts, worlds, [renewals, unfailed])
     first = failures * unharmed[:-1]
-    already = mean(fates.down)[:firsts].sum()
-    regular = mean(regular)
-    total = mean(cost) @ begun
+    already = (fates.down * fates.weight)[:firsts].sum()
     if late is not None:
         # A renewal that is put off to a node would have been in time for its inspection.
         due = by_schedule(
             thresholds,
-            lambda: grid.on_the_calendar_by(dynamics.interval, index - 1, index),
-            lambda: jnp.zeros_like(late),
-        )
+            lambda: grid.on_the_calendar_by(dynamics, thresholds, index - 1, index),
+            lambda: jnp.zeros(index.shape, times.dtype),
+        )[..., None]
         regular += late * due
-        total += prices[0] * (late * due * rules.discount(dynamics, times[..., 0])).sum(0) @ begun
+        cost += prices[0] * (late * due * rules.discount(dynamics, times)).sum(0)
+    total = (cost * begun).sum()
     if dynamics.hazard is not None:
         total += rules.background_failure_cost(dynamics, jnp.ones((), times.dtype))
 
     def by_node(values: Array) -> Array:
-        return jnp.zeros(nodes, times.dtype).at[index].add(values * begun, mode="drop")
+        return jnp.zeros(nodes, times.dtype).at[index].add((values * begun).sum(-1), mode="drop")
 
-    age, failing = jnp.clip(fates.lifetime, 1e-9, 2), first.sum(0)
+    age, failing = jnp.clip(fates.lifetime, 1e-9, 2), first.sum(0) * sound
+    chanced = (by_hazard * sound).sum(-1)
 
     def in_period(span: Array) -> Array:
         # The first period takes what is due at once, and the last what rounding puts beyond it.
@@ -148,19 +159,19 @@ def lives_of(
             :, None, None
         ]
         after = _sharp(age + times[0] - ends_of - TIME_ROUNDING, 2 * _FAILURE_BLUR * age)
+        within = (failing * (after[0] - after[1])).sum()
+        if dynamics.hazard is None:
+            return within
         passed = jnp.clip(
             (ends_of - starts[..., 0]) / jnp.maximum(ends - starts, 1e-9)[..., 0], 0, 1
         )
-        within = mean(failing * (after[0] - after[1])) + (
-            (passed[1] - passed[0]) * mean(by_hazard)
-        ).sum(0)
-        return within @ sound
+        return within + ((passed[1] - passed[0]) * chanced).sum()
 
     by_period = jax.lax.map(
         in_period, jnp.stack([edges[:-1], edges[1:]], 1), batch_size=_PERIODS_AT_ONCE
     )
-    risk = already + mean(first + by_hazard).sum(0) @ sound
-    counts = map(by_node, (regular, mean(escalations), mean(repairs)))
+    risk = already + failing.sum() + chanced.sum()
+    counts = map(by_node, (regular, escalations, repairs))
     return Curves(total, risk, already, by_period, *counts)
 
 
@@ -192,15 +203,45 @@ def _ending(dynamics: Dynamics, time: Array) -> Array:
     return cost + spent(time) - spent(jnp.ones((), time.dtype))
 
 
-def _begun(onto: Array, firsts: int, renewals: Array) -> Array:
-    """The expected number of cycles that start as each group does."""
-    leads = jnp.einsum("ag,ags->gs", renewals, onto, precision="highest")
+def _weights(fates: Fates, onto: Array, firsts: int, worlds: int, renewals: list) -> Array:
+    """Each path's weight times the expected number of cycles like it, for each list of renewals.
+
+    A list has, for each kind of cycle that follows, the chances by (node, group, path).
+    """
+    belongs = fates.weight[..., None]
+    if fates.world is None:
+        means = jnp.array([[(each * fates.weight).sum(-1) for each in one] for one in renewals])
+        means = means[..., None]
+    else:
+        belongs *= interpolation(fates.world, worlds)
+        means = jnp.einsum("ekagp,gpw->ekagw", jnp.array(renewals), belongs, precision="highest")
+    leads = jnp.einsum("ekagw,ags->ewgks", means, onto, precision="highest")
+    begun = jax.vmap(jax.vmap(partial(_begun, firsts)))(leads)
+    return (belongs * begun.swapaxes(1, 2)[:, :, None]).sum(-1)
+
+
+def _begun(firsts: int, leads: Array) -> Array:
+    """The expected number of cycles that start as each group does, in one world.
+
+    `leads` is the chance that a group's cycle leads to one of each (kind, start).
+    """
+    kinds, starts = leads.shape[1:]
+    later, places = leads[firsts:].reshape(kinds, starts, kinds, starts), jnp.arange(starts)
 
     def solved(arrivals: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         place, onward = row
-        count = arrivals[place] / jnp.maximum(1 - onward[place], 1e-6)
-        return arrivals + count * onward, count
+        counts = _repeated(arrivals[:, place], onward[..., place])
+        return arrivals + (counts[:, None, None] * onward).sum(0), counts
 
-    later = leads[firsts:]
-    _, counts = jax.lax.scan(solved, leads[:firsts].sum(0), (jnp.arange(len(later)), later))
-    return jnp.concatenate([jnp.ones(firsts, counts.dtype), counts])
+    _, counts = jax.lax.scan(solved, leads[:firsts].sum(0), (places, later.swapaxes(0, 1)))
+    return jnp.concatenate([jnp.ones(firsts, counts.dtype), counts.T.ravel()])
+
+
+def _repeated(arrivals: Array, again: Array) -> Array:
+    """Solves x = arrivals + x·again, for cycles that lead back to their own start."""
+    leaves = jnp.maximum(1 - again[0, 0], 1e-6)
+    if len(arrivals) == 1:
+        return arrivals / leaves
+    through = again[0, 1:] / leaves
+    rest = _repeated(arrivals[1:] + arrivals[0] * through, again[1:, 1:] + again[1:, :1] * through)
+    return jnp.append((arrivals[0] + (rest * again[1:, 0]).sum()) / leaves, rest)

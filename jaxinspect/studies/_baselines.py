@@ -5,9 +5,16 @@ from contextlib import suppress
 from typing import Any
 
 from jaxinspect.execution import Study, Tally, together
-from jaxinspect.model import never_act
+from jaxinspect.model import Policy, never_act
 from jaxinspect.scoring import Case, Comparison, comparison_of, score
-from jaxinspect.search import CapError, Request, Solution, rough, solved, upper_bound
+from jaxinspect.search import (
+    CapError,
+    Request,
+    Solution,
+    rough,
+    solved,
+    usual_practice,
+)
 from jaxinspect.studies._half_life import half_life_policy
 from jaxinspect.support import figure, with_unit
 
@@ -17,6 +24,8 @@ SAVINGS = {
     "calendar": "the best thresholds on the model's calendar",
     "interval": "the best fixed interval with its best thresholds",
     "half_life": "returning at half the remaining life",
+    "dates": "the best list of dates with its best thresholds",
+    "practice": "inspecting just before the annual cap would be crossed",
 }
 
 
@@ -46,8 +55,9 @@ class Baselines(dict[str, Comparison]):
 
 
 def baselines(request: Request, solution: Solution) -> Study[Baselines]:
-    model, cap = request.model, request.cap
-    others: dict[str, Case] = {"never": (model, never_act(model))}
+    model, caps = request.model, request.caps
+    idle = never_act(model)
+    others: dict[str, Case] = {"never": (model, idle.replace(dates=()) if request.dated else idle)}
     plain = dataclasses.replace(
         rough(request),
         method="branch",
@@ -55,7 +65,9 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
         start=None,
         bounds=None,
     )
-    if request.adapts:
+    if request.dated:
+        others |= yield from _without_choosing(request, plain, solution)
+    elif request.adapts:
         others |= yield from _without_adapting(plain, solution)
     elif request.free_knots() > 1:
         with suppress(CapError):
@@ -64,10 +76,12 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
     if solution.uncapped is not None:
         others["uncapped"] = model, solution.uncapped
     found = yield from _compared(request, solution, others)
-    if cap is not None and "half_life" in found and upper_bound(found["half_life"].first) > cap:
+    if "half_life" in found and caps.load(found["half_life"].first) > 1:
         del found["half_life"]
+    if caps.annual and caps.load(found["uncapped"].first) <= 1:
+        del found["uncapped"]
     # The model's own interval is one of those to choose from.
-    if "calendar" in found:
+    if "calendar" in found and not request.dated:
         cost = found["calendar"].first.mean.cost
         if "interval" not in found or found["interval"].first.mean.cost > cost:
             found["interval"], others["interval"] = found["calendar"], others["calendar"]
@@ -76,7 +90,8 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
 
 def known_baselines(request: Request, solution: Solution) -> Study[Baselines]:
     """Those that the plan's own search has found."""
-    policies = {"calendar": solution.calendar, "uncapped": solution.uncapped}
+    plain = "dates" if request.dated else "calendar"
+    policies = {plain: solution.calendar, "uncapped": solution.uncapped}
     others = {name: (request.model, policy) for name, policy in policies.items() if policy}
     return (yield from _compared(request, solution, others))
 
@@ -86,15 +101,39 @@ def _compared(request: Request, solution: Solution, others: dict[str, Case]) -> 
     cases = [*others.values(), (model, solution.policy)]
     tallies: list[Tally] = []
     if others:
-        state, waits = request.initial_state, request.adapts
+        state, waits, edges = request.initial_state, request.adapts, request.edges
         tallies = yield from score(
-            cases, lives, request.seed, initial_state=state, known=own, waits=waits
+            cases, lives, request.seed, initial_state=state, known=own, waits=waits, edges=edges
         )
     found = Baselines()
     for name, tally in zip(others, tallies, strict=False):
-        found[name] = comparison_of(model, tally, own)
+        found[name] = comparison_of(model, tally, own, request.edges)
     found.cases = others
     return found
+
+
+def _without_choosing(
+    request: Request, plain: Request, solution: Solution
+) -> Study[dict[str, Case]]:
+    """For a plan on dates of its own."""
+
+    def best(asked: Request) -> Study[Policy | None]:
+        try:
+            return (yield from solved(asked)).policy
+        except CapError:
+            return None
+
+    studies: dict[str, Study[Any]] = {
+        "calendar": best(dataclasses.replace(plain, keeps_calendar=True))
+    }
+    if request.caps.annual is not None:
+        # A cap of 1 never binds, and keeps the same dates to choose from and the same kernels.
+        loose: Any = {"max_failure_probability": None, "max_annual_failure_probability": 1.0}
+        studies["uncapped"] = best(dataclasses.replace(request, **loose))
+        studies["practice"] = usual_practice(request, solution.calendar or solution.policy)
+    found = dict(zip(studies, (yield from together([*studies.values()])), strict=True))
+    found["dates"] = solution.calendar
+    return {name: (request.model, policy) for name, policy in found.items() if policy}
 
 
 def _without_adapting(plain: Request, solution: Solution) -> Study[dict[str, Case]]:

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from jaxinspect.execution import Progress, Study, complete
-from jaxinspect.model import Model, Policy, check_model, check_policy
+from jaxinspect.model import Model, Policy, check_gaps, check_model, check_policy, dates_of, year_of
 from jaxinspect.scoring import (
     LIVES,
+    MAX_PERIODS,
     Comparison,
     Evaluation,
+    annual_edges,
     comparison_of,
     evaluation_of,
     score,
@@ -24,10 +26,13 @@ def evaluate(
     lives: int = LIVES,
     seed: int = 0,
     progress: Progress | None = None,
+    period: float | None = None,
 ) -> Evaluation:
     """Simulate lives under a policy. `progress` is called with the fraction done.
 
-    Where failures are rare they are sampled on purpose, and weighted so that the means hold.
+    Where failures are rare they are sampled on purpose, and weighted so that the means hold. The
+    annual failure probability is for each `period`: by default a year, or else one unit of time,
+    if that makes no more than 500 periods.
 
     >>> import jaxinspect as ji
     >>> result = ji.evaluate(ji.example(), ji.Policy([0, 40], repair=[2, 4]), lives=1000)
@@ -35,8 +40,11 @@ def evaluate(
     (40.0, True)
     """
     warn_of_mixed_units(check_model(model))
-    (tally,) = complete(score([(model, policy)], lives, seed, progress))
-    return warned(evaluation_of(model, tally))
+    check_gaps(model, check_policy(model, policy))
+    counted = period is not None or model.horizon <= MAX_PERIODS * year_of(model)
+    edges = annual_edges(model, period) if counted else None
+    (tally,) = complete(score([(model, policy)], lives, seed, progress, edges=edges))
+    return warned(evaluation_of(model, tally, edges))
 
 
 def compare(
@@ -72,6 +80,9 @@ def comparing(
 ) -> Study[Comparison]:
     other = at_interval(model, first, first_interval)
     cases = [(other, first), (model, second)]
+    for policy in (first, second):
+        now = float(initial_state.time) * model.horizon if initial_state else 0.0
+        check_gaps(model, check_policy(model, policy), now)
     tallies = yield from score(cases, lives, seed, progress, initial_state=initial_state)
     own = None if other is model else other.schedule.interval
     return replace(comparison_of(model, *tallies), first_interval=own)
@@ -85,6 +96,11 @@ def at_interval(model: Model, policy: Policy, every: float | None) -> Model:
         raise InputError(
             "the policy to compare has a table of waits, which sets its dates, so an interval "
             "would do nothing. Leave the interval out."
+        )
+    if dates_of(model, policy) is not None:
+        raise InputError(
+            "the policy to compare keeps to a list of dates, so an interval would do nothing. "
+            "Leave the interval out, and give that policy its own dates."
         )
     with prefixed("the interval to compare with: "):
         return model.replace({"schedule.interval": every})

@@ -19,6 +19,7 @@ from jaxinspect.gradients import (
     stepwise,
 )
 from jaxinspect.model import (
+    OUTAGE,
     RULES,
     Model,
     Policy,
@@ -39,6 +40,7 @@ from jaxinspect.support import Displayed, InputError, Summary, figure, interval,
 class Gradient(Displayed):
     """`mean` and `stderr` of shape (3, knots), in money per size: rows stop, repair, escalate.
 
+    A policy with an outage threshold has a fourth row.
     For a policy that has them, `memory` and `wait` are pairs (mean, stderr): of numbers, and of
     tables in money per unit of time. Otherwise they are None.
     """
@@ -60,7 +62,9 @@ class Gradient(Displayed):
         notes = [] if self.memory is None else [f"memory: {interval(*self.memory)}"]
         for index, row in enumerate(zip(*self.wait, strict=True) if self.wait else ()):
             notes.append(f"wait.values[{index}]: {', '.join(map(interval, *row))}")
-        return Summary(title, header=("time", *RULES), rows=rows, notes=notes)
+        return Summary(
+            title, header=("time", *(*RULES, OUTAGE)[: len(self.mean)]), rows=rows, notes=notes
+        )
 
 
 def gradient(
@@ -104,7 +108,7 @@ def _warn_of_jumps(model: Model, policy: Policy) -> None:
             "between steps. `optimize` allows for them; to measure one, `compare` two policies.",
             stacklevel=3,
         )
-    for rule, row in zip(RULES, rows_of(policy), strict=True):
+    for rule, row in rows_of(policy).items():
         if row is not None and np.min(row) < 0 <= np.max(row):
             warnings.warn(
                 f"the {rule} threshold crosses zero. Inspections that detect nothing give the "
@@ -118,7 +122,7 @@ def _warn_of_unseen(model: Model, policy: Policy, stderr: np.ndarray) -> None:
     """Beyond the paper a slope may rest on the scores near a threshold, and none may come near."""
     if not (beyond_the_paper(model) or adapts(policy)):
         return
-    for rule, row, errors in zip(RULES, rows_of(policy), stderr, strict=True):
+    for (rule, row), errors in zip(rows_of(policy).items(), stderr, strict=True):
         used = row is not None and (rule != "escalate" or "small" in devices_used(model))
         if used and np.min(row) >= 0 and not errors.any() and rule not in stepwise(model, policy):
             warnings.warn(

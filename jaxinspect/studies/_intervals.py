@@ -133,7 +133,8 @@ def intervals(
     lives = Request(models[0], knots, samples, lives, seed, cap).scoring_lives()
     state = Past.of(model, history, seed, False).state(model)
     requests = [
-        Request(each, knots, samples, lives, seed, cap, initial_state=state) for each in models
+        Request(each, knots, samples, lives, seed, cap, initial_state=state, keeps_calendar=True)
+        for each in models
     ]
     found: dict[int, Plan | CapError] = {}
     for index, result in complete_all(map(attempt, requests)):
@@ -171,6 +172,11 @@ def intervals(
 
 
 def _models(model: Model, candidates: Sequence[float] | None) -> list[Model]:
+    if model.schedule.dates is not None:
+        raise InputError(
+            "schedule.dates sets the times of inspections, so an interval would do nothing. "
+            "`optimize` chooses among those dates; to compare intervals, leave them out."
+        )
     if candidates is None:
         near = sorted(_allowed(model, model.schedule.interval * f) for f in _DEFAULT_FACTORS)
         # All from the horizon up are the same: no inspection.

@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from functools import partial
 from typing import Any
 
 import optax
@@ -14,7 +15,7 @@ from jaxinspect.histories import (
     partial_reading,
     state_to_plan_from,
 )
-from jaxinspect.model import Model, Policy
+from jaxinspect.model import Model, Policy, adapts, check_model, lacks_entry
 from jaxinspect.scoring import warned
 from jaxinspect.search import CapError, Request, solved
 from jaxinspect.simulation import warn_of_mixed_units
@@ -39,8 +40,13 @@ def optimize(
     progress: Progress | None = None,
     adaptive: bool = False,
     history: TableLike | Assessment | None = None,
+    max_annual_failure_probability: float | None = None,
+    period: float | None = None,
 ) -> Plan:
     """Find the policy with the lowest expected cost.
+
+    It chooses the dates too if the model has ``schedule.dates`` or ``schedule.turnarounds``, and
+    under an annual cap.
 
     Args:
         knots: evenly spaced times at which thresholds are free: 2 (lines) by default, or those
@@ -49,6 +55,10 @@ def optimize(
         lives: how many fresh lives score the result.
         max_failure_probability: a cap, which the top of the 95% interval must meet. It takes a
             second search. Raises `CapError` if no policy meets it.
+        max_annual_failure_probability: a cap of the same kind on each period's chance of the first
+            failure, given none before.
+        period: the length of those periods, from the plan's start: by default a year, or else one
+            unit of time. With it, the plan's evaluation has each period's risk even without a cap.
         method: the gradient of a search on lives: "branch", "smoothed" or "single_run". With the
             first, a real component is searched on the smoothed cost of `forecast`, if it can be.
         start: where to begin, in place of starts from the model's economics.
@@ -66,30 +76,38 @@ def optimize(
     >>> plan.policy.times, plan.evaluation.mean.cost < -3400
     ((0.0, 40.0), True)
     """
-    request = Request(
-        model,
-        knots,
-        samples,
-        lives,
-        seed,
-        max_failure_probability,
-        method,
-        start,
-        bounds,
-        optimizer,
-        adaptive,
-    )
-    warn_of_mixed_units(model)
     if history is not None and method != "branch":
         raise InputError("a plan from a history needs the method 'branch'. Leave the method out.")
-    assessment = None if history is None else assessed(model, history, seed)
-    if assessment is not None:
-        request = dataclasses.replace(
-            request, initial_state=state_to_plan_from(assessment, request.adapts)
-        )
+    asked = partial(
+        Request,
+        knots=knots,
+        samples=samples,
+        lives=lives,
+        seed=seed,
+        max_failure_probability=max_failure_probability,
+        method=method,
+        start=start,
+        bounds=bounds,
+        optimizer=optimizer,
+        adaptive=adaptive,
+        max_annual_failure_probability=max_annual_failure_probability,
+        period=period,
+    )
+    assessment = None
+    if history is None:
+        request = asked(model)
+    else:
+        # The options are checked before the findings are assessed. Dates must wait for those.
+        if check_model(model).schedule.dates is None and not lacks_entry(model):
+            asked(model)
+        assessment = assessed(model, history, seed)
+        remembers = adaptive or bool(start and adapts(start))
+        state = state_to_plan_from(assessment, remembers)
+        request = asked(assessment.model, initial_state=state)
         hopeless = beyond_any_plan(assessment, request.cap)
         for caution in filter(None, (hopeless, *partial_reading(model, assessment._history))):
             warnings.warn(caution, stacklevel=2)
+    warn_of_mixed_units(request.model)
     plan = complete(planning(request, progress))
     known = complete(known_baselines(request, plan._solution))
     plan = dataclasses.replace(plan, assessment=assessment, _baselines=known)

@@ -7,9 +7,17 @@ from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
 from jaxinspect.histories import Assessment, when
-from jaxinspect.model import Model, Policy, check_policy, policy_document
+from jaxinspect.model import Model, Policy, check_policy, entered_by, policy_document
 from jaxinspect.rules import Rulebook, instructions, span_text
-from jaxinspect.scoring import Comparison, Evaluation, difference_of, score, shown_figure
+from jaxinspect.scoring import (
+    Comparison,
+    Evaluation,
+    difference_of,
+    period_noun,
+    period_text,
+    score,
+    shown_figure,
+)
 from jaxinspect.search import Request, Solution, upper_bound
 from jaxinspect.studies._baselines import Baselines, baselines
 from jaxinspect.studies._evaluate import comparing
@@ -17,9 +25,9 @@ from jaxinspect.support import Displayed, Summary, figure, interval, summary_of,
 
 _HISTORY_LIVES = 20_000
 # Baselines that meet any cap, and the share of the cost by which one must not beat the plan.
-_SIMPLER, _BEATEN = ("constant", "calendar", "interval"), 0.002
+_SIMPLER, _BEATEN = ("constant", "calendar", "interval", "dates"), 0.002
 # Savings are told from the likeliest alternative to the one that nobody takes.
-_LIKELIEST = ("interval", "half_life", "calendar", "constant", "never")
+_LIKELIEST = ("practice", "interval", "half_life", "calendar", "dates", "constant", "never")
 
 
 class Stage(NamedTuple):
@@ -46,6 +54,8 @@ class Options(NamedTuple):
     bounds: Any
     optimizer: bool
     adaptive: bool
+    max_annual_failure_probability: float | None = None
+    period: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +112,10 @@ class Plan(Displayed):
         it. A plan on the calendar has "constant": the best constant thresholds. An adaptive one has
         "calendar", the best thresholds on the model's calendar; "interval", the best fixed interval
         with its best thresholds; and, where the device measures size, "half_life": returning at
-        half the remaining life. All but the first two meet the same cap, or are left out.
+        half the remaining life. A plan on dates of its own has "calendar" too; "dates", the best
+        list, if it is adaptive; and under an annual cap "practice": inspecting just before that
+        would be crossed, and repairing any find. All but that and the first two meet the same
+        caps, or are left out.
         """
         if not self._baselines.whole:
             self._baselines.fill(complete(baselines(self._request, self._solution)))
@@ -115,6 +128,7 @@ class Plan(Displayed):
     def to_dict(self, baselines: bool = True) -> dict[str, Any]:
         """What ``jaxinspect optimize --json`` prints. With `baselines` it finds them all."""
         others = self.find_baselines() if baselines else self._baselines
+        annual = self._request.caps.annual
         return {
             "policy": policy_document(self.policy),
             **self.evaluation.to_dict(),
@@ -122,6 +136,7 @@ class Plan(Displayed):
             "samples": self.samples,
             "seed": int(self._request.seed),
             "max_failure_probability": self._request.cap,
+            **({"max_annual_failure_probability": annual} if annual else {}),
             "failure_probability_upper": upper_bound(self.evaluation),
             **({"assessment": self.assessment.to_dict()} if self.assessment else {}),
             "savings": {
@@ -142,7 +157,9 @@ class Plan(Displayed):
 def plan_of(request: Request, solution: Solution) -> Plan:
     given = Options._make(getattr(request, name) for name in Options._fields)
     options = given._replace(
-        optimizer=request.optimizer is not None, max_failure_probability=request.cap
+        optimizer=request.optimizer is not None,
+        max_failure_probability=request.cap,
+        max_annual_failure_probability=request.caps.annual,
     )
     # A plan is data. The optimiser is made of functions, and nothing that follows needs it.
     request = dataclasses.replace(request, optimizer=None)
@@ -150,7 +167,11 @@ def plan_of(request: Request, solution: Solution) -> Plan:
 
 
 def rulebook_of(plan: Plan) -> Rulebook:
-    return Rulebook(plan.model, plan.policy, plan._request.initial_state)
+    """A rule on dates reads as dates, if the history says when the component entered service."""
+    model, past = plan.model, plan.assessment
+    if past is not None and plan.policy.dates is not None:
+        model = entered_by(model, past._history.clock)
+    return Rulebook(model, plan.policy, plan._request.initial_state)
 
 
 def against(plan: Plan, current: Policy, every: float | None = None) -> Comparison:
@@ -167,7 +188,7 @@ def against(plan: Plan, current: Policy, every: float | None = None) -> Comparis
 
 def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
     figures, book = plan_figures(plan), rulebook_of(plan)
-    lines = instructions(plan.model, plan.policy, book.initial_state)
+    lines = instructions(book.model, plan.policy, book.initial_state)
     if plan.assessment is not None:
         date = None if book.first_due is None else plan.assessment.date(book.first_due)
         lines += [f"The next regular inspection falls on {date}."] * bool(date)
@@ -208,17 +229,31 @@ def rivals(plan: Plan, current: Comparison | None = None) -> dict[str, Compariso
 
 
 def risk_statement(plan: Plan) -> list[str]:
-    if (cap := plan.options.max_failure_probability) is None:
-        return []
-    met = (
-        f"The cap of {figure(cap, 6)} is met: the failure probability's upper 95% "
-        f"bound is {figure(upper_bound(plan.evaluation), 5)}."
-    )
-    if "uncapped" not in plan._baselines:
-        return [met, "The cap costs nothing: the cheapest policy meets it."]
-    uncapped = plan._baselines["uncapped"]
-    risk = shown_figure(uncapped.first, "failure_probability")
-    return [met, f"The cap costs {_money(uncapped, -1)}; without it the risk is {risk}."]
+    caps, found, said = plan._request.caps, plan.evaluation, []
+    if caps.lifetime is not None:
+        said.append(
+            f"The cap of {figure(caps.lifetime, 6)} is met: the failure probability's upper 95% "
+            f"bound is {figure(upper_bound(found), 5)}."
+        )
+    if caps.annual is not None and (annual := found._annual) is not None:
+        model, noun = rulebook_of(plan).model, period_noun(plan.model, annual.edges)
+        said.append(
+            f"The cap of {figure(caps.annual, 6)} a {noun} is met: the highest upper 95% bound is "
+            f"{figure(annual.upper[annual.worst], 3)}, from "
+            f"{period_text(model, annual.edges, annual.worst)}."
+        )
+    noun = "caps cost" if all(caps) else "cap costs"
+    it = "them" if all(caps) else "it"
+    if "uncapped" in plan._baselines:
+        uncapped = plan._baselines["uncapped"]
+        risk = shown_figure(uncapped.first, "failure_probability")
+        if caps.annual is not None:
+            worst = max(uncapped.first.annual_failure_probability or [0])
+            risk += f", and up to {figure(worst)} in one period"
+        return [*said, f"The {noun} {_money(uncapped, -1)}; without {it} the risk is {risk}."]
+    # Under an annual cap, only the baselines' search looks for the cheapest policy.
+    known = caps and (caps.annual is None or plan._baselines.whole)
+    return [*said, f"The {noun} nothing: the cheapest policy meets {it}."] if known else said
 
 
 def convergence_statement(plan: Plan) -> str:

@@ -21,7 +21,7 @@ the bare cells, for a reader whose headers are not roles."""
 from jaxinspect.tables import _roles as roles
 from jaxinspect.tables._cells import FLAGS, as_text, duration, is_fault, key, label, words
 from jaxinspect.tables._columns import Columns, Names
-from jaxinspect.tables._dates import date_text
+from jaxinspect.tables._dates import date_text, days
 from jaxinspect.tables._roles import Role
 from jaxinspect.tables._source import TableLike, read_table
 from jaxinspect.tables._table import Table

@@ -118,7 +118,7 @@ def advance(function, dynamics, thresholds, life=LANES):
 def events(model, policy):
     """Each step of some simulated lives: the life before it, the life after, and the finding."""
     dynamics = simulation.dynamics_of(model)
-    thresholds = simulation.thresholds_of(policy, simulation.scales_of(model))
+    thresholds = simulation.thresholds_of(model, policy)
     life = jax.device_get(advance(simulation.start, dynamics, thresholds))
     while (life.action != simulation.STOP).any():
         after, finding = jax.device_get(advance(simulation.step, dynamics, thresholds, life))

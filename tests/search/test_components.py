@@ -162,7 +162,7 @@ def test_half_the_remaining_life():
     model = ji.example("wear").replace({"defects.size": 1.0, "failure.critical_size": 11.0})
     policy = ji.Policy([0, model.horizon], wait=half_life_waits(model))
     scales = scales_of(model)
-    table = thresholds_of(policy, scales, np.float64).wait
+    table = thresholds_of(model, policy, np.float64).wait
 
     def wait(age, size):
         return table.at(np.float64(age / scales.time), size / scales.score) * scales.time
@@ -182,7 +182,7 @@ def test_trimming_and_padding_change_no_wait():
     short = trimmed(Candidate(np.ones((3, 2)), 0.0, whole)).wait
     assert short.values.tolist() == [[4, 1], [7, 4], [3, 2]]
     model = ji.example()
-    thresholds = thresholds_of(ji.Policy([0, 40]), scales_of(model))._replace(wait=short)
+    thresholds = thresholds_of(model, ji.Policy([0, 40]))._replace(wait=short)
     at = random.uniform(0, [[0.6], [4]], (2, 200))
     for table in (short, padded(thresholds).wait):
         np.testing.assert_allclose(table.at(*at), whole.at(*at))

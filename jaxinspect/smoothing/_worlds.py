@@ -1,0 +1,76 @@
+"""Worlds: a few values of the draws that last through renewals.
+
+Given those draws, cycles are independent, so the renewal equation is solved in each world. The
+worlds lie evenly along the one direction that drives failure. A first cycle has draws of its own,
+and what follows it is interpolated between the worlds. Across that direction, a later cycle draws
+afresh.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinspect.simulation import Dynamics
+
+# So many worlds span the square root of this times their number, in standard deviations; and this
+# share of that span lies on the safe side of the mean.
+_SPAN, _BELOW = 6.0, 0.35
+
+
+class World(NamedTuple):
+    """The lasting scores, by sorted key, are `centre` plus `spread` times standard normals."""
+
+    centre: Array
+    spread: Array
+
+
+class Worlds(NamedTuple):
+    """`each` has a first axis of worlds. They are `gap` apart along `axis`."""
+
+    each: World
+    axis: Array
+    gap: Array
+
+    def places(self, lasting: Array) -> Array:
+        """Where scores of shape (keys, ...) lie, counted in worlds."""
+        first = self.axis @ self.each.centre[0]
+        return (jnp.tensordot(self.axis, lasting, 1, precision="highest") - first) / self.gap
+
+
+def as_drawn(dynamics: Dynamics) -> World:
+    """A new component's."""
+    return World(jnp.zeros(len(dynamics.lasting)), jnp.eye(len(dynamics.lasting)))
+
+
+def stacked(lasting: dict[str, Array]) -> Array:
+    return jnp.stack([lasting[key] for key in sorted(lasting)])
+
+
+def worlds_of(dynamics: Dynamics, harm: Array, count: int) -> Worlds:
+    """`harm` is how fast each lasting score leads towards failure."""
+    axis, (centre, spread) = harm / (jnp.linalg.norm(harm) + 1e-9), as_drawn(dynamics)
+    if (state := dynamics.initial_state) is not None:
+        scores, share = stacked(state.lasting), state.weight / state.weight.sum()
+        centre = (scores * share).sum(1)
+        spread *= jnp.sqrt(((scores - centre[:, None]) ** 2 * share).sum(1) + 1e-8)
+    span = math.sqrt(_SPAN * count)
+    width = jnp.linalg.norm(axis @ spread) + 1e-6
+    steps = span * (np.linspace(0, 1, count) - _BELOW) * width
+    across = spread - jnp.outer(axis, axis @ spread)
+    each = World(centre + steps[:, None] * axis, jnp.stack([across] * count))
+    return jax.lax.stop_gradient(Worlds(each, axis, steps[1] - steps[0]))
+
+
+def interpolation(places: Array, count: int) -> Array:
+    """Each world's weight, on a new last axis: a cubic through the four nearest, flat beyond."""
+    places = jnp.clip(places, 0, count - 1)[..., None]
+    first = jnp.clip(jnp.floor(places) - 1, 0, count - 4)
+    weights = jnp.zeros((*places.shape[:-1], count), places.dtype)
+    for node in range(4):
+        factors = ((places - first - other) / (node - other) for other in range(4) if other != node)
+        weights += (jnp.arange(count) == first + node) * math.prod(factors)
+    return weights
