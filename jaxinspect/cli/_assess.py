@@ -40,15 +40,24 @@ def assess(
     dates: Dates = None,
     where: Where = None,
     ignore: Ignore = None,
+    annual: Annotated[
+        float | None,
+        option(
+            "P",
+            "Give the last date with each year's risk under this.",
+            "--max-annual-failure-probability",
+        ),
+    ] = None,
 ) -> None:
     """From one component's findings to its largest defect, remaining life and risk."""
     from jaxinspect import report
 
     if plot is not None:
         report.picture_format(plot)
-    component = read_model(model)
+    component = read_model(model, dated_later=True)
     options = given(at=at, target=target, period=period, entered=entered, dates=dates)
     options |= given(sheet=sheet, decimal=decimal, encoding=encoding, ignore=ignore)
+    options |= given(max_annual_failure_probability=annual)
     rules = None if policy is None else read_policy(policy, component)
     result = ji.assess(
         component, history, policy=rules, seed=seed, where=conditions(where), **options

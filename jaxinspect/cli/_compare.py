@@ -7,7 +7,7 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._inputs import given, policy_or_best, read_model, read_policy
-from jaxinspect.cli._options import Lives, ModelPath, Seed, option
+from jaxinspect.cli._options import Entered, Lives, ModelPath, Seed, option
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 
 
@@ -23,11 +23,12 @@ def compare(
     interval: Annotated[
         float | None, option("T", "FIRST's inspection interval, if it has its own.", "--interval")
     ] = None,
+    entered: Entered = None,
 ) -> None:
     """Your policy against the optimum, or another, on the same lives."""
     from jaxinspect.studies import at_interval
 
-    component = read_model(model)
+    component = read_model(model, entered)
     yours = read_policy(first, component)
     at_interval(component, yours, interval)
     other, options = (

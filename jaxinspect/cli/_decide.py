@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._inputs import read_policy
-from jaxinspect.cli._options import ModelPath, PolicyPath, option
+from jaxinspect.cli._inputs import read_policy, with_entry
+from jaxinspect.cli._options import Entered, ModelPath, PolicyPath, option
 from jaxinspect.cli._output import AsJson, emit
 from jaxinspect.support import InputError, shown
 
@@ -37,12 +37,13 @@ def decide(
         bool | None, typer.Option("--at-shock/--regular", help="What brought this inspection.")
     ] = None,
     calendar_start: Annotated[
-        float | None, option("T", "When a shock last restarted the calendar.")
+        float | None, option("T", "When the calendar last started, if not at 0.")
     ] = None,
     as_json: AsJson = False,
+    entered: Entered = None,
 ) -> None:
     """Today's findings in; the action, the score to carry and the next date out."""
-    component = ji.load_model(model)
+    component = with_entry(ji.load_model(model), entered)
     if unknown := [word for word in context.args if word.startswith("--")]:
         raise InputError(f"{unknown[0]} is not a known option. `decide --help` lists them.")
     if sizes is None:

@@ -7,7 +7,17 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._inputs import given, read_model
-from jaxinspect.cli._options import Adaptive, Cap, Knots, Lives, ModelPath, Samples, Seed, option
+from jaxinspect.cli._options import (
+    Adaptive,
+    AnnualCap,
+    Cap,
+    Knots,
+    Lives,
+    ModelPath,
+    Samples,
+    Seed,
+    option,
+)
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
 from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, reading
 from jaxinspect.support import checks
@@ -33,20 +43,24 @@ def fleet(
         Path | None, option("TABLE", "Findings, by component. Makes a work list.")
     ] = None,
     report: Annotated[Path | None, option("FILE", "Write one HTML page for the fleet.")] = None,
-    period: Annotated[float | None, option("T", "The length of the page's periods.")] = None,
+    period: Annotated[
+        float | None, option("T", "The length of the page's periods, and an annual cap's.")
+    ] = None,
     history_sheet: Annotated[
         str | None, reading("--history-sheet", "NAME", "The histories' sheet.")
     ] = None,
     dates: Dates = None,
     ignore: Ignore = None,
+    annual_cap: AnnualCap = None,
 ) -> None:
     """A policy for each row of a table. Run it again to resume."""
     options = given(knots=knots, samples=samples, lives=lives, max_failure_probability=cap)
     options |= given(sheet=sheet, decimal=decimal, encoding=encoding)
     options |= given(history=history, history_sheet=history_sheet, dates=dates, ignore=ignore)
+    options |= given(max_annual_failure_probability=annual_cap, period=period)
     if period is not None:
         checks.positive("--period", period)
-    component = read_model(model)
+    component = read_model(model, dated_later=True)
     with progress_bar("Searching") as progress:
         result = ji.fleet(
             component, table, out, seed=seed, adaptive=adaptive, progress=progress, **options

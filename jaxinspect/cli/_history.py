@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import jaxinspect as ji
-from jaxinspect.cli._inputs import given
+from jaxinspect.cli._inputs import given, read_model
 from jaxinspect.cli._options import option
 from jaxinspect.cli._table_options import conditions
 from jaxinspect.support import InputError
@@ -19,14 +19,17 @@ At = Annotated[
 _READING = ("at", "entered", "sheet", "decimal", "encoding", "dates", "where", "ignore")
 
 
-def assessment_of(model: "Model", arguments: dict[str, Any]) -> "Assessment | None":
+def model_and_past(arguments: dict[str, Any]) -> tuple["Model", "Assessment | None"]:
     """From a command's own arguments, by their names."""
     reading = given(**{name: arguments[name] or None for name in _READING})
     if arguments["history"] is None:
+        model = read_model(arguments["model"], reading.pop("entered", None))
         if reading:
             raise InputError(
                 f"--{next(iter(reading))} is for reading a history. Add --history TABLE."
             )
-        return None
+        return model, None
+    model = read_model(arguments["model"], dated_later=True)
     reading["where"] = conditions(reading.get("where"))
-    return ji.assess(model, arguments["history"], seed=arguments["seed"], **reading)
+    past = ji.assess(model, arguments["history"], seed=arguments["seed"], **reading)
+    return past.model, past

@@ -13,17 +13,28 @@ if TYPE_CHECKING:
     from jaxinspect import Assessment, Model, Policy
 
 
-def read_model(path: Path | None) -> "Model":
-    """Load a model that is about to be simulated."""
+def read_model(path: Path | None, entered: str | None = None, dated_later: bool = False) -> "Model":
+    """Load a model that is about to be simulated. A table may yet give its date of entry."""
+    from jaxinspect.model import lacks_entry, unlisted
     from jaxinspect.simulation import check_renewals, dynamics_of
 
     model = ji.example() if path is None else ji.load_model(path)
     if path is None:
         note("No model given: this is the example, with illustrative values.")
     with prefixed(f"{path}: "):
-        check_renewals(dynamics_of(model))
+        model = with_entry(model, entered)
+        check_renewals(
+            dynamics_of(unlisted(model) if dated_later and lacks_entry(model) else model)
+        )
     use_compilation_cache()
     return model
+
+
+def with_entry(model: "Model", entered: str | None) -> "Model":
+    from jaxinspect.model import entered_on
+    from jaxinspect.tables import day_of
+
+    return model if entered is None else entered_on(model, day_of("--entered", entered))
 
 
 def read_policy(path: Path, model: "Model") -> "Policy":

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, assessment_of
-from jaxinspect.cli._inputs import given, read_model
+from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._inputs import given
 from jaxinspect.cli._options import Cap, Entered, Knots, Lives, ModelPath, Plot, Samples, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._results import check_plot, draw, reporting_cap
@@ -41,8 +41,7 @@ def intervals(
     """The best thresholds for each inspection interval, and the best interval."""
     check_plot(plot, model, history)
     options = given(knots=knots, samples=samples, lives=lives, max_failure_probability=cap)
-    component = read_model(model)
-    past = assessment_of(component, locals())
+    component, past = model_and_past(locals())
     with reporting_cap(as_json), progress_bar("Searching") as progress:
         study = ji.intervals(
             component, candidates or None, seed=seed, progress=progress, history=past, **options

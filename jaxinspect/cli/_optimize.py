@@ -7,9 +7,19 @@ from typing import Annotated
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, assessment_of
-from jaxinspect.cli._inputs import read_model, read_policy, read_ranges
-from jaxinspect.cli._options import Adaptive, Cap, Entered, Knots, Lives, Samples, Seed, option
+from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._inputs import read_policy, read_ranges
+from jaxinspect.cli._options import (
+    Adaptive,
+    AnnualCap,
+    Cap,
+    Entered,
+    Knots,
+    Lives,
+    Samples,
+    Seed,
+    option,
+)
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
 from jaxinspect.cli._plan_extras import Extras
 from jaxinspect.cli._results import reporting_cap
@@ -48,7 +58,7 @@ def optimize(
         option("KEY=LOW:HIGH", "Add what an input's error does. Repeatable.", "--range"),
     ] = None,
     period: Annotated[
-        float | None, option("T", "The page gives risk and spending for periods this long.")
+        float | None, option("T", "Give risk for periods this long, in place of a year.")
     ] = None,
     history: History = None,
     as_json: AsJson = False,
@@ -63,18 +73,18 @@ def optimize(
     baselines: Annotated[
         bool, typer.Option(help="Search for simpler plans too, and give the savings over them.")
     ] = True,
+    annual_cap: AnnualCap = None,
 ) -> None:
     """Find the policy with the lowest expected cost."""
     check_outputs([out, report], [model, compare, history, *map(Path, ranges or ())])
     check_outputs([report], [start])
-    component = read_model(model)
+    component, assessment = model_and_past(locals())
     current, first = (read_policy(path, component) if path else None for path in (compare, start))
     doubts = read_ranges(ranges or [])
     extras = Extras(
         report, period, current, compare_interval, intervals, sensitivity, doubts, baselines
     )
-    extras.check(component)
-    assessment = assessment_of(component, locals())
+    extras.check(component, annual_cap is not None)
     with reporting_cap(as_json), progress_bar("Searching") as progress:
         plan = ji.optimize(
             component,
@@ -83,6 +93,8 @@ def optimize(
             lives=lives,
             seed=seed,
             max_failure_probability=cap,
+            max_annual_failure_probability=annual_cap,
+            period=period if annual_cap or not report else None,
             method=method,
             start=first,
             adaptive=adaptive,

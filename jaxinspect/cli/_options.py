@@ -27,10 +27,14 @@ Cap = Annotated[
     float | None,
     option("P", "A cap on risk over the life, such as 0.014.", "--max-failure-probability"),
 ]
+AnnualCap = Annotated[
+    float | None,
+    option("P", "A cap on each year's risk, such as 1e-4.", "--max-annual-failure-probability"),
+]
 Adaptive = Annotated[
     bool, typer.Option("--adaptive", help="Also choose a memory, and when to look next.")
 ]
 Plot = Annotated[Path | None, option("FILE", "Draw it, as .png, .svg or .pdf.")]
 Entered = Annotated[
-    str | None, option("DATE", "The date of entry into service, for a history with dates.")
+    str | None, option("DATE", "The date of entry into service, for calendar dates.")
 ]

@@ -24,7 +24,7 @@ class Extras:
     ranges: list[dict[str, Any]]
     baselines: bool
 
-    def check(self, model: "Model") -> None:
+    def check(self, model: "Model", annual: bool) -> None:
         """Refuse before the search what could not be done after it."""
         from jaxinspect.scoring import period_edges
         from jaxinspect.studies import at_interval, checked_ranges
@@ -40,8 +40,16 @@ class Extras:
             raise InputError(
                 "the page sets the plan beside its baselines. Leave --no-baselines out."
             )
-        if self.period is not None and self.report is None:
-            raise InputError("--period sets the periods of the page. Add --report HTML.")
+        if self.intervals and (annual or model.schedule.dates is not None):
+            raise InputError(
+                "--intervals compares fixed calendars, and this plan chooses its own dates. Leave "
+                "it out: the savings include that over the model's calendar."
+            )
+        if self.ranges and annual:
+            raise InputError(
+                "--range judges a cap over the life, and cannot judge an annual one. Leave it out, "
+                "and `evaluate` the plan under each changed model."
+            )
         period_edges(model, self.period)
         if self.ranges:
             checked_ranges(model, self.ranges)

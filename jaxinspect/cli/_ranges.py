@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, assessment_of
-from jaxinspect.cli._inputs import read_model, read_policy, read_ranges
+from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._inputs import read_policy, read_ranges
 from jaxinspect.cli._options import Cap, Entered, Lives, ModelPath, PolicyPath, Samples, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
@@ -38,8 +38,7 @@ def ranges(
     ignore: Ignore = None,
 ) -> None:
     """The range of a plan's cost and risk, given ranges for some inputs."""
-    component = read_model(model)
-    past = assessment_of(component, locals())
+    component, past = model_and_past(locals())
     rules, doubts = read_policy(policy, component), read_ranges(inputs)
     with progress_bar("Simulating") as progress:
         study = ji.ranges(

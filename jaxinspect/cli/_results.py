@@ -19,7 +19,10 @@ def reporting_cap(as_json: bool) -> Iterator[None]:
     except ji.CapError as error:
         note(f"error: {error}")
         lowest = error.evaluation
-        document = {"feasible": False, "max_failure_probability": error.cap, **lowest.to_dict()}
+        cap: dict[str, Any] = {"max_failure_probability": error.cap}
+        if error.period is not None:
+            cap = {"max_annual_failure_probability": error.cap, "period": error.period}
+        document = {"feasible": False, **cap, **lowest.to_dict()}
         emit(f"The safest policy does not meet the cap.\n{lowest}", document, as_json)
         raise typer.Exit(1) from None
 

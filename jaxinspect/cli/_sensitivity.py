@@ -1,8 +1,8 @@
 """`jaxinspect sensitivity`: what cost and risk respond to."""
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, assessment_of
-from jaxinspect.cli._inputs import given, policy_or_best, read_model
+from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._inputs import given, policy_or_best
 from jaxinspect.cli._options import Entered, Lives, ModelPath, Plot, PolicyOrBest, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._results import check_plot, draw
@@ -28,8 +28,7 @@ def sensitivity(
 ) -> None:
     """How cost and risk respond to every numeric input."""
     check_plot(plot, model, policy, history)
-    component = read_model(model)
-    past = assessment_of(component, locals())
+    component, past = model_and_past(locals())
     rules = policy_or_best(policy, component, seed, past)
     with progress_bar("Simulating") as progress:
         study = ji.sensitivity(

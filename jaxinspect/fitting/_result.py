@@ -6,7 +6,15 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from jaxinspect.model import DEVICES, Model, check_model, edit_model, load_model
+from jaxinspect.model import (
+    DEVICES,
+    Model,
+    check_model,
+    dotted,
+    edit_model,
+    has_lasting_draws,
+    load_model,
+)
 from jaxinspect.support import Displayed, InputError, PathLike, checks, figure, prefixed, shown
 from jaxinspect.tables import Columns, Unit, factor, unit_named, words
 
@@ -50,7 +58,7 @@ class ComponentFit(Fit):
 
     def apply(self, model: Model) -> Model:
         """A copy of the model with this fit, converted to the model's units."""
-        return check_model(model).replace(self._entry(model).values)
+        return check_model(model).replace(_keeping_shared(model, self._entry(model).values))
 
     def write(self, path: PathLike) -> dict[str, Any]:
         """Put the fit into a model file, keeping its comments. Returns the values written."""
@@ -100,6 +108,18 @@ def size_measure(columns: Columns, column: int, unit: str | None) -> Measure:
     return Measure("size", named, columns.table.headers[column])
 
 
+def _keeping_shared(model: Model, values: dict[str, Any]) -> dict[str, Any]:
+    """A fit says how a quantity scatters, and nothing of how much of that lasts."""
+    if not has_lasting_draws(model):
+        return values
+    after = dotted(model.replace(values).to_dict())
+    lost = {k: v for k, v in dotted(model.to_dict()).items() if ".shared." in k and k not in after}
+    kept = {k: v for k, v in lost.items() if f"{k.partition('.shared.')[0]}.distribution" in after}
+    if dropped := sorted({key.partition(".shared.")[0] for key in lost if key not in kept}):
+        warn([f"the fit leaves {', '.join(dropped)} no distribution, so its `shared` is dropped."])
+    return values | kept
+
+
 def write_entry(fit: Fit, path: PathLike, **target: str | None) -> Entry:
     """Edit a model file. Six digits are far more than a fit supports, and stay readable."""
 
@@ -111,6 +131,7 @@ def write_entry(fit: Fit, path: PathLike, **target: str | None) -> Entry:
     model = load_model(path)
     with prefixed(f"{path}: "):
         values, intervals = fit._entry(model, **target)
+    values = _keeping_shared(model, values)
     edit_model(path, rounded(values))
     return Entry(rounded(values), intervals)
 

@@ -20,10 +20,10 @@ from jaxinspect.histories import (
     risk_text,
     state_to_plan_from,
 )
-from jaxinspect.model import Model
+from jaxinspect.model import Model, check_model, lacks_entry, unlisted
 from jaxinspect.search import CapError, Request, hint_for
 from jaxinspect.studies import Plan, attempt
-from jaxinspect.support import Displayed, InputError, PathLike, Summary, interval
+from jaxinspect.support import Displayed, InputError, PathLike, Summary, checks, interval, prefixed
 from jaxinspect.tables import TableLike
 
 _ROWS_SHOWN = 20
@@ -101,25 +101,36 @@ def fleet(
     history_sheet: str | int | None = None,
     dates: str | None = None,
     ignore: str | list[str] | None = None,
+    max_annual_failure_probability: float | None = None,
+    period: float | None = None,
 ) -> Fleet:
     """Optimise each row of a table, and write the policies and ``summary.csv`` into `out`.
 
     `table` is a file or a dictionary of columns: ``name``, keys such as ``shocks.rate``, and
-    optionally ``max_failure_probability`` and ``entered``, the date of entry into service. Each
-    component gets a policy as near its best as `optimize` gives, though perhaps not the same one:
+    optionally ``max_failure_probability``, ``max_annual_failure_probability`` (for each `period`)
+    and ``entered``, the date of entry into service. Each component
+    gets a policy as near its best as `optimize` gives, though perhaps not the same one:
     a large fleet's searches start from the model's own. A bad row is warned of and the others run.
     Called again, it redoes only what is missing or has changed.
 
     `history` is one table of findings for them all, as for `assess`, with a column ``component``;
     `ignore` names columns of it to leave out. It makes the summary a work list.
     """
-    common = Request(model, knots, samples, lives, seed, max_failure_probability, adaptive=adaptive)
+    period = None if period is None else checks.positive("period", period)
+    # Calendar dates wait for each row's date of entry, so the options are checked without them.
+    plain = unlisted(model) if lacks_entry(check_model(model)) else model
+    common = Request(
+        *(plain, knots, samples, lives, seed, max_failure_probability),
+        adaptive=adaptive,
+        max_annual_failure_probability=max_annual_failure_probability,
+        period=max_annual_failure_probability and period,
+    )
     reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding}
     components, findings = FleetTable(model, table, sheet=sheet, **reading), None
     if history is not None:
         reading |= {"sheet": history_sheet, "dates": dates, "ignore": ignore}
         findings = HistoryTable(history, fleet=True, **reading)
-    members, folder = Members(common, components, findings), FleetFolder(out)
+    members, folder = Members(common, components, findings, period), FleetFolder(out)
 
     rows, inputs = [], {}
     for index, name in enumerate(components.names):
@@ -173,13 +184,14 @@ def _results(
 def _prepared(member: Member) -> Study[tuple[Request, Assessment | None] | InputError]:
     """A component with no rows in the histories is planned as new."""
     try:
-        request, history = member.request(), member.history
-        if history is None:
-            return request, None
-        assessment = yield from assessing(member.model, history, request.seed)
-        if history.surveys or history.repairs:
-            initial_state = state_to_plan_from(assessment, request.adapts)
-            request = dataclasses.replace(request, initial_state=initial_state)
+        request, history, assessment = member.request(), member.history, None
+        if history is not None:
+            assessment = yield from assessing(member.model, history, request.seed)
+            if history.surveys or history.repairs:
+                initial_state = state_to_plan_from(assessment, request.adapts)
+                request = dataclasses.replace(request, initial_state=initial_state)
+        with prefixed(f"{member.place}: "):
+            request.check_gaps()
     except InputError as error:
         return error
     return request, assessment
@@ -194,10 +206,11 @@ def _finished(
     row: FleetRow, result: Plan | CapError, folder: FleetFolder, assessment: Assessment | None
 ) -> FleetRow:
     mean, stderr = result.evaluation.mean, result.evaluation.stderr
+    yearly = result.evaluation.annual_failure_probability
     if isinstance(result, Plan):
         status, problem = "ok" if result.converged else "not converged", ""
     else:
-        reason = assessment and beyond_any_plan(assessment, result.cap)
+        reason = assessment and not result.period and beyond_any_plan(assessment, result.cap)
         status, problem = "cap not met", reason or str(result)
     return FleetRow(
         name=row.name,
@@ -212,6 +225,7 @@ def _finished(
         repairs=mean.repairs,
         policy_file="" if problem else folder.policy_file(row.name),
         problem=problem,
+        annual_failure_probability=max(yearly) if yearly else None,
     )
 
 

@@ -18,7 +18,8 @@ from jaxinspect.execution import from_all_processes
 from jaxinspect.model import Policy, policy_document, policy_from_document, save_policy
 from jaxinspect.support import InputError, PathLike, checks, prefixed, write_atomically
 
-FORMAT = 1
+# Format 2 adds the worst year's risk, and a record without one is written as format 1.
+FORMAT, _YEARLY = 2, "annual_failure_probability"
 T = TypeVar("T")
 
 
@@ -33,6 +34,8 @@ class FleetRow:
     component's last row. `action` is "review" where the cap is not met, and otherwise as in a
     `Decision`. `next_inspection` is None if none is due, and `risk_until_then` is then by the
     horizon. `next_date` needs a date of entry into service.
+
+    Under an annual cap, `annual_failure_probability` is that of the worst period.
     """
 
     name: str
@@ -55,6 +58,7 @@ class FleetRow:
     risk_until_then_stderr: float | None = None
     largest_size: float | None = None
     caution: str = ""
+    annual_failure_probability: float | None = None
 
 
 _COLUMNS = [field.name for field in fields(FleetRow)]
@@ -158,13 +162,16 @@ class FleetFolder:
         else:
             save_policy(policy, target)
         document = policy and policy_document(policy)
-        record = {"format": FORMAT, "inputs": inputs, "summary": asdict(row), "policy": document}
+        summary = {k: v for k, v in asdict(row).items() if k != _YEARLY or v is not None}
+        version = FORMAT if _YEARLY in summary else 1
+        record = {"format": version, "inputs": inputs, "summary": summary, "policy": document}
         write_atomically(self._record(row.name), json.dumps(record, allow_nan=False))
 
     def write_summary(self, rows: list[FleetRow], work_list: bool) -> None:
         text = io.StringIO()
         writer = csv.writer(text)
-        columns = _COLUMNS if work_list else _COLUMNS[: _COLUMNS.index("action")]
+        columns = _COLUMNS[: _COLUMNS.index(_YEARLY if work_list else "action")]
+        columns += [_YEARLY] * any(row.annual_failure_probability is not None for row in rows)
         writer.writerow(columns)
         writer.writerows([_cell(getattr(row, column)) for column in columns] for row in rows)
         if self._writes:

@@ -3,11 +3,13 @@
 import difflib
 import re
 import warnings
+from dataclasses import Field
 from typing import Any
 
 from jaxinspect.fleets._key_units import key_scale
 from jaxinspect.histories import ENTERED
 from jaxinspect.model import Distribution, Model, dotted, model_keys
+from jaxinspect.search import Caps
 from jaxinspect.support import InputError, prefixed, shown, suggestion
 from jaxinspect.tables import Table, TableLike, duration, is_fault, read_table, split_header, words
 from jaxinspect.tables import key as plain
@@ -15,6 +17,11 @@ from jaxinspect.tables import key as plain
 MAX_COMPONENTS = 100_000
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _CAPS = {"maxfailureprobability", "maximumfailureprobability", "cap", "riskcap"}
+_ANNUAL_CAPS = {
+    *("maxannualfailureprobability", "maximumannualfailureprobability"),
+    *("annualcap", "annualriskcap", "annualtarget"),
+}
+_LISTS_OF_TIMES = ("schedule.dates", "schedule.turnarounds")
 
 
 class FleetTable:
@@ -23,7 +30,10 @@ class FleetTable:
     def __init__(self, model: Model, source: TableLike, **reading: Any) -> None:
         self._model = model
         self._defaults = dotted(model.to_dict())
-        keys = list(dict.fromkeys([*self._defaults, *filter(_holds_a_value, model_keys())]))
+        self._keys = known = model_keys(model)
+        keys = list(
+            dict.fromkeys([*self._defaults, *(k for k in known if _holds_a_value(known[k]))])
+        )
         self.table = table = read_table(
             source, expected=lambda name: bool(_key_of(name, keys)), keep_wide_rows=True, **reading
         )
@@ -34,7 +44,8 @@ class FleetTable:
             )
         with prefixed(f"{table.name}: "):
             self._columns = _columns(table, keys, list(self._defaults))
-            self._cap, self._entered = (self._columns.pop(key, None) for key in ("cap", "entered"))
+            self._caps = [self._columns.pop(key, None) for key in ("cap", "annual cap")]
+            self._entered = self._columns.pop("entered", None)
             self._scales = {key: self._scale(key, column) for key, column in self._columns.items()}
         self.names = [table.text(index, self._columns["name"]) for index in range(len(table))]
         self._first = {name: index for index, name in reversed(list(enumerate(self.names)))}
@@ -60,9 +71,12 @@ class FleetTable:
         with prefixed(f"{table.name}: row {table.row_numbers[index]}: "):
             return self._model.replace(changes | {"name": name})
 
-    def cap(self, index: int) -> float | None:
-        """The row's own cap on the failure probability."""
-        table, column = self.table, self._cap
+    def caps(self, index: int) -> Caps:
+        """The row's own, on the failure probability over the life and in a year."""
+        return Caps(*(self._cap(index, column) for column in self._caps))
+
+    def _cap(self, index: int, column: int | None) -> float | None:
+        table = self.table
         if column is None:
             return None
         if (text := table.text(index, column)).startswith("#"):
@@ -108,7 +122,7 @@ class FleetTable:
         """What turns the column's numbers into the model's units."""
         table = self.table
         header, unit = table.headers[column], table.unit_text(column)
-        if _is("static", key) or not unit:
+        if (self._is("static", key) and key not in _LISTS_OF_TIMES) or not unit:
             return 1.0
         # The last word of growth.cycles is no unit.
         if plain(unit) == key.rpartition(".")[2]:
@@ -128,9 +142,13 @@ class FleetTable:
         with prefixed(f"{table.place(index, column)}: "):
             if key == "schedule.shift":
                 return _FLAGS.get(text.lower(), text)
-            if _is("static", key) and not is_fault(text):
+            if key in _LISTS_OF_TIMES and (dates := re.findall(r"\d{4}-\d\d-\d\d", text)):
+                if re.sub(r"\d{4}-\d\d-\d\d([ T][0:]+)?|[][\s,;]", "", text):
+                    raise InputError(f"is {shown(text)}. Write each date as in 2031-06-01.")
+                return dates
+            if self._is("static", key) and not is_fault(text) and key not in _LISTS_OF_TIMES:
                 return text if key == "name" or key.startswith("units.") else text.lower()
-            if _is("listed", key):
+            if self._is("listed", key):
                 text = text.strip("[]() ")
                 parts = re.split(r",?\s+|;\s*" if re.search(r"[\s;]", text) else ",", text)
                 numbers = [table.parse(part, column) for part in parts]
@@ -141,15 +159,14 @@ class FleetTable:
                 raise InputError(f"is {shown(text)}. Type the value in, or empty the cell.")
             return number * scale
 
+    def _is(self, mark: str, key: str) -> bool:
+        """A "static" key holds text, and a "listed" one several numbers."""
+        return any(field.metadata[mark] for field in self._keys[key])
 
-def _holds_a_value(key: str) -> bool:
+
+def _holds_a_value(fields: list[Field]) -> bool:
     """A section does not, but a quantity that may be a distribution does."""
-    return model_keys()[key][0].metadata["kind"] in (None, Distribution)
-
-
-def _is(mark: str, key: str) -> bool:
-    """A "static" key holds text, and a "listed" one several numbers."""
-    return any(field.metadata[mark] for field in model_keys()[key])
+    return fields[0].metadata["kind"] in (None, Distribution) and fields[0].name != "minor_repairs"
 
 
 def _key_of(header: str, keys: list[str]) -> str | None:
@@ -169,6 +186,8 @@ def _other_use(header: str) -> str | None:
     """What a column holds that is no key of the model, and is not to be left unused."""
     if plain(split_header(header)[0]) in _CAPS:
         return "cap"
+    if plain(split_header(header)[0]) in _ANNUAL_CAPS:
+        return "annual cap"
     rank, name = ENTERED.rank(header), words(header)
     # "Installed" and "installation date" are dates, and "installed power" is not.
     dated = rank == 0 or (rank is not None and (len(name) == 1 or "date" in name))

@@ -29,7 +29,9 @@ def with_work(
     action, ahead = book.pending or "continue", assessment
     due = now if action == "escalate" else book.first_due
     if action == "repair":
-        ahead = yield from assessing(model, history.repaired(now), seed, effort=LIGHT)
+        covering = [m for m in model.minor_repairs or () if m.up_to >= assessment.largest_size]
+        repaired = history.repaired(now, min(covering, key=lambda m: m.up_to, default=None))
+        ahead = yield from assessing(model, repaired, seed, effort=LIGHT)
     until = now if action == "stop" else model.horizon if due is None else due
     risk, error = mean_and_error(ahead._curve.by(until))
     return dataclasses.replace(

@@ -11,8 +11,9 @@ from jaxinspect.fleets._folder import FleetFolder, FleetRow
 from jaxinspect.fleets._members import Member
 from jaxinspect.fleets._work_list import LIGHT, ranked, with_work
 from jaxinspect.histories import History, assessing
-from jaxinspect.model import Model
+from jaxinspect.model import Model, unlisted
 from jaxinspect.scoring import Periods, Series, period_edges, periods
+from jaxinspect.search import Caps
 from jaxinspect.support import InputError, figure, shown
 from jaxinspect.tables import date_text
 
@@ -30,7 +31,7 @@ class Workload(NamedTuple):
 
     model: Model
     rows: list[FleetRow]
-    caps: dict[int, float | None]
+    caps: dict[int, Caps]
     ends: np.ndarray
     labels: list[str]
     dated: bool
@@ -67,7 +68,7 @@ def workload_of(fleet: Fleet, period: float | None) -> Workload:
         means += [getattr(found, name).mean for name in _TOTALS]
         variances += np.square([getattr(found, name).stderr for name in _TOTALS])
     totals = dict(zip(_TOTALS, map(Series, means, np.sqrt(variances)), strict=True))
-    caps = {number: member.cap for number, member in members.items()}
+    caps = {number: member.caps for number, member in members.items()}
     return Workload(model, ranked(rows.values()), caps, ends, labels, dated, totals)
 
 
@@ -84,7 +85,7 @@ def _calendar(
         today = max(clock.day(past.last) for clock, past in zip(clocks, pasts, strict=True))
         starts = [(today - clock.entered) / clock.days for clock in clocks]
     span = max(np.subtract(horizons, starts), default=model.horizon)
-    like = model.replace(horizon=max(span, model.horizon / 100))
+    like = unlisted(model).replace(horizon=max(span, model.horizon / 100))
     width = period or float(period_edges(like)[1])
     ends = width * np.arange(1, len(period_edges(like, width)))
     if not dated:

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxinspect.execution import Study, complete, together
@@ -26,6 +25,8 @@ from jaxinspect.model import (
     check_policy,
     is_steady,
     never_act,
+    tied_to,
+    year_of,
 )
 from jaxinspect.scoring import period_edges, periods
 from jaxinspect.simulation import InitialState, scales_of
@@ -57,6 +58,7 @@ def assess(
     dates: str | None = None,
     where: Mapping[str, object] | None = None,
     ignore: str | Sequence[str] | None = None,
+    max_annual_failure_probability: float | None = None,
 ) -> Assessment:
     """The largest defect, the remaining life and the risk, given what inspections have found.
 
@@ -66,7 +68,9 @@ def assess(
         at: now, as a time or a date; by default the last row's. Later rows are left out.
         policy: also give the action and the due date that it sets for this history.
         target: also give the last date by which the failure probability stays under this.
-        period: the length of the periods for which the risk is listed.
+        max_annual_failure_probability: also give the last date up to which no year's chance of
+            the first failure, given none before, passes this.
+        period: the length of the periods for which the risk is listed, and of that "year".
         entered: the date of entry into service, which a history with dates needs.
 
     >>> import jaxinspect as ji
@@ -87,7 +91,8 @@ def assess(
     )
     record = table.history(model, entered=None if entered is None else ("--entered", entered))
     now = None if at is None else table.moment(model, record, at)
-    result = complete(assessing(model, record, seed, now, policy, target, period))
+    annual = max_annual_failure_probability
+    result = complete(assessing(model, record, seed, now, policy, target, period, annual=annual))
     for caution in result.cautions:
         warnings.warn(caution, stacklevel=2)
     return result
@@ -102,15 +107,13 @@ def assessing(
     target: float | None = None,
     period: float | None = None,
     effort: float = 1.0,
+    annual: float | None = None,
 ) -> Study[Assessment]:
+    model = tied_to(model, history.clock)
     whole, now = history, history.last if now is None else now
     history = history.until(now + TIME_TOLERANCE * model.horizon)
     now = max(now, history.last)
-    if target is not None and not 0 < (target := checks.number("target", target)) < 1:
-        raise InputError(
-            f"target must be a probability above 0 and under 1, but is {figure(target)}. Write "
-            "0.1% as 0.001."
-        )
+    target, annual = _target("target", target), _target("max_annual_failure_probability", annual)
     verdict = None if policy is None else verdict_of(model, check_policy(model, policy), history)
     edges = period_edges(model, period, now)[: 1 if now == model.horizon else None]
     random = np.random.default_rng(checks.seed_number(seed))
@@ -129,7 +132,8 @@ def assessing(
     last = 1.0 if sure is None else min(max(now + 1.5 * (sure - now), 1.2 * now) / model.horizon, 1)
     components = draw_components(posterior, _BAND_MEMBERS, random, tail=False)
     band = band_of(posterior, components, last, random)
-    cautions = cautions_of(model, history, posterior, sizes, curve, target)
+    least = min(filter(None, (target, annual)), default=None)
+    cautions = cautions_of(model, history, posterior, sizes, curve, least)
     return assessment_of(
         model,
         history,
@@ -138,6 +142,7 @@ def assessing(
         curve=curve,
         edges=edges,
         target=target,
+        annual=annual and (annual, period or year_of(model)),
         verdict=verdict,
         cautions=cautions + (partial_reading(model, history) if verdict else ()),
         remarks=remarks_of(model, history, whole, now, verdict),
@@ -146,11 +151,20 @@ def assessing(
     )
 
 
+def _target(name: str, value: Any) -> float | None:
+    if value is not None and not 0 < (value := checks.number(name, value)) < 1:
+        raise InputError(
+            f"{name} must be a probability above 0 and under 1, but is {figure(value)}. Write "
+            "0.1% as 0.001."
+        )
+    return value
+
+
 def assessed(model: Model, history: TableLike | Assessment, seed: int) -> Assessment:
     """For a plan. Whoever needs options for reading the table assesses it first."""
     if not isinstance(history, Assessment):
         return assess(model, history, seed=seed)
-    if history.model == model:
+    if history.model == tied_to(model, history._history.clock):
         return history
     raise InputError(
         "history is an assessment under another model. Assess the table with this one, or give "
@@ -223,13 +237,8 @@ def _simulated_risks(
     """Each replicate's risk by each time, from its own part of the draws and its own lives."""
 
     def own(replicate: int) -> InitialState:
-        components = jax.tree.map(
-            lambda leaf: np.tile(leaf[..., replicate::REPLICATES], REPLICATES),
-            (initial_state.flaws, initial_state.down, initial_state.weight),
-        )
-        return initial_state._replace(
-            **dict(zip(("flaws", "down", "weight"), components, strict=True))
-        )
+        places = np.arange(replicate, len(initial_state.weight), REPLICATES)
+        return initial_state.taking(np.tile(places, REPLICATES))
 
     lives, seeds = int(effort * _LIVES_A_REPLICATE), random.integers(2**31, size=REPLICATES)
     found = yield from together(

@@ -13,6 +13,7 @@ from jaxinspect.histories._prognosis import QUANTILES
 from jaxinspect.histories._tracks import size_shown
 from jaxinspect.histories._verdict import Verdict
 from jaxinspect.model import NOTHING, Model
+from jaxinspect.scoring import period_noun
 from jaxinspect.simulation import InitialState
 from jaxinspect.support import Z_95, Displayed, Summary, figure, interval, with_unit
 
@@ -45,6 +46,11 @@ class Curve(NamedTuple):
         share = np.interp(time, self.times[after - 1 : after + 1], [0, 1])
         low, high = self.risks[:, after - 1], self.risks[:, after]
         return np.where(low > 0, low ** (1 - share) * high**share, share * high)
+
+    def annual(self, length: float) -> "Curve":
+        """The chance of a first failure within this long before each time, given none earlier."""
+        earlier = np.transpose([self.by(max(time - length, self.times[0])) for time in self.times])
+        return Curve(self.times, (self.risks - earlier) / np.maximum(1 - earlier, 1e-9))
 
     def passes(self, level: float, caution: float = 0.0) -> float | None:
         """When the risk, raised by so many standard errors, passes a level, if it does."""
@@ -89,8 +95,9 @@ class Assessment(Displayed):
     `failure_probability` is by the horizon, and includes that of being `already_failed`, unseen.
     `stderr` has the sampling errors of these. `remaining_life` has the quantiles "2.5%", "50%" and
     "97.5%", each None if it lies too far ahead. `target_date` is the last time that keeps the risk
-    under the `target`, or None if it is already above. `action` and `next_inspection` are a
-    policy's. `cautions` say why the figures may not be trusted, and `remarks` what they assume.
+    under the `target`, or None if it is already above. `annual_target_date` is the same for the
+    `annual_target`, over any year up to it. `action` and `next_inspection` are a policy's.
+    `cautions` say why the figures may not be trusted, and `remarks` what they assume.
     `size_band` has four rows: times, and the largest size's three quantiles at them.
     """
 
@@ -114,6 +121,9 @@ class Assessment(Displayed):
     _verdict: Verdict | None = field(repr=False)
     size_band: np.ndarray = field(repr=False)
     _initial_state: InitialState = field(repr=False)
+    annual_target: float | None = None
+    annual_target_date: float | None = None
+    _annual_period: float = field(default=1.0, repr=False)
 
     @property
     def findings(self) -> tuple[FindingRow, ...]:
@@ -147,7 +157,9 @@ class Assessment(Displayed):
         if self._verdict is not None:
             document["score"] = self._verdict.score
         if self._history.clock:
-            moments = {key: document[key] for key in ("time", "target_date", "next_inspection")}
+            keys = ["time", "target_date", "next_inspection"]
+            keys += ["annual_target_date"] * (self.annual_target is not None)
+            moments = {key: document[key] for key in keys}
             document["dates"] = {k: None if t is None else self.date(t) for k, t in moments.items()}
         return document
 
@@ -171,14 +183,21 @@ class Assessment(Displayed):
                 late = ", which is past" if due is not None and due < self.time else ""
                 moment = "none is due" if due is None else f"{when(self, due)}{late}"
                 lines.append(f"Next inspection: {moment}.")
-        if self.target is not None:
-            goal = f"the target of {figure(self.target)}"
-            if self.target_date is None:
-                lines.append(f"The risk may already be above {goal}. Act now.")
+        noun = period_noun(self.model, (0.0, self._annual_period))
+        for risk, target, date in (
+            ("risk", self.target, self.target_date),
+            (f"risk in a {noun}", self.annual_target, self.annual_target_date),
+        ):
+            if target is None:
+                continue
+            goal = f"the target of {figure(target)}"
+            if date is None:
+                lines.append(f"The {risk} may already be above {goal}. Act now.")
             else:
-                last = self.target_date >= self.model.horizon
-                until = "to the horizon" if last else f"until {when(self, self.target_date)}"
-                lines.append(f"The risk stays under {goal} {until}, with 95% confidence.")
+                until = (
+                    "to the horizon" if date >= self.model.horizon else f"until {when(self, date)}"
+                )
+                lines.append(f"The {risk} stays under {goal} {until}, with 95% confidence.")
         return lines
 
     def _summary(self) -> Summary:
@@ -215,10 +234,11 @@ def assessment_of(
     curve: Curve,
     edges: np.ndarray,
     target: float | None,
+    annual: Any,
     verdict: Verdict | None,
     **rest: Any,
 ) -> Assessment:
-    """`sizes` has each replicate's mean of the largest size."""
+    """`sizes` has each replicate's mean of the largest size. `annual` is a target and a period."""
     now, by_edge = float(edges[0]), np.transpose([curve.by(edge) for edge in edges])
     replicates = {
         "largest_size": sizes,
@@ -232,6 +252,11 @@ def assessment_of(
     if target is not None and (last := curve.passes(target, Z_95)) is None:
         last = model.horizon
     mean, error = figures["already_failed"]
+    if annual is not None:
+        passes = curve.annual(annual[1]).passes(annual[0], Z_95)
+        date = model.horizon if passes is None else min(passes, model.horizon)
+        rest |= {"annual_target": annual[0], "_annual_period": annual[1]}
+        rest["annual_target_date"] = date if date > now else None
     return Assessment(
         time=now,
         **{name: mean for name, (mean, _) in figures.items()},

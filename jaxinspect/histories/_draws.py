@@ -20,6 +20,7 @@ class Components(NamedTuple):
     flaws: Flaws
     past: tuple[np.ndarray, ...]
     weight: np.ndarray
+    lasting: dict[str, np.ndarray] | None
 
 
 def draw_components(
@@ -27,15 +28,17 @@ def draw_components(
 ) -> Components:
     """With `tail`, each tenfold rarer degree of danger gets about as many members."""
     each, slots = members // REPLICATES, posterior.dynamics.slots
-    islands = systematic(posterior.shares, each, random).T.ravel()
     urges = _urges(posterior) if tail else [np.zeros(1)] * len(posterior.samples)
     proposals = [s.weights * (1 + urge) for s, urge in zip(posterior.samples, urges, strict=True)]
     # A defect that is seldom there must be put there on purpose too.
     extra = np.reshape([each.sum(1) - 1 for each in proposals], (-1, len(posterior.chances)))
     wanted = posterior.chances * (1 + (posterior.counts @ extra).T)
+    # So must a guess at the lasting draws under which failure is near.
+    boosts = wanted.sum(axis=1) if posterior.lasting else np.ones(len(wanted))
+    islands = systematic(posterior.shares * boosts.reshape(REPLICATES, -1), each, random).T.ravel()
     wanted /= wanted.sum(axis=1, keepdims=True)
     chosen = pick(wanted, islands, _spread(each, random))
-    weight = posterior.chances.ravel()[chosen] / wanted.ravel()[chosen]
+    weight = posterior.chances.ravel()[chosen] / wanted.ravel()[chosen] / boosts[islands]
     counts = posterior.counts[chosen % wanted.shape[1]]
     flaws = _empty(posterior.dynamics, (slots, len(islands)))
     stages = len(posterior.samples[0].past) if posterior.samples else 0
@@ -56,7 +59,8 @@ def draw_components(
                 target[filled[who], who] = source.ravel()[flat]
             filled[who] += 1
     by_replicate = weight.reshape(each, REPLICATES)
-    return Components(flaws, past, (by_replicate / by_replicate.mean(axis=0)).ravel())
+    lasting = jax.tree.map(lambda scores: scores[islands], posterior.lasting)
+    return Components(flaws, past, (by_replicate / by_replicate.mean(axis=0)).ravel(), lasting)
 
 
 def _spread(each: int, random: np.random.Generator) -> np.ndarray:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from jaxinspect.tables import date_text
+from jaxinspect.model import DEVICES, Clock, Defects, MinorRepair, Model, repair_of
 
 
 class Finding(NamedTuple):
@@ -15,7 +15,7 @@ class Finding(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """One inspection of the whole component, with the "small" or the "large" device."""
+    """One inspection of the whole component, with the device of this name."""
 
     time: float
     device: str
@@ -27,26 +27,12 @@ class Survey(NamedTuple):
         return min(finding.row for finding in self.findings)
 
 
-class Clock(NamedTuple):
-    """The day of entry into service, and the days in the model's unit of time."""
-
-    entered: float
-    days: float
-
-    def day(self, time: float) -> float:
-        return self.entered + time * self.days
-
-    def date(self, time: float) -> str:
-        # A sum of float32 waits may fall a hair short of midnight.
-        return date_text(self.day(time) + 0.01)
-
-
 @dataclass(frozen=True)
 class History:
     """Surveys in order, and the times of repairs. A repair follows the surveys of its time.
 
     `source` names the table. With `lists_shocks`, every shock up to the last row is among the
-    surveys.
+    surveys. `minors` has the time and the name of each repair that was a minor one.
     """
 
     source: str
@@ -54,6 +40,7 @@ class History:
     repairs: tuple[float, ...] = ()
     lists_shocks: bool = False
     clock: Clock | None = None
+    minors: tuple[tuple[float, str], ...] = ()
 
     @property
     def last(self) -> float:
@@ -69,9 +56,32 @@ class History:
         """The surveys of the defects that are there now."""
         return tuple(s for s in self.surveys if not self.repairs or s.time > self.born)
 
+    @property
+    def planned(self) -> tuple[Survey, ...]:
+        """Those of the current surveys on which a policy acts."""
+        return tuple(survey for survey in self.current if survey.device in DEVICES)
+
+    @property
+    def earlier(self) -> list[tuple["History", float]]:
+        """Each cycle that a repair has ended: the history up to that repair, and its time."""
+        return [
+            (replace(self.until(time), repairs=self.repairs[:index]), time)
+            for index, time in enumerate(self.repairs)
+        ]
+
+    def minor(self, model: Model) -> MinorRepair | None:
+        """The last repair, if that was a minor one."""
+        name = dict(self.minors).get(self.born) if self.repairs else None
+        return next((each for each in model.minor_repairs or () if each.name == name), None)
+
+    def defects(self, model: Model) -> Defects:
+        """What the defects that are there now were drawn from."""
+        return repair_of(model, self.minor(model)) if self.repairs else model.defects
+
     def until(self, time: float) -> "History":
         surveys = tuple(survey for survey in self.surveys if survey.time <= time)
         return replace(self, surveys=surveys, repairs=tuple(t for t in self.repairs if t <= time))
 
-    def repaired(self, time: float) -> "History":
-        return replace(self, repairs=(*self.repairs, time))
+    def repaired(self, time: float, minor: MinorRepair | None) -> "History":
+        minors = self.minors if minor is None else (*self.minors, (time, minor.name))
+        return replace(self, repairs=(*self.repairs, time), minors=minors)

@@ -22,10 +22,11 @@ def initial_state_of(
     model: Model, history: History, posterior: Posterior, random: np.random.Generator
 ) -> InitialState:
     members = 2 ** int(math.log2(_DEFECTS_DRAWN / posterior.dynamics.slots))
-    flaws, _, weight = draw_components(
+    flaws, _, weight, lasting = draw_components(
         posterior, int(np.clip(members, *_MEMBERS)), random, tail=True
     )
-    surveys = history.current
+    surveys = history.planned
+    pending = surveys and surveys[-1].time == history.current[-1].time
     readings = np.zeros((2, _READINGS_A_BLOCK * (len(surveys) // _READINGS_A_BLOCK + 1)))
     for row, device, unit in zip(readings, DEVICES, scales_of(model).rules[[2, 0], 0], strict=True):
         own = [reading_of(model, survey) for survey in surveys[::-1] if survey.device == device]
@@ -38,11 +39,12 @@ def initial_state_of(
         time=posterior.now,
         born=history.born / model.horizon,
         anchor=anchor / model.horizon,
-        pending=np.int32(DEVICE_CODES[surveys[-1].device] if surveys else NONE),
+        pending=np.int32(DEVICE_CODES[surveys[-1].device] if pending else NONE),
         readings=readings,
         flaws=flaws,
         down=down,
         weight=weight,
+        lasting=lasting,
     )
 
     def narrowed(leaf: np.ndarray) -> np.ndarray:
@@ -62,7 +64,7 @@ def reading_of(model: Model, survey: Survey) -> float:
 
 def check_sized(model: Model, history: History, remembers: bool) -> None:
     """A policy cannot act on a find that its device should have measured."""
-    for survey in history.current[0 if remembers else -1 :]:
+    for survey in history.planned[0 if remembers else -1 :]:
         output = getattr(model.inspection, survey.device).output
         for finding in survey.findings:
             if finding.value == UNSIZED and output != "found":
@@ -73,6 +75,11 @@ def check_sized(model: Model, history: History, remembers: bool) -> None:
 
 
 def anchor_of(model: Model, history: History) -> float:
-    """When the calendar last started: a large inspection either was on it, or restarted it."""
-    times = [survey.time for survey in history.surveys if survey.device == "large"]
-    return max(times, default=0.0) if can_shift(model) else 0.0
+    """When the calendar last started: at the last regular inspection, or one that restarted it."""
+    regular, shifts = (model.schedule.regular, "large"), can_shift(model)
+    times = [
+        survey.time
+        for survey in history.surveys
+        if (shifts and survey.device == "large" if survey.at_shock else survey.device in regular)
+    ]
+    return max(times, default=0.0)

@@ -7,7 +7,7 @@ from jaxinspect.histories._history import History
 from jaxinspect.histories._particles import LEAST_CHANCE
 from jaxinspect.histories._posterior import Doubt, Posterior
 from jaxinspect.histories._verdict import Verdict
-from jaxinspect.model import NOTHING, Model, repair_of
+from jaxinspect.model import NOTHING, Model, has_lasting_draws
 from jaxinspect.support import figure, shown
 
 _DOUBTS_SHOWN = 5
@@ -25,6 +25,7 @@ def cautions_of(
     curve: Curve,
     target: float | None,
 ) -> tuple[str, ...]:
+    """`target` is the least of those given."""
     cautions = [_implausible(model, history, doubt) for doubt in posterior.doubts[:_DOUBTS_SHOWN]]
     if more := len(posterior.doubts) - len(cautions):
         cautions.append(f"the findings of {more} more defects are implausible too.")
@@ -71,7 +72,7 @@ def remarks_of(
     surveys, remarks = history.current, []
     found = [{f.defect for f in survey.findings if f.value != NOTHING} for survey in surveys]
     names = set().union(*found)
-    chances = (repair_of(model) if history.repairs else model.defects).count
+    chances = history.defects(model).count
     gauges = [not getattr(model.inspection, survey.device).can_miss for survey in surveys]
     if (
         later := len(whole.surveys)
@@ -81,9 +82,12 @@ def remarks_of(
     ):
         remarks.append(f"Left out: {later} of the inspections and repairs, which come later.")
     if history.repairs:
-        remarks.append(
-            "A repair renews the whole component, so only findings since the last count."
-        )
+        earlier = "so only findings since the last count"
+        if has_lasting_draws(model):
+            earlier = "and earlier findings tell of the draws that last through it"
+        remarks.append(f"A repair renews the whole component, {earlier}.")
+    if verdict is not None and len(history.planned) < len(surveys):
+        remarks.append("A policy acts only on what the large and the small device find.")
     if "" in names and any(chances[2:]):
         remarks.append(
             "The table names no defects, so all findings count as of one, and the model may hold "
@@ -114,7 +118,7 @@ def remarks_of(
 
 def partial_reading(model: Model, history: History) -> tuple[str, ...]:
     """A caution for a policy, which sees only the last inspection's own rows."""
-    surveys = history.current
+    surveys = history.planned
     if not surveys or getattr(model.inspection, surveys[-1].device).can_miss:
         return ()
     places = {f.defect for s in surveys for f in s.findings if f.value != NOTHING}

@@ -15,7 +15,7 @@ from jaxinspect.histories._likelihood import IMPOSSIBLE, Observation
 from jaxinspect.histories._moves import Mover, log_sum, systematic
 from jaxinspect.histories._propagation import Leg, Passage, travel
 from jaxinspect.model import PACE_TRAITS, is_steady
-from jaxinspect.simulation import Dynamics, Flaws, Population, failure_time, new_flaws
+from jaxinspect.simulation import Dynamics, Flaws, Population, failure_time, loadings, new_flaws
 
 # Moves that hold the first of these fixed can still change the last: see `Mover`.
 _TRAITS = (*PACE_TRAITS[::-1], "size", "delay", "critical")
@@ -29,6 +29,8 @@ _KEPT, _TAIL_PARTICLES, LEAST_CHANCE = 0.25, 768, 1e-10
 _MINOR, _FEW_PARTICLES = 0.02, 32
 # Failures nearer than this share of the remaining time need no finer levels.
 _AT_ONCE = 2e-3
+# A trait whose own part has less spread than this is set by the lasting score alone.
+_PINNED = 1e-3
 
 
 class _Particles(NamedTuple):
@@ -52,7 +54,10 @@ class Sample(NamedTuple):
 
 
 class ParticleFilter:
-    """`log_evidence` is each island's log chance of the findings, given that the defect exists."""
+    """`log_evidence` is each island's log chance of the findings, given that the defect exists.
+
+    `lasting` has, by key, each island's guess at the score that outlasts renewals.
+    """
 
     def __init__(
         self,
@@ -61,6 +66,7 @@ class ParticleFilter:
         born: float,
         shape: tuple[int, int],
         random: np.random.Generator,
+        lasting: dict[str, np.ndarray],
     ) -> None:
         self._dynamics, self._size, self._born, self._random = (
             dynamics,
@@ -68,19 +74,32 @@ class ParticleFilter:
             born,
             random,
         )
-        self._traits = self._varying()
+        # A trait's score is normal in each island, about a mean that the lasting score sets.
+        keys = {trait: population.key if trait == "size" else trait for trait in _TRAITS}
+        loads = {trait: loadings(dynamics, key) for trait, key in keys.items()}
+        self._means = {
+            trait: (loads[trait][0] * lasting.get(key, np.zeros(shape[0])))[:, None]
+            for trait, key in keys.items()
+        }
+        self._traits = [trait for trait in self._varying() if loads[trait][1] > _PINNED]
+        self._spreads = np.reshape([loads[trait][1] for trait in self._traits], (-1, 1, 1))
         self._steps: list[tuple[Leg, Observation | None]] = []
         self._jumpy = not is_steady(dynamics)
         # Once jumps have carried a size on, the size that it started from no longer matters.
         self._replays = not self._jumpy or bool(set(self._traits) - {"size"})
         self._movers = Mover(random), Mover(random)
         traits, zero = random.standard_normal((len(self._traits), *shape)), np.zeros(shape)
+        traits = self._centres + self._spreads * traits
         self._particles = _Particles(traits, (), None, self._new(traits), (), zero, zero, zero)
         self._log_weights = zero - np.log(shape[1])
         self.log_evidence = np.zeros(shape[0])
         # The chance of each step's finding or, for a reading, about that of one as far out.
         self.chances: list[float] = []
         self.hurried = False
+
+    @property
+    def _centres(self) -> np.ndarray:
+        return np.reshape([self._means[t] for t in self._traits], (-1, *self._means["size"].shape))
 
     def _varying(self) -> list[str]:
         names = []
@@ -97,7 +116,7 @@ class ParticleFilter:
         def draw(name: str, quantity: Any) -> Any:
             if name in self._traits:
                 return quantity.at(traits[self._traits.index(name)])
-            return np.full(traits.shape[1:], quantity.at(np.zeros(1))[0])
+            return quantity.at(self._means[name]) + np.zeros(traits.shape[1:])
 
         present = np.ones(traits.shape[1:], bool)
         return new_flaws(self._dynamics, self._size, present, self._born, draw)
@@ -199,11 +218,14 @@ class ParticleFilter:
         least_danger: float | None = None,
     ) -> _Particles:
         def level(each: _Particles) -> np.ndarray:
-            return each.settled + each.density + heat * each.fit - (each.traits**2).sum(0) / 2
+            own = (each.traits - centres) / self._spreads
+            return each.settled + each.density + heat * each.fit - (own**2).sum(0) / 2
 
-        def try_out(mover: Mover, point: np.ndarray, build: Callable) -> tuple[_Particles, float]:
-            proposed, correction = mover.propose(point, shares)
-            rival = build(particles, proposed)
+        def try_out(
+            mover: Mover, point: np.ndarray, build: Callable, offset: Any = 0.0
+        ) -> tuple[_Particles, float]:
+            proposed, correction = mover.propose(point - offset, shares)
+            rival = build(particles, proposed + offset)
             odds = level(rival) - level(particles) + correction
             accepted = -self._random.standard_exponential(odds.shape) < odds
             if least_danger is not None:
@@ -213,13 +235,16 @@ class ParticleFilter:
             )
             return chosen, mover.learn(accepted, shares)
 
-        unmoved = 1.0
+        unmoved, centres = 1.0, self._centres
+        drift = _drift(particles.traits, centres, shares) if centres.any() else 0.0
         by_traits = bool(self._traits) and (self._replays or len(self._steps) == 1)
         for sweep in range(_MOST_SWEEPS):
             rate, by_jumps = 1.0, particles.before is not None
             # Moving the traits takes every leg again, and moving the jumps only the last.
             if by_traits and (not by_jumps or sweep % 3 == 0):
-                particles, rate = try_out(self._movers[0], particles.traits, self._with_traits)
+                particles, rate = try_out(
+                    self._movers[0], particles.traits, self._with_traits, drift
+                )
             if by_jumps:
                 particles, rate = try_out(self._movers[1], particles.jumps[-1], self._with_jumps)
             if (unmoved := unmoved * (1 - rate)) < _UNMOVED:
@@ -253,6 +278,7 @@ class ParticleFilter:
             self._log_weights[islands],
             self.log_evidence[islands],
         )
+        self._means = {trait: means[islands] for trait, means in self._means.items()}
         self._steps = [(leg._replace(shocks=leg.shocks[:, islands]), s) for leg, s in self._steps]
 
     def peril(self) -> float:
@@ -291,6 +317,12 @@ class ParticleFilter:
         if flaws.critical is None:
             return np.zeros_like(flaws.sizes)
         return flaws.sizes / flaws.critical if law is None else -failure_time(flaws)
+
+
+def _drift(traits: np.ndarray, centres: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The part of the traits that follows the islands' centres, so that one proposal suits all."""
+    known, root = np.c_[centres[..., 0].T, np.ones(len(shares))], np.sqrt(shares)[:, None]
+    return (known @ np.linalg.lstsq(known * root, traits.mean(-1).T * root)[0]).T[..., None]
 
 
 def _effective(log_weights: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """What a history implies about a component's defects, in independent replicates.
 
 Given the shocks and the count, defects are independent, so each has its own particles. Where the
-shocks are unknown, each island holds one guess at them, and a replicate's islands compete. Where
-they are not, a replicate is one island.
+shocks are unknown, or draws last through renewals, each island holds one guess at them, and a
+replicate's islands compete. Otherwise a replicate is one island.
 """
 
 from itertools import pairwise
@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.histories._history import History
+from jaxinspect.histories._lasting import Proposal
 from jaxinspect.histories._likelihood import IMPOSSIBLE
 from jaxinspect.histories._moves import log_sum, systematic
 from jaxinspect.histories._particles import ParticleFilter, Sample
 from jaxinspect.histories._propagation import Leg, random_shocks
 from jaxinspect.histories._tracks import Cases, Track, tracks_of
 from jaxinspect.model import Model, is_steady
-from jaxinspect.simulation import Dynamics, dynamics_of
+from jaxinspect.simulation import Dynamics, Population, dynamics_of
 from jaxinspect.support import InputError
 
 REPLICATES = 16
@@ -27,6 +28,9 @@ _WORK, _PARTICLES = 2_000_000, (256, 32_768)
 _JUMPS_COST = 4
 # With unknown shocks: an island's particles for each defect of the component, and its islands.
 _FOR_EACH_DEFECT, _ISLANDS = 8, (16, 512)
+# With lasting draws: an island's particles, a replicate's islands, and those of a pilot run, of
+# which there are up to so many.
+_IN_A_GUESS, _GUESSES, _PILOT_GUESSES, _MOST_PILOTS = 64, (32, 256), 8, 6
 _MOST_FINDINGS, _MOST_SURVEYS, _MOST_SHOCKS = 5000, 200, 2000
 # How often a history that the model did produce may be called implausible.
 _FALSE_ALARMS = 1e-3
@@ -52,6 +56,7 @@ class Posterior(NamedTuple):
     shares: np.ndarray  # (replicates, islands of one)
     doubts: list[Doubt]
     poor: bool
+    lasting: dict[str, np.ndarray] | None  # by key, each island's score
 
     @property
     def now(self) -> float:
@@ -66,27 +71,93 @@ class Posterior(NamedTuple):
         return np.einsum("ri,ri...->r...", self.shares, values.reshape(*self.shares.shape, -1))
 
 
+class _Cycle(NamedTuple):
+    """From one renewal to the next, or to now. The first `listed` legs have known shocks."""
+
+    history: History
+    population: Population
+    tracks: list[Track]
+    cases: Cases
+    stops: np.ndarray
+    listed: int
+    unknown_shocks: float
+
+
+class _Run(NamedTuple):
+    """The last cycle's filters; every track that may be there, with its own; and the islands."""
+
+    filters: list[ParticleFilter]
+    chances: np.ndarray
+    held: np.ndarray
+    there: list[tuple[Track, ParticleFilter]]
+    levels: np.ndarray
+    scores: np.ndarray
+
+
 def posterior_of(
     model: Model, history: History, now: float, random: np.random.Generator, effort: float = 1.0
 ) -> Posterior:
     """`now` is in the model's time, and not before the history's end."""
     dynamics = dynamics_of(model, np.float64)
-    tracks, cases = tracks_of(model, dynamics, history)
+    keys = sorted(dynamics.lasting or ())
+    # Earlier cycles bear on the present only through the draws that last.
+    ends = [*(history.earlier if keys else ()), (history, now)]
+    cycles = [_cycle(model, dynamics, *end) for end in ends]
+    each, particles = _shape(dynamics, cycles, effort)
+    proposal = Proposal.prior(len(keys))
+    with np.errstate(over="ignore", under="ignore"):
+        for _ in range(_MOST_PILOTS if keys else 0):
+            pilot = _filtered(dynamics, cycles, proposal, _PILOT_GUESSES, particles, random)
+            before, proposal = proposal, proposal.refitted(pilot.scores, _normalised(pilot.levels))
+            if before.is_near(proposal):
+                break
+        run = _filtered(dynamics, cycles, proposal, each, particles, random)
+        shares = _by_replicate(run.levels)
+        samples = _samples(run.filters, run.held, shares)
+    return Posterior(
+        *(dynamics, cycles[-1].stops, cycles[-1].tracks, samples, cycles[-1].cases.counts),
+        chances=run.chances,
+        shares=shares.reshape(REPLICATES, each) * REPLICATES,
+        doubts=_doubts(run.there),
+        poor=_is_poor([smc for _, smc in run.there], shares),
+        lasting=dict(zip(keys, run.scores, strict=True)) or None,
+    )
+
+
+def _cycle(model: Model, dynamics: Dynamics, history: History, end: float) -> _Cycle:
+    tracks, cases = tracks_of(model, history)
     times = [history.born, *(survey.time for survey in history.current)]
-    stops = np.array(times + [now] * (now > times[-1] or len(times) == 1)) / model.horizon
+    stops = np.array(times + [end] * (end > times[-1] or len(times) == 1)) / model.horizon
     listed = len(history.current) if history.lists_shocks else 0
     unknown = 0 if dynamics.shocks is None else (stops[-1] - stops[listed]) / dynamics.shocks.gap
     _check_size(history, len(tracks), unknown)
-    each, particles = _shape(dynamics, tracks, unknown, effort)
-    islands = REPLICATES * each
     population = dynamics.repaired if history.repairs else dynamics.initial
-    with np.errstate(over="ignore", under="ignore"):
+    if (minor := history.minor(model)) is not None:
+        population = dynamics.minors[model.minor_repairs.index(minor)].population or population
+    return _Cycle(history, population, tracks, cases, stops, listed, unknown)
+
+
+def _filtered(
+    dynamics: Dynamics,
+    cycles: list[_Cycle],
+    proposal: Proposal,
+    each: int,
+    particles: int,
+    random: np.random.Generator,
+) -> _Run:
+    """Through all the findings, with so many islands in each replicate."""
+    islands, keys, there = REPLICATES * each, sorted(dynamics.lasting or ()), []
+    scores, level = np.zeros((0, islands)), np.zeros(islands)
+    if keys:
+        scores, level = proposal.guesses((REPLICATES, each), random)
+    for history, population, tracks, cases, stops, listed, unknown in cycles:
+        lasting = dict(zip(keys, scores, strict=True))
         filters = [
-            ParticleFilter(dynamics, population, stops[0], (islands, particles), random)
+            ParticleFilter(dynamics, population, stops[0], (islands, particles), random, lasting)
             for _ in tracks
         ]
         # The evidence that each island already stood for when it was last chosen.
-        spent, shares = np.zeros(islands), np.full(islands, 1 / islands)
+        spent, shares = -level, _by_replicate(level)
         for index, (start, end) in enumerate(pairwise(stops)):
             if index < listed:
                 struck = history.current[index].at_shock and end > start
@@ -98,22 +169,24 @@ def posterior_of(
             evidence = log_sum(_case_levels(cases, filters, islands))
             if evidence.max() < IMPOSSIBLE / 2:
                 raise _impossible(history, index, tracks, filters)
-            shares = _normalised((evidence - spent).reshape(REPLICATES, each)).ravel() / REPLICATES
-            if 1 / (shares @ shares) < islands / 2 and index < len(stops) - 2:
+            level = evidence - spent
+            shares = _by_replicate(level)
+            # Guesses at the lasting draws alone are never thinned, which would lose their tail.
+            if unknown and 1 / (shares @ shares) < islands / 2 and index < len(stops) - 2:
                 chosen = systematic(shares.reshape(REPLICATES, each), each, random).ravel()
                 for smc in filters:
                     smc.follow(chosen)
                 spent, shares = evidence[chosen], np.full(islands, 1 / islands)
+                scores = scores[:, chosen]
         chances = _normalised(_case_levels(cases, filters, islands))
         held = shares @ chances @ (cases.counts > 0) > 0.5
-        samples = _samples(filters, held, shares)
-    there = [(t, smc) for t, smc, likely in zip(tracks, filters, held, strict=True) if likely]
-    return Posterior(
-        *(dynamics, stops, tracks, samples, cases.counts, chances),
-        shares=shares.reshape(REPLICATES, each) * REPLICATES,
-        doubts=_doubts(there),
-        poor=_is_poor([smc for _, smc in there], shares),
-    )
+        there += [(t, smc) for t, smc, likely in zip(tracks, filters, held, strict=True) if likely]
+    return _Run(filters, chances, held, there, level, scores)
+
+
+def _by_replicate(levels: np.ndarray) -> np.ndarray:
+    """The islands' shares, from their log weights. Each replicate has the same in all."""
+    return _normalised(levels.reshape(REPLICATES, -1)).ravel() / REPLICATES
 
 
 def _samples(filters: list[ParticleFilter], held: np.ndarray, shares: np.ndarray) -> list[Sample]:
@@ -139,10 +212,10 @@ def _check_size(history: History, tracks: int, shocks: float) -> None:
             )
 
 
-def _shape(
-    dynamics: Dynamics, tracks: list[Track], shocks: float, effort: float
-) -> tuple[int, int]:
+def _shape(dynamics: Dynamics, cycles: list[_Cycle], effort: float) -> tuple[int, int]:
     """The islands of a replicate, and the particles of an island."""
+    tracks = [track for cycle in cycles for track in cycle.tracks]
+    shocks = max(cycle.unknown_shocks for cycle in cycles)
     costs = [
         sum(observation.cost for observation in track.observations if observation)
         for track in tracks
@@ -151,6 +224,8 @@ def _shape(
         1 if is_steady(dynamics) else _JUMPS_COST
     )
     particles = effort * _WORK / work / REPLICATES
+    if dynamics.lasting is not None:
+        return int(np.clip(particles / _IN_A_GUESS, *_GUESSES)), _IN_A_GUESS
     if not shocks:
         return 1, int(np.clip(particles, _PARTICLES[0], _PARTICLES[1] * max(effort, 1)))
     inner = int(np.clip(_FOR_EACH_DEFECT * len(tracks), 16, 64)) * (2 if dynamics.failure else 1)

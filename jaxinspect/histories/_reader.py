@@ -8,8 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.histories._history import Clock, Finding, History, Survey
-from jaxinspect.model import DEVICES, NOTHING, TIME_TOLERANCE, UNSIZED, Model
+from jaxinspect.histories._history import Finding, History, Survey
+from jaxinspect.model import (
+    ACTION_WORDS,
+    DEVICES,
+    NOTHING,
+    TIME_TOLERANCE,
+    UNSIZED,
+    Clock,
+    Model,
+    days_in,
+    named_devices,
+    scheduled,
+    snapped,
+    tied_to,
+)
 from jaxinspect.support import InputError, figure, prefixed, shown, suggestion
 from jaxinspect.tables import (
     FLAGS,
@@ -36,6 +49,7 @@ _SIZE, _SIGNAL = _headed(roles.SIZE, "size"), _headed(roles.SIGNAL, "signal")
 _FOUND, _ACTION = _headed(roles.FOUND, "found"), _headed(roles.ACTION, "action")
 _WALL, _NOMINAL = _headed(roles.THICKNESS, "thickness"), _headed(roles.NOMINAL, "nominal")
 _DEVICE = _headed(Role("", "the devices", ("device inspection inspectiontype",)), "inspection")
+_METHOD = _headed(Role("", "the methods", ("method",)), "method")
 _SHOCK = _headed(Role("", "the marks of shocks", ("shock aftershock atshock",)), "shock")
 _COMPONENT = _headed(Role("", "the components", (roles.UNIT.names[0], "name tag")), "component")
 ENTERED = _headed(
@@ -48,8 +62,8 @@ ENTERED = _headed(
     "entered",
 )
 _ROLES = (_TIME, _DEFECT, _SIZE, _SIGNAL, _FOUND, _ACTION, _WALL, _NOMINAL, _DEVICE, _SHOCK)
-_REPAIRS = {"repair", "repaired", "replace", "replaced", "renew", "renewed", "renewal"}
-_NO_ACTION = {"none", "nothing", "continue", "escalate", "escalated", "monitor"}
+# At one time, a plan's devices come last.
+_TURNS = {name: turn for turn, name in enumerate(DEVICES)}
 _DEVICE_KINDS = {"found": "is hit/miss", "size": "measures size", "signal": "gives signals"}
 
 # Where a date of entry into service was given, and the date.
@@ -61,7 +75,7 @@ class HistoryTable:
 
     def __init__(self, source: TableLike, *, fleet: bool = False, **reading: Any) -> None:
         order = reading.pop("dates", None)
-        known = dict.fromkeys((*_ROLES, _COMPONENT, ENTERED))
+        known = dict.fromkeys((*_ROLES, _METHOD, _COMPONENT, ENTERED))
         self._columns = columns = Columns(source, known, **reading)
         self._table, self.name = columns.table, columns.table.name
         # The date of entry is set aside first, or it would pass for the table's column of times.
@@ -97,6 +111,7 @@ class HistoryTable:
         if self._wall is not None and self._nominal is None:
             raise columns.doubt(_NOMINAL)
         self._shock, self._device = columns.find(_SHOCK), columns.find(_DEVICE)
+        self._method = next(iter(columns.candidates(_METHOD)), None)
         # "Inspection" may as well number the surveys.
         if self._device is not None and columns.holds_values(self._device):
             self._device = None
@@ -117,13 +132,6 @@ class HistoryTable:
             with prefixed(f"{self.name}: "):
                 lost = nominal * (factor(units[0], units[1]) if units[0] and units[1] else 1) - wall
             self._size, self._sizes = self._wall, (lost, lost)
-        self._repairs = np.zeros(len(self._table), bool)
-        if self._action is not None:
-            words = [label(cell) for cell in self._table.columns[self._action]]
-            self._repairs = np.array([word in _REPAIRS or FLAGS.get(word) == 1 for word in words])
-            idle = np.array([word in _NO_ACTION or FLAGS.get(word) == 0 for word in words])
-            wrong = ~(self._repairs | idle | columns.missing(self._action))
-            columns.refuse(wrong, self._action, "repair, or nothing", "Correct it.")
         for column in (self._defect, self._component):
             if column is not None:
                 columns.refuse(columns.faults(column), column, "a name", "Type it in.")
@@ -165,18 +173,26 @@ class HistoryTable:
     ) -> History:
         """The rows of one component, or all. `entered` is the date of its entry into service."""
         indices = list(range(len(self._table))) if name is None else self._rows.get(name, [])
+        if entered is None and model.entered is not None:
+            entered = "the model's entered", model.entered
         times, clock = self._service_times(model, indices, entered)
         unit = None if self._size is None else self._table.unit(self._size)
         scale = self._scale(unit, model, "size")
         findings: dict[tuple[float, str], dict[str, Finding]] = defaultdict(dict)
-        shocks, blanks, repairs = set(), [], set()
-        for index, time in zip(indices, times.tolist(), strict=True):
+        shocks, blanks, repairs = set(), [], dict[float, str | None]()
+        for index, time in zip(indices, _on_listed(model, times, clock).tolist(), strict=True):
             device, row = self._device_of(model, index), self._table.row_numbers[index]
             value = self._value(model, device, index, scale)
-            if self._repairs[index]:
-                repairs.add(time)
+            repaired, minor = self._repair_of(model, index)
+            if repaired and repairs.setdefault(time, minor) != minor:
+                raise self._table.error(
+                    index,
+                    self._action or 0,
+                    "names another repair than an earlier row of the same time. A repair renews "
+                    "the whole component: name the one that was the more thorough.",
+                )
             if value is None:
-                blanks += [row] * (not self._repairs[index])
+                blanks += [row] * (not repaired)
                 continue
             finding = Finding(self._defect_of(index), value, row)
             earlier = findings[time, device].setdefault(finding.defect, finding)
@@ -198,7 +214,7 @@ class HistoryTable:
         self._table.leave_out(blanks, "with no finding")
         surveys = tuple(
             Survey(time, device, tuple(findings[time, device].values()), time in shocks)
-            for time, device in sorted(findings, key=lambda at: (at[0], DEVICES.index(at[1])))
+            for time, device in sorted(findings, key=lambda at: (at[0], _TURNS.get(at[1], -1)))
         )
         if shocks and model.shocks is None:
             row = next(survey.row for survey in surveys if survey.at_shock)
@@ -206,7 +222,23 @@ class HistoryTable:
                 f"{self.name}: row {row}: marks a shock, but the model has no [shocks]. Add them, "
                 "or remove the column."
             )
-        return History(self.name, surveys, tuple(sorted(repairs)), self._shock is not None, clock)
+        minors = tuple(sorted((time, name) for time, name in repairs.items() if name))
+        listed = self._shock is not None
+        return History(self.name, surveys, tuple(sorted(repairs)), listed, clock, minors)
+
+    def _repair_of(self, model: Model, index: int) -> tuple[bool, str | None]:
+        """Whether the row's action is a repair, and its name if it is a minor one."""
+        if self._action is None or self._table.is_missing(index, self._action):
+            return False, None
+        text = self._text(index, self._action)
+        word, minors = label(text), {label(m.name): m.name for m in model.minor_repairs or ()}
+        if word in minors or word in ACTION_WORDS["repair"] or FLAGS.get(word) == 1:
+            return True, minors.get(word)
+        if word in ACTION_WORDS["none"] or FLAGS.get(word) == 0:
+            return False, None
+        expected = ", ".join(["repair", *minors.values()])
+        problem = f"expected {expected}, or nothing, but found {shown(text)}. Correct it."
+        raise self._table.error(index, self._action, problem)
 
     def moment(self, model: Model, history: History, value: Any) -> float:
         """--at in the model's time. A plain number is the time in service, unless it is a year."""
@@ -308,14 +340,18 @@ class HistoryTable:
             ) from None
 
     def _device_of(self, model: Model, index: int) -> str:
-        if self._device is None or self._table.is_missing(index, self._device):
-            return model.schedule.regular
-        name = label(self._text(index, self._device))
-        known = [each for each in DEVICES if getattr(model.inspection, each) is not None]
-        if name not in known:
-            problem = f"{shown(name)} is not a device of the model. Write {' or '.join(known)}."
-            raise self._table.error(index, self._device, problem)
-        return name
+        known = {label(name): name for name in named_devices(model.inspection)}
+        for column in (self._method, self._device):
+            if column is None or self._table.is_missing(index, column):
+                continue
+            if (name := label(self._text(index, column))) in known:
+                return known[name]
+            # Where a model names no further devices, a method is only a remark.
+            if column == self._device or model.inspection.others:
+                listed = " or ".join(known.values())
+                problem = f"{shown(name)} is not a device of the model. Write {listed}."
+                raise self._table.error(index, column, problem)
+        return model.schedule.regular
 
     def _value(self, model: Model, name: str, index: int, scale: float) -> float | None:
         """What the row's device made of its defect, or None if the row does not say."""
@@ -352,13 +388,8 @@ class HistoryTable:
         return max(value, 0.0) if gauge else value
 
 
-def days_in(model: Model) -> float:
-    """The days in the model's unit of time."""
-    unit = unit_named(model.units.time)
-    if unit is None or unit.kind != "time":
-        has = f"is {shown(model.units.time)}" if unit else "is not given"
-        raise InputError(
-            f'dates need a model whose units.time is a span such as "years", but it {has}. Set '
-            "it, or give times since the entry into service in place of dates."
-        )
-    return unit.size
+def _on_listed(model: Model, times: np.ndarray, clock: Clock | None) -> np.ndarray:
+    model = tied_to(model, clock)
+    for key in ("dates", "turnarounds") if clock else ():
+        times = snapped(times, scheduled(model, key), clock)
+    return times

@@ -4,12 +4,13 @@ import itertools
 import math
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxinspect.histories._history import Finding, History, Survey
 from jaxinspect.histories._likelihood import Observation
-from jaxinspect.model import NOTHING, UNSIZED, Model, repair_of
-from jaxinspect.simulation import Dynamics, scales_of
+from jaxinspect.model import NOTHING, UNSIZED, Model, named_devices, scaled_device
+from jaxinspect.simulation import scales_of
 from jaxinspect.support import InputError, shown
 
 # An exact gauge is taken to be good to this share of the largest reading, so that it has a density.
@@ -34,9 +35,9 @@ class Cases(NamedTuple):
     log_priors: np.ndarray
 
 
-def tracks_of(model: Model, dynamics: Dynamics, history: History) -> tuple[list[Track], Cases]:
+def tracks_of(model: Model, history: History) -> tuple[list[Track], Cases]:
     surveys = history.current
-    chances = (repair_of(model) if history.repairs else model.defects).count
+    chances = history.defects(model).count
     most = max(count for count, chance in enumerate(chances) if chance > 0)
     finds: dict[str, list[tuple[int, Finding]]] = {}
     for index, survey in enumerate(surveys):
@@ -51,10 +52,10 @@ def tracks_of(model: Model, dynamics: Dynamics, history: History) -> tuple[list[
     # With one place to look, a false call cannot be told from a find there.
     lone = most <= 1 and len(finds) == 1
     tracks = [
-        Track(name, _observations(model, dynamics, surveys, dict(found), lone))
+        Track(name, _observations(model, surveys, dict(found), lone))
         for name, found in finds.items()
     ]
-    unfound = Track(None, _observations(model, dynamics, surveys, {}, False))
+    unfound = Track(None, _observations(model, surveys, {}, False))
     if lone:
         absent = sum(
             observation.log_likelihood_of_none
@@ -63,9 +64,9 @@ def tracks_of(model: Model, dynamics: Dynamics, history: History) -> tuple[list[
         )
         ways = [([1], 0.0), *[([0], absent)] * (absent > -math.inf)]
     else:
-        ways = _ways(dynamics, history, list(finds.values()))
+        ways = _ways(model, history, list(finds.values()))
     # A gauge measures every defect, so there are no others unless the model insists.
-    gauged = not all(getattr(dynamics, survey.device).can_miss for survey in surveys)
+    gauged = not all(getattr(model.inspection, survey.device).can_miss for survey in surveys)
     complete = lone or (gauged and len(finds) <= most and chances[len(finds)] > 0)
     cases = [
         ([*real, count - sum(real)], prior + math.log(chance * math.perm(count, sum(real))))
@@ -94,13 +95,12 @@ def size_shown(model: Model, survey: Survey, finding: Finding) -> float:
     return float(device.indicated_size(finding.value))
 
 
-def _false_calls(dynamics: Dynamics, survey: Survey) -> float:
-    return float(getattr(dynamics, survey.device).false_calls or 0)
+def _false_calls(model: Model, survey: Survey) -> float:
+    return float(getattr(model.inspection, survey.device).false_calls or 0)
 
 
 def _observations(
     model: Model,
-    dynamics: Dynamics,
     surveys: tuple[Survey, ...],
     found: dict[int, Finding],
     lone: bool,
@@ -108,25 +108,29 @@ def _observations(
     unit = float(scales_of(model).size)
     sizes = {i: size_shown(model, surveys[i], finding) / unit for i, finding in found.items()}
     least_error = EXACT * max((size for size in sizes.values() if 0 < size < UNSIZED), default=1)
+    devices = {
+        name: jax.tree.map(np.float64, scaled_device(device, unit))
+        for name, device in named_devices(model.inspection).items()
+    }
 
     def observation(index: int, survey: Survey) -> Observation | None:
-        device = getattr(dynamics, survey.device)
+        device = devices[survey.device]
         if index not in found and not device.can_miss:
             return None
         row = found[index].row if index in found else survey.row
-        false_calls = _false_calls(dynamics, survey) if lone else 0.0
+        false_calls = _false_calls(model, survey) if lone else 0.0
         return Observation(device, sizes.get(index, NOTHING), row, least_error, false_calls)
 
     return tuple(observation(index, survey) for index, survey in enumerate(surveys))
 
 
 def _ways(
-    dynamics: Dynamics, history: History, finds: list[list[tuple[int, Finding]]]
+    model: Model, history: History, finds: list[list[tuple[int, Finding]]]
 ) -> list[tuple[list[int], float]]:
     """Which named defects are real, with the log odds. One found once may be a false call."""
     options = []
     for index, survey in enumerate(history.current):
-        if chance := _false_calls(dynamics, survey):
+        if chance := _false_calls(model, survey):
             once = [track for track, found in enumerate(finds) if [i for i, _ in found] == [index]]
             options.append(
                 [(-1, 0.0), *((track, math.log(chance / (1 - chance))) for track in once)]

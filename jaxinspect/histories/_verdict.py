@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxinspect.histories._history import History, Survey
 from jaxinspect.histories._initial_state import anchor_of, check_sized
-from jaxinspect.model import DEVICES, NOTHING, UNSIZED, Model, Policy
+from jaxinspect.model import DEVICES, NOTHING, UNSIZED, Model, Policy, snapped
 from jaxinspect.rules import Rulebook, decide
 
 
@@ -25,21 +27,23 @@ def verdict_of(model: Model, policy: Policy, history: History) -> Verdict:
     else:
         due = book.due(born, 0, 0)
     scores, action, score, called = dict.fromkeys(DEVICES, 0.0), "continue", 0.0, []
-    for survey in history.current:
+    surveys = history.planned
+    times = snapped(np.array([each.time for each in surveys]), book.listed, history.clock)
+    for survey, time in zip(surveys, times.tolist(), strict=True):
         decision = decide(
-            *(model, policy, survey.time, survey.device),
+            *(model, policy, time, survey.device),
             **_findings(model, survey),
             previous_score=scores[survey.device],
-            age=survey.time - born,
+            age=max(time - born, 0),
             small_score=scores["small"],
             at_shock=survey.at_shock,
-            calendar_start=min(anchor, survey.time),
+            calendar_start=min(anchor, time),
         )
         called += [survey.row] * (decision.action in ("repair", "stop"))
         # The history shows no repair here, so the score is carried on whatever was called for.
         action, score = decision.action, decision.score
         scores[survey.device] = score
-        if not decision.date_stands and (action != "escalate" or survey is history.current[-1]):
+        if not decision.date_stands and (action != "escalate" or survey is surveys[-1]):
             due = decision.next_inspection
     earlier = called[:-1] if action in ("repair", "stop") else called
     return Verdict(action, due, score, tuple(earlier))

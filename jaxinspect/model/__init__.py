@@ -16,19 +16,22 @@ from jaxinspect.model._component import (
     populations_of,
     repair_of,
     unit_of,
+    unlisted,
     usual_interval,
 )
 from jaxinspect.model._dates import (
-    SAME_DAY,
     Clock,
     among,
     calendar_date,
     clock_of,
     days_in,
-    entered_by,
+    entered_on,
+    heeds_entry,
     is_calendar,
     lacks_entry,
     scheduled,
+    snapped,
+    tied_to,
     year_of,
 )
 from jaxinspect.model._detection import (

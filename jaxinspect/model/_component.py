@@ -201,6 +201,12 @@ def has_lasting_draws(model: Model) -> bool:
     return any(".shared." in key for key in dotted(model.to_dict()))
 
 
+def unlisted(model: Model) -> Model:
+    """Without the schedule's dates and turnarounds."""
+    lists = dict.fromkeys(("schedule.dates", "schedule.turnarounds", "costs.outage"))
+    return model.replace(lists | {"schedule.interval": usual_interval(model)})
+
+
 def usual_interval(model: Model) -> Any:
     """The calendar's or, without one, the mean time between the schedule's dates."""
     interval = model.schedule.interval

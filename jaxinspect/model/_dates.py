@@ -15,7 +15,7 @@ from jaxinspect.tables import date_text, days, unit_named
 # Times in service, or days in the form 2031-06-01.
 Times = tuple[float, ...] | tuple[str, ...]
 # A year of 365.25 days misses an anniversary by less than this many days.
-SAME_DAY = 1.0
+_SAME_DAY = 1.0
 
 
 class Clock(NamedTuple):
@@ -108,9 +108,26 @@ def lacks_entry(model: Any) -> bool:
     return model.entered is None and any(map(is_calendar, lists))
 
 
-def entered_by(model: Any, clock: Clock | None) -> Any:
-    """The model with this clock's date of entry."""
-    return model if clock is None else model.replace(entered=date_text(clock.entered))
+def heeds_entry(model: Any) -> bool:
+    return model.entered is not None or lacks_entry(model)
+
+
+def entered_on(model: Any, day: float | None) -> Any:
+    """The model with this day of entry into service, if one is known."""
+    return model if day is None else model.replace(entered=date_text(day))
+
+
+def tied_to(model: Any, clock: Clock | None) -> Any:
+    """With a history's date of entry, if the model has a use for one."""
+    return entered_on(model, clock and clock.entered) if heeds_entry(model) else model
+
+
+def snapped(times: np.ndarray, listed: np.ndarray | None, clock: Clock | None) -> np.ndarray:
+    """A dated inspection is on a listed time if it is on the same day."""
+    if clock is None or listed is None or not len(listed):
+        return times
+    near = listed[abs(times[:, None] - listed).argmin(axis=1)]
+    return np.where(abs(near - times) * clock.days < _SAME_DAY, near, times)
 
 
 def in_service(model: Any, key: str, times: Times | None) -> np.ndarray | None:
@@ -127,7 +144,7 @@ def in_service(model: Any, key: str, times: Times | None) -> np.ndarray | None:
         return found
     if (step := model.schedule.step) is not None:
         near = step * np.round(found / step)
-        found = np.where(abs(found - near) * clock.days < SAME_DAY, near, found)
+        found = np.where(abs(found - near) * clock.days < _SAME_DAY, near, found)
     kept = found[(found >= 0) & (found <= model.horizon)]
     if not len(kept):
         raise InputError(
@@ -143,10 +160,10 @@ def scheduled(model: Any, key: str) -> np.ndarray | None:
 
 
 def check_within(model: Any, key: str, times: Times | None) -> None:
-    late = [] if times is None or is_calendar(times) else np.array(times, float)[-1:]
-    if len(late) and late[0] > model.horizon * (1 + HORIZON_TOLERANCE):
+    last = times[-1] if times else 0.0
+    if isinstance(last, float) and last > model.horizon * (1 + HORIZON_TOLERANCE):
         raise InputError(
-            f"{key} runs to {figure(late[0], 6)}, which is past the horizon, "
+            f"{key} runs to {figure(last, 6)}, which is past the horizon, "
             f"{figure(model.horizon, 6)}. Count times from the entry into service, and drop those "
             "after the horizon; or write calendar dates in full, as in 2031-06-01."
         )

@@ -3,7 +3,17 @@
 import numpy as np
 
 from jaxinspect.histories import Assessment
-from jaxinspect.model import Defects, Model, amount, devices_used, size_of
+from jaxinspect.model import (
+    DEVICES,
+    Defects,
+    Model,
+    amount,
+    devices_used,
+    has_lasting_draws,
+    named_devices,
+    repair_of,
+    size_of,
+)
 from jaxinspect.simulation import slots_of
 from jaxinspect.support import figure, per
 
@@ -51,9 +61,10 @@ def _population(model: Model, defects: Defects) -> str:
 
 
 def _defects(model: Model) -> list[str]:
+    shared = " but for the shares that last" * has_lasting_draws(model)
     return [
         f"A new component has {_population(model, model.defects)}.",
-        "Each draws its own values, independently of the others." * (slots_of(model) > 1),
+        f"Each draws its own values, independently of the others{shared}." * (slots_of(model) > 1),
         "No further defect appears in service.",
     ]
 
@@ -99,6 +110,11 @@ def _inspection(model: Model) -> list[str]:
         f"{getattr(model.inspection, name).words(model.units.size)}."
         for name in used
     ]
+    said += [
+        f"In a history, “{name}” {device.words(model.units.size)}."
+        for name, device in named_devices(model.inspection).items()
+        if name not in DEVICES
+    ]
     return [*said, "Misses and errors are independent from one inspection to the next."]
 
 
@@ -106,8 +122,16 @@ def _repair(model: Model) -> list[str]:
     after = "a fresh draw, as in a new component"
     if model.repair not in (None, model.defects):
         after = _population(model, model.repair)
+    minors = [
+        f"While no defect is over {amount(each.up_to, model.units.size)}, “{each.name}” serves, "
+        f"and leaves {_population(model, repair_of(model, each))}."
+        for each in sorted(model.minor_repairs or (), key=lambda each: each.up_to)
+    ]
+    stopped = model.schedule.turnarounds is not None
     return [
         f"A repair removes every defect, found or not, and leaves {after}.",
+        *minors,
+        "It is done only at a turnaround." * (stopped and model.costs.outage is None),
         "It does not reset the ageing." * bool(model.hazard and model.hazard.ageing),
         "Inspections and repairs take no time.",
     ]
@@ -119,6 +143,8 @@ def _money(model: Model) -> list[str]:
         "a small inspection": costs.small_inspection if both else None,
         "a large inspection" if both else "an inspection": costs.large_inspection,
         "a repair": costs.repair,
+        **{f"“{each.name}”": each.cost for each in model.minor_repairs or ()},
+        "an outage, which a repair between turnarounds needs": costs.outage,
         "a failure": costs.failure,
     }
     listed = [

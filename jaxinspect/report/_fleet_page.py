@@ -5,6 +5,7 @@ import numpy as np
 from jaxinspect.fleets import Fleet, FleetRow, Workload, due_text, workload_of
 from jaxinspect.report import _style as style
 from jaxinspect.report._template import HALF, image, render
+from jaxinspect.search import Caps
 from jaxinspect.support import PathLike, figure, headed, with_unit, write_atomically
 
 _MOST_ROWS, _MOST_NAMED = 1000, 25
@@ -45,6 +46,10 @@ def _risk(value: float | None) -> str:
     if value is None:
         return ""
     return figure(value, 2) if value > _LEAST_RISK else "too rare to sample"
+
+
+def _cap(value: float | None) -> str:
+    return figure(value) if value else ""
 
 
 def _tiles(workload: Workload, planned: int) -> list[tuple[str, str, str]]:
@@ -97,10 +102,14 @@ def _work_list(workload: Workload) -> tuple[list[str], list[list[str]]]:
         "risk until then": lambda row: _risk(row.risk_until_then),
         size: lambda row: "" if row.largest_size is None else figure(row.largest_size),
         "risk to the horizon": lambda row: _risk(row.failure_probability),
-        "cap": lambda row: figure(cap) if (cap := caps.get(row.row)) else "",
+        "cap": lambda row: _cap(caps.get(row.row, Caps()).lifetime),
+        "risk in the worst period": lambda row: _risk(row.annual_failure_probability),
+        "annual cap": lambda row: _cap(caps.get(row.row, Caps()).annual),
     }
-    if not any(caps.values()):
+    if not any(each.lifetime for each in caps.values()):
         del columns["cap"]
+    if not any(each.annual for each in caps.values()):
+        del columns["risk in the worst period"], columns["annual cap"]
     rows = workload.rows[:_MOST_ROWS]
     return list(columns), [[cell(row) for cell in columns.values()] for row in rows]
 
@@ -138,7 +147,7 @@ def _spread(ax: style.Axes, workload: Workload, rows: list[FleetRow]) -> None:
     for label, marker, colour, values in (
         ("to the horizon", "o", style.BLUE, [row.failure_probability for row in rows]),
         ("until next due", "s", style.ORANGE, [row.risk_until_then for row in rows]),
-        ("cap", "|", style.VERMILION, [workload.caps[row.row] for row in rows]),
+        ("cap", "|", style.VERMILION, [workload.caps[row.row].lifetime for row in rows]),
     ):
         known = np.array(values, float)
         if not np.isnan(known).all():

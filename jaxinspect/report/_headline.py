@@ -4,10 +4,10 @@ import warnings
 
 from jaxinspect.report._period_table import period_name, period_risk
 from jaxinspect.rules import Rulebook, date_text, span_text
-from jaxinspect.scoring import Comparison, Periods, shown_figure
+from jaxinspect.scoring import Comparison, Periods, period_noun, shown_figure
 from jaxinspect.search import upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies import SAVINGS, Plan, rivals
+from jaxinspect.studies import SAVINGS, Plan, day_in, rivals
 from jaxinspect.support import Z_95, figure, interval, with_unit
 
 Tile = tuple[str, str, str]
@@ -23,7 +23,7 @@ def tiles(plan: Plan, book: Rulebook, found: Periods, current: Comparison | None
     cost = with_unit(shown_figure(figures, "avoidable_cost"), model.units.money)
     discounted = ", discounted" * bool(model.costs.discount_rate)
     spent = "To be spent and lost", cost, f"expected: {parts}{discounted}"
-    return [_next(plan, book), _risk(plan, found), spent, *_saving(plan, current)]
+    return [_next(plan, book), _risk(plan, book, found), spent, *_saving(plan, current)]
 
 
 def cautions(plan: Plan, current: Comparison | None) -> list[str]:
@@ -45,7 +45,7 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
     model, due = book.model, book.first_due
 
     def moment(time: float) -> str:
-        date = plan.assessment and plan.assessment.date(time)
+        date = day_in(plan, time)
         return f"on {date}" if date else f"at {date_text(model, time)}"
 
     when = "none due" if due is None else moment(due)
@@ -56,25 +56,28 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
     remarks = [f"as planned {moment(book.now)}"] * bool(book.now)
     remarks += ["and after each shock"] * bool(book.at_shocks)
     if due is not None and not remarks:
-        every = f"then every {span_text(model, model.schedule.interval)}"
-        remarks = [every * (len(book.calendar_ahead) > 1)]
-        remarks = remarks if book.policy.wait is None else ["then as set out below"]
+        more = book.policy.wait is not None or len(book.calendar_ahead) > 1
+        remarks = ["then as set out below" * more]
+        if book.policy.wait is None and book.listed is None:
+            remarks = [f"then every {span_text(model, model.schedule.interval)}" * more]
     return f"{'Next' if book.now else 'First'} inspection", when, "; ".join(remarks[::-1])
 
 
-def _risk(plan: Plan, found: Periods) -> Tile:
-    cap, model, figures = plan.options.max_failure_probability, plan.model, plan.evaluation
-    remarks = ["no cap was set" if cap is None else f"meets the cap of {figure(cap, 6)}"]
+def _risk(plan: Plan, book: Rulebook, found: Periods) -> Tile:
+    cap, model, figures = plan.options.max_failure_probability, book.model, plan.evaluation
+    remarks = [] if cap is None else [f"meets the cap of {figure(cap, 6)}"]
+    if (annual := plan.options.max_annual_failure_probability) is not None:
+        noun = period_noun(model, tuple(found.edges))
+        remarks.append(f"meets the cap of {figure(annual, 6)} a {noun}")
+    remarks = remarks or ["no cap was set"]
     if (worst := found.worst) is not None:
         remarks.append(
-            f"worst period {period_name(model, found, worst)}: {period_risk(found.own_risk, worst)}"
+            f"worst period {period_name(model, found, worst)}: {period_risk(found.annual, worst)}"
         )
     risk = shown_figure(figures, "failure_probability")
     if not figures.mean.failure_probability and upper_bound(figures):
         risk = f"under {figure(upper_bound(figures), 5)}"
-    end = (plan.assessment and plan.assessment.date(model.horizon)) or date_text(
-        model, model.horizon
-    )
+    end = day_in(plan, model.horizon) or date_text(model, model.horizon)
     return f"Risk of failure by {end}", risk, "; ".join(remarks)
 
 
@@ -86,7 +89,9 @@ def _saving(plan: Plan, current: Comparison | None) -> list[Tile]:
         return []
     amount = with_unit(interval(abs(saving), stderr), plan.model.units.money)
     remark, cap = f"over {name}", plan.options.max_failure_probability
-    if cap is not None and rival.first.mean.failure_probability > cap:
+    worst = max(rival.first.annual_failure_probability or [0])
+    annual = plan.options.max_annual_failure_probability
+    if rival.first.mean.failure_probability > (cap or 1) or worst > (annual or 1):
         remark += ", which breaks the cap"
     elif (
         -rival.difference.mean.failure_probability

@@ -7,7 +7,7 @@ import numpy as np
 from jaxinspect.model import DEVICES, Model, Policy, check_model, check_policy
 from jaxinspect.report import _style as style
 from jaxinspect.report._style import axis_label
-from jaxinspect.rules import Rulebook, score_text, wait_ages, wait_scores
+from jaxinspect.rules import DEVICE_OF, Rulebook, score_text, wait_ages, wait_scores
 from jaxinspect.scoring import Traces, traces
 from jaxinspect.simulation import ACTIONS, CONTINUE, ESCALATE, REPAIR, STOP, scales_of
 from jaxinspect.support import InputError, choice, figure, whole_number, with_unit
@@ -18,8 +18,9 @@ _LOOKS = {
     "escalate": (style.BLUE, "^"),
     "repair": (style.ORANGE, "s"),
     "stop": (style.PURPLE, "X"),
+    "outage": (style.VERMILION, "s"),
 }
-_WORDS = {"stop": "retire"}
+_WORDS = {"stop": "retire", "outage": "between turnarounds, repair"}
 # A timeline's lives are picked from this many, so that the few show what can happen.
 LIVES_RECORDED = 64
 _MOST_CURVES = 6
@@ -70,7 +71,7 @@ def waits(model: Model, policy: Policy, ax: style.Axes | None = None) -> style.A
     ages, scores, device = wait_ages(book), wait_scores(book), book.regular
 
     def wait(age: float, score: float) -> float:
-        return book.waited(0, book.wait(age, score), ending=False) or model.horizon
+        return book.as_it_falls(book.wait(age, score)) or model.horizon
 
     if len(ages) == 1 < len(scores):
         whole = book.counts(device) and not book.memory
@@ -98,7 +99,7 @@ def draw_regions(
     model, large = book.model, device == "large"
     recorded = Traces._make(part[:, : lives or 1] for part in recorded)
     times = np.union1d(np.linspace(book.now, model.horizon, 400), book.policy.times)
-    limits = {rule: book.thresholds(rule, times) for rule in ("stop", "repair", "escalate")}
+    limits = {rule: book.thresholds(rule, times) for rule in DEVICE_OF}
     rules = [rule for rule in book.live_rules if (rule != "escalate") == large]
     made = recorded.inspected & (recorded.large == large)
     sizes = recorded.path_total if model.inspection.reading == "sum" else recorded.path_largest
@@ -111,12 +112,16 @@ def draw_regions(
     floor = -0.03 * top
     edges = {rule: np.where(row < 0, floor, np.minimum(row, top)) for rule, row in limits.items()}
     for rule in rules:
-        ceiling = edges["stop"] if rule == "repair" else np.full_like(times, top)
+        ceiling = edges["stop"] if rule in ("repair", "outage") else np.full_like(times, top)
         lower, colour = np.minimum(edges[rule], ceiling), _LOOKS[rule][0]
         if (lower < ceiling).any():
             ax.fill_between(times, lower, ceiling, color=colour, alpha=0.22, lw=0)
             edge = np.where(lower < ceiling, lower, np.nan)
-            ax.plot(times, edge, color=colour, lw=2, label=f"{_WORDS.get(rule, rule)} above")
+            name = _WORDS.get(rule, rule)
+            if rule == "repair" and book.turnarounds is not None:
+                name = "at a turnaround, repair"
+            ax.plot(times, edge, color=colour, lw=2, label=f"{name} above")
+    _mark_turnarounds(ax, book)
     if lives and measures:
         paths = (
             part.swapaxes(0, 1).reshape(len(peaks), -1).T for part in (recorded.path_times, sizes)
@@ -154,6 +159,7 @@ def draw_timeline(ax: style.Axes, book: Rulebook, recorded: Traces, lives: int) 
     if (failed := np.isfinite(recorded.failed_at)).any():
         points = recorded.failed_at[failed], rows[failed]
         ax.plot(*points, "*", color=style.VERMILION, mec="black", mew=0.4, ms=13, label="failure")
+    _mark_turnarounds(ax, book)
     ax.set(xlim=(book.now, model.horizon), xlabel=axis_label("time", model.units.time))
     ax.set(ylim=(0.6, len(picks) + 0.9), ylabel="life")
     ax.set_yticks(rows[0], [str(number) for number in range(1, len(picks) + 1)])
@@ -162,6 +168,12 @@ def draw_timeline(ax: style.Axes, book: Rulebook, recorded: Traces, lives: int) 
         line.set_clip_on(False)
     style.legend_above(ax)
     return ax
+
+
+def _mark_turnarounds(ax: style.Axes, book: Rulebook) -> None:
+    for index, time in enumerate(() if book.turnarounds is None else book.turnarounds):
+        label = None if index else "turnaround"
+        ax.axvline(time, color=style.GREY, ls=":", lw=0.9, zorder=1, label=label)
 
 
 def _marks(book: Rulebook, recorded: Traces) -> list[tuple[str, np.ndarray, dict[str, Any]]]:

@@ -5,8 +5,10 @@ import math
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxinspect.execution import complete
-from jaxinspect.model import Policy, adapts, format_of, policy_document
+from jaxinspect.model import Policy, adapts, format_of, policy_document, year_of
 from jaxinspect.report import _headline, _life_plots, _period_plots, _study_plots
 from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._history_section import history_flags, history_section
@@ -38,6 +40,7 @@ from jaxinspect.studies import (
     Sensitivity,
     against,
     convergence_statement,
+    if_nothing_is_found,
     plan_figures,
     plan_title,
     risk_statement,
@@ -84,14 +87,15 @@ def save_report(
     `current` adds the saving over today's practice, which inspects at `current_interval` if that
     is not the model's. `intervals`, `sensitivity` and `ranges` each add a section. Risk and
     spending are given for each `period`: by default one unit of time, or a round number of them.
+    A plan under an annual cap keeps that cap's periods.
     """
     _require("plan", plan, Plan, "optimize")
     if current is None and current_interval is not None:
         raise InputError(
             "current_interval is that of current practice. Give its policy as current."
         )
-    model, policy, options, book = plan.model, plan.policy, plan.options, rulebook_of(plan)
-    edges = period_edges(model, period, book.now)
+    policy, options, book = plan.policy, plan.options, rulebook_of(plan)
+    model, edges = book.model, _edges(plan, book, period)
     sections, doubts = _studies(plan, ranges, intervals, sensitivity)
     plan.find_baselines()
     versus = None if current is None else against(plan, current, current_interval)
@@ -127,6 +131,18 @@ def save_report(
         **_inputs(plan, current, current_interval, period),
     )
     write_atomically(path, page)
+
+
+def _edges(plan: Plan, book: Rulebook, period: float | None) -> np.ndarray:
+    if plan.options.max_annual_failure_probability is None:
+        return period_edges(plan.model, plan.options.period if period is None else period, book.now)
+    length = plan.options.period or year_of(plan.model)
+    if period is not None and not math.isclose(period, length):
+        raise InputError(
+            f"period is {period:g}, but the plan's annual cap is on periods of {length:g}, and the "
+            "page shows those. Leave it out."
+        )
+    return np.array(plan.evaluation.period_edges)
 
 
 def _require(name: str, value: Any, kind: type, maker: str) -> None:
@@ -176,7 +192,7 @@ def _studies(
             )
         )
         own = [row for row in intervals.rows if row.interval == plan.model.schedule.interval]
-        if plan.policy.wait is None and own and not own[0].tied:
+        if plan.policy.wait is None and plan.policy.dates is None and own and not own[0].tied:
             every = span_text(plan.model, intervals.best.interval)
             doubts.append(f"Inspecting every {every} would cost less: see “Inspection interval”.")
     if sensitivity is not None:
@@ -202,6 +218,7 @@ def _alternatives(plan: Plan, current: Comparison | None) -> Summary:
         del others[SAVINGS["never"]]
     if "uncapped" in plan.baselines:
         others["the cheapest plan without the cap"] = plan.baselines["uncapped"]
+    yearly = plan.options.max_annual_failure_probability is not None
     sides = [("this plan", plan.evaluation, "")]
     sides += [(name, c.first, shown_figure(c.difference, "cost")) for name, c in others.items()]
     rows = [
@@ -210,20 +227,24 @@ def _alternatives(plan: Plan, current: Comparison | None) -> Summary:
             shown_figure(own, "avoidable_cost"),
             saving,
             shown_figure(own, "failure_probability"),
+            *([figure(max(own.annual_failure_probability or [0]), 2)] if yearly else []),
         )
         for name, own, saving in sides
     ]
+    risks = ["failure probability", "in the worst period"][: 1 + yearly]
     header = headed(_SPENT, money), headed("this plan saves", money)
-    return Summary("Alternatives", header=("", *header, "failure probability"), rows=rows)
+    return Summary("Alternatives", header=("", *header, *risks), rows=rows)
 
 
 def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
-    model, policy, options = plan.model, plan.policy, plan.options
+    model, policy, options = book.model, plan.policy, plan.options
+    quiet = complete(if_nothing_is_found(book, found.edges, plan.evaluation.lives, options.seed))
+    target = options.max_annual_failure_probability
     recorded = traces(model, policy, _life_plots.LIVES_RECORDED, options.seed, book.initial_state)
     # Where a rule is "on any find" there are no regions to draw.
     devices = [
         device
-        for device, rules in (("small", {"escalate"}), ("large", {"repair", "stop"}))
+        for device, rules in (("small", {"escalate"}), ("large", {"repair", "stop", "outage"}))
         if rules & {*book.live_rules} and (book.memory or not book.counts(device))
     ]
     rules = [
@@ -238,7 +259,8 @@ def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
             (partial(_life_plots.waits, model, policy), "The wait until the next inspection.")
         )
     return {
-        "risk": image(lambda ax: _period_plots.draw_risk(ax, model, found), HALF),
+        "risk": image(lambda ax: _period_plots.draw_risk(ax, model, found, target, quiet), HALF),
+        "quiet": quiet is not None,
         "so_far": image(
             lambda ax: _period_plots.draw_risk_so_far(
                 ax, model, found, options.max_failure_probability
@@ -263,6 +285,7 @@ def _inputs(
         **(history_flags(plan.assessment) if plan.assessment else {}),
         "adaptive": "" if options.adaptive else None,
         "max-failure-probability": options.max_failure_probability,
+        "max-annual-failure-probability": options.max_annual_failure_probability,
         "knots": options.knots,
         "seed": options.seed,
         "samples": options.samples,
@@ -271,7 +294,7 @@ def _inputs(
         "start": options.start and "start.json",
         "compare": current and "current.json",
         "compare-interval": every,
-        "period": period,
+        "period": period or options.period,
         "report": "plan.html",
     }
     given = [f"--{flag} {value}".strip() for flag, value in flags.items() if value is not None]

@@ -8,8 +8,10 @@ from jaxinspect.execution import complete
 from jaxinspect.model import Model, Policy, check_model
 from jaxinspect.report import _style as style
 from jaxinspect.report._style import axis_label
+from jaxinspect.rules import Rulebook
 from jaxinspect.scoring import Periods, Series, period_edges, periods
-from jaxinspect.support import Z_95, figure
+from jaxinspect.studies import if_nothing_is_found
+from jaxinspect.support import Z_95, checks, figure
 
 # A cap this many times the risk would flatten the curve, and is left out.
 _FAR_CAP = 10
@@ -47,10 +49,19 @@ def risk_by_period(
     period: float | None = None,
     lives: int = 20_000,
     seed: int = 0,
+    target: float | None = None,
+    nothing_found: bool = False,
 ) -> style.Axes:
-    """The probability of a failure in each `period`, with 95% intervals and the worst marked."""
+    """The chance of the first failure in each `period`, given none before, against a `target`.
+
+    The worst is marked. `nothing_found` adds the risk if every inspection finds nothing, where the
+    device can miss and the policy then does nothing.
+    """
     found = _periods(model, policy, period, lives, seed)
-    return draw_risk(style.axes_or_new(ax), model, found)
+    study = if_nothing_is_found(Rulebook(model, policy), found.edges, lives, seed)
+    quiet = complete(study) if nothing_found else None
+    target = None if target is None else checks.positive("target", target)
+    return draw_risk(style.axes_or_new(ax), model, found, target, quiet)
 
 
 def draw_risk_so_far(
@@ -62,19 +73,31 @@ def draw_risk_so_far(
     return _over_time(ax, model, found, "probability of a failure so far")
 
 
-def draw_risk(ax: style.Axes, model: Model, found: Periods) -> style.Axes:
-    risk, starts, widths = found.own_risk, found.edges[:-1], np.diff(found.edges)
+def draw_risk(
+    ax: style.Axes,
+    model: Model,
+    found: Periods,
+    target: float | None = None,
+    nothing_found: Series | None = None,
+) -> style.Axes:
+    risk = Series(*(each * found.telling for each in found.annual))
+    starts, widths = found.edges[:-1], np.diff(found.edges)
     _bars(ax, found, risk.mean, color=style.BLUE)
     if (worst := found.worst) is not None:
         bar = starts[worst] + widths[worst] / 2, risk.mean[worst], 0.85 * widths[worst]
         ax.bar(*bar, color=style.VERMILION, label="worst period")
     low, high = _ends(risk)
     ax.vlines(starts + widths / 2, low, high, color="black", lw=0.7, label="95% interval")
+    if nothing_found is not None:
+        look: Any = {"color": style.GREEN, "lw": 1.3, "marker": ".", "ms": 4}
+        ax.plot(starts + widths / 2, nothing_found.mean, label="if nothing is found", **look)
+    if target is not None:
+        ax.axhline(target, color="black", ls="--", lw=1, label="target")
     return _over_time(ax, model, found, "probability of a failure in the period")
 
 
 def draw_spending(ax: style.Axes, model: Model, found: Periods) -> style.Axes:
-    repairs = found.repairs.mean * model.costs.repair
+    repairs = found.on_repairs.mean
     inspections = np.maximum(found.spending.mean - repairs, 0)
     _bars(ax, found, inspections, color=style.BLUE, label="inspections")
     _bars(ax, found, repairs, bottom=inspections, color=style.ORANGE, label="repairs")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxinspect.model import Model
+from jaxinspect.model import Model, clock_of
 from jaxinspect.scoring import Evaluation, Periods, Series, shown_figure
 from jaxinspect.support import Z_95, Summary, figure, headed, with_unit
 
@@ -11,7 +11,7 @@ _ROUGH = 0.5
 
 
 def period_name(model: Model, found: Periods, index: int) -> str:
-    return with_unit(_span(found, index), model.units.time)
+    return with_unit(_span(model, found, index), "" if model.entered else model.units.time)
 
 
 def period_risk(risk: Series, index: int) -> str:
@@ -27,10 +27,10 @@ def period_risk(risk: Series, index: int) -> str:
 
 
 def worst_statement(model: Model, found: Periods) -> str:
-    risk, worst = found.own_risk, found.worst
+    risk, worst = found.annual, found.worst
     if worst is None:
         return "No simulated life failed in any period."
-    whose = " for a component then in service with no failure so far" * found.thins
+    whose = ", given none before" * found.thins
     said = (
         f"The worst period is {period_name(model, found, worst)}, with a failure probability of "
         f"{period_risk(risk, worst)}{whose}."
@@ -58,7 +58,10 @@ def period_table(model: Model, found: Periods, whole: Evaluation) -> Summary:
         return [period_risk(series, k) if known[k] else "–" for k in range(count)]
 
     columns = {
-        headed("period", model.units.time): [*(_span(found, k) for k in range(count)), "all"],
+        headed("period", "" if model.entered else model.units.time): [
+            *(_span(model, found, k) for k in range(count)),
+            "all",
+        ],
         "first failure": [
             *risks(found.risk, found.standing.mean > 0),
             shown_figure(whole, "failure_probability"),
@@ -66,7 +69,10 @@ def period_table(model: Model, found: Periods, whole: Evaluation) -> Summary:
     }
     notes = ["A period includes its end. Counts and spending are means over the lives."]
     if found.thins:
-        columns["failure, if sound at the start"] = [*risks(found.own_risk, found.telling), ""]
+        columns["failure, if sound at the start"] = [
+            *risks(found.risk_if_standing, found.telling),
+            "",
+        ]
         notes.append("Sound means in service with no failure so far.")
     if whole.mean.small_inspections:
         columns["small inspections"] = means(found.small_inspections, "small_inspections")
@@ -86,5 +92,6 @@ def period_table(model: Model, found: Periods, whole: Evaluation) -> Summary:
     return Summary("Period by period", header=tuple(columns), rows=rows, notes=notes)
 
 
-def _span(found: Periods, index: int) -> str:
-    return " to ".join(figure(edge, 6) for edge in found.edges[index : index + 2])
+def _span(model: Model, found: Periods, index: int) -> str:
+    clock, edges = clock_of(model), found.edges[index : index + 2]
+    return " to ".join(clock.date(edge) if clock else figure(edge, 6) for edge in edges)

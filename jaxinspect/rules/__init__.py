@@ -1,6 +1,7 @@
 """A policy in words, and what it says of one finding."""
 
 from jaxinspect.rules._cards import (
+    at_text,
     date_text,
     score_text,
     span_text,

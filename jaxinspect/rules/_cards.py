@@ -1,10 +1,11 @@
 """A policy's numbers as an inspector reads them: rounded to what can be measured, and in tables."""
 
+import datetime
 import math
 
 import numpy as np
 
-from jaxinspect.model import Model, Policy, rows_of, usual_interval
+from jaxinspect.model import Model, Policy, clock_of, rows_of, snapped, usual_interval, year_of
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER, Rulebook
 from jaxinspect.simulation import InitialState
 from jaxinspect.support import Summary, figure, headed, singular, with_unit
@@ -13,6 +14,10 @@ from jaxinspect.support import Summary, figure, headed, singular, with_unit
 _OF_THE_ERROR, _FINEST, _COARSEST = 0.1, 0.001, 0.01
 # A longer calendar is shown by the policy's knots.
 _MOST_DATES = 30
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June", "July", "August", "September"),
+    *("October", "November", "December"),
+)
 _CELLS = {ALWAYS: "always", ANY_FIND: "any find", NEVER: "never"}
 
 
@@ -33,8 +38,28 @@ def date_figure(model: Model, time: float) -> str:
     return within(time, _FINEST * min(usual_interval(model), model.horizon))
 
 
+def at_text(model: Model, *times: float) -> str:
+    return f"{'at' if model.entered is None else 'on'} {date_text(model, *times)}"
+
+
+def list_text(model: Model, times: list[float]) -> str:
+    """As `at_text`, but anniversaries of the entry into service are given by their years."""
+    if (clock := clock_of(model)) is None or len(times) < 2:
+        return at_text(model, *times)
+    entered = datetime.date.fromisoformat(model.entered)
+    years = np.round(np.divide(times, year_of(model)))
+    if not (
+        snapped(np.array(times), years * year_of(model), clock) == years * year_of(model)
+    ).all():
+        return at_text(model, *times)
+    named = listed([str(entered.year + int(year)) for year in years], "and")
+    return f"in {named}, on {entered.day} {_MONTHS[entered.month - 1]}"
+
+
 def date_text(model: Model, *times: float) -> str:
-    """One date, or a list of them."""
+    """One date, or a list of them. They are days if the date of entry into service is known."""
+    if (clock := clock_of(model)) is not None:
+        return listed([clock.date(time) for time in times], "and")
     dates = listed([date_figure(model, time) for time in times], "and")
     if not model.units.time:
         return f"time{'s' * (len(times) > 1)} {dates}"
@@ -63,7 +88,7 @@ def threshold_table(
     """The rules that can fire, at each inspection or else at each knot. None if none changes."""
     book = Rulebook(model, policy, initial_state)
     live = book.live_rules
-    calendars = [book.dates(DEVICE_OF[rule]) for rule in live]
+    calendars = [book.dates(rule) for rule in live]
     known = [dates for dates in calendars if dates is not None and len(dates) <= _MOST_DATES]
     dated = len(known) == len(live)
     times = [book.now, *(time for time in policy.times if time > book.now)]
@@ -73,24 +98,33 @@ def threshold_table(
     def column(rule: str) -> list[str]:
         kinds, limits = book.kinds(rule, times), book.thresholds(rule, times)
         # Between knots a reader must interpolate, which takes the numbers themselves.
-        return [
+        cells = [
             score_text(book, DEVICE_OF[rule], limit)
             if kind == ABOVE or not dated
             else _CELLS.get(kind, f"{kind} or more finds")
             for kind, limit in zip(kinds, limits, strict=True)
         ]
+        others = {"repair", "outage"} - {rule} if dated and rule in ("repair", "outage") else ()
+        return [
+            "–" if book.repair_rule(t) in others else c for t, c in zip(times, cells, strict=True)
+        ]
 
     columns = [column(rule) for rule in live]
-    if all(len(set(cells)) == 1 for cells in columns):
+    if all(len(set(cells) - {"–"}) == 1 for cells in columns):
         return None
     notes = [] if dated else ["Between two times, follow the straight line."]
     if not dated and any(book.thresholds(rule, times).min() < 0 for rule in live):
         notes.append("Under 0, act whatever the reading.")
-    names = ["retire" if rule == "stop" else rule for rule in live]
+    names = {"stop": "retire", "outage": "repair between turnarounds"}
+    names |= {} if book.turnarounds is None else {"repair": "repair at a turnaround"}
+    moments = [(date_figure if model.entered is None else date_text)(model, t) for t in times]
     return Summary(
         "Thresholds" + " at each inspection" * dated,
-        header=(headed("time", model.units.time), *names),
-        rows=list(zip([date_figure(model, time) for time in times], *columns, strict=True)),
+        header=(
+            "date" if model.entered else headed("time", model.units.time),
+            *(names.get(rule, rule) for rule in live),
+        ),
+        rows=list(zip(moments, *columns, strict=True)),
         notes=notes,
     )
 
@@ -101,7 +135,10 @@ def wait_scores(book: Rulebook) -> list[float]:
     if np.ptp(wait.values, axis=1).max() == 0:
         return [0.0]
     # Past a threshold the life ends, or is renewed with a score of 0.
-    acting = [row.max() for row in (book.policy.stop, book.policy.repair) if row is not None]
+    repair, outage = book.policy.repair, book.policy.outage
+    if book.turnarounds is not None:
+        repair = None if repair is None or outage is None else np.maximum(repair, outage)
+    acting = [row.max() for row in (book.policy.stop, repair) if row is not None]
     top = max(min([book.most(device), *(acting if device == "large" else ())]), 0)
     if book.counts(device) and not book.memory:
         return list(range(int(min(top, math.ceil(wait.scores[-1]))) + 1))
@@ -127,7 +164,7 @@ def wait_table(model: Model, policy: Policy) -> Summary | None:
 
     def cell(age: float, score: float) -> str:
         wait = book.wait(age, score)
-        falls = book.waited(0, wait, ending=False)
+        falls = book.as_it_falls(wait)
         asked = within(wait, _FINEST * wait)
         kept = "no more" if falls is None else within(falls, _FINEST * falls)
         return kept if kept == asked or not between else f"{kept} ({asked})"

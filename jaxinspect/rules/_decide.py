@@ -5,8 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaxinspect.model import DEVICES, Model, Policy, can_shift, check_model, check_policy
-from jaxinspect.rules._cards import date_text, wait_ages, wait_scores
+from jaxinspect.model import (
+    DEVICES,
+    Model,
+    Policy,
+    can_shift,
+    check_gaps,
+    check_model,
+    check_policy,
+)
+from jaxinspect.rules._cards import at_text, wait_ages, wait_scores
 from jaxinspect.rules._findings import read_findings
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, NEVER, Rulebook
 from jaxinspect.simulation import rules
@@ -75,7 +83,7 @@ class Decision(Displayed):
             rows.append(("score to carry", amount(self.carried_score)))
         due = "as already planned" if self.date_stands else "none is due"
         if self.next_inspection is not None:
-            due = f"at {date_text(book.model, self.next_inspection)}"
+            due = at_text(book.model, self.next_inspection)
         rows.append(("next inspection", "now" if self.action == "escalate" else due))
         return Summary(_ORDERS[self.action], rows=rows, notes=self.remarks)
 
@@ -107,7 +115,7 @@ def decide(
         age: the time since the start or the last renewal, for waits that depend on it.
         small_score: the small device's latest score, if a wait on it starts at a large inspection.
         at_shock: whether a shock brought this inspection, where that decides the next date.
-        calendar_start: when a large inspection at a shock last restarted the calendar.
+        calendar_start: when the calendar last started, if not at 0.
 
     >>> import jaxinspect as ji
     >>> policy = ji.Policy([0, 40], repair=[2, 4], escalate=[3, 6])
@@ -117,6 +125,7 @@ def decide(
     """
     book = Rulebook(model, check_policy(check_model(model), policy))
     time = _within("time", time, model.horizon, "the model's horizon")
+    check_gaps(model, policy, time)
     if age is not None:
         age = _within("age", age, time, "the time of this inspection")
     device = _device(book, inspection)
@@ -146,14 +155,16 @@ def decide(
     elif action == "continue" and not (stands := _leaves_the_date(book, device, at_shock)):
         own = score if device == model.schedule.regular else small_score
         due = _after_the_wait(book, time, age, own)
-    acts = not math.isinf(limits[rule])
+    acts, limit = not math.isinf(limits[rule]), limits[rule]
+    if device == "large" and book.repair_rule(time) == "outage":
+        rule, remarks = "outage" if rule == "repair" else rule, (*remarks, _between(book, time))
     return Decision(
         action=action,
         reading=found.reading,
         detected=found.detected,
         rule=rule if acts else None,
-        threshold=limits[rule] if acts else None,
-        margin=score - limits[rule] if acts else None,
+        threshold=limit if acts else None,
+        margin=score - limit if acts else None,
         next_inspection=due,
         score=score,
         carried_score=0.0 if action == "repair" else score,
@@ -164,6 +175,16 @@ def decide(
         _device=device,
         _time=time,
     )
+
+
+def _between(book: Rulebook, time: float) -> str:
+    acts = "no threshold calls for a repair"
+    if book.policy.outage is not None:
+        acts = "the outage threshold stands for the repair's"
+    said, stops = f"This inspection is not on a turnaround, so {acts}.", book.turnarounds
+    if stops is None or not len(stops):
+        return said
+    return f"{said} The nearest is {at_text(book.model, stops[abs(stops - time).argmin()])}."
 
 
 def _asking(name: str, reason: str, meaning: str) -> InputError:
@@ -193,7 +214,7 @@ def _device(book: Rulebook, inspection: str | None) -> str:
 def _on_the_calendar(
     book: Rulebook, time: float, device: str, calendar_start: float | None
 ) -> tuple[float | None, tuple[str, ...]]:
-    anchor, remarks, shifts = 0.0, [], can_shift(book.model)
+    anchor, remarks, shifts = 0.0, [], can_shift(book.model) and book.listed is None
     if calendar_start is not None:
         anchor = _within("calendar_start", calendar_start, time, "the time of this inspection")
     if shifts and "large" in (device, book.model.schedule.after_shock):

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.model import DEVICES, Model, Policy, can_shift
+from jaxinspect.model import DEVICES, RULES, Model, Policy, among, can_shift, dates_of, scheduled
 from jaxinspect.simulation import (
     ACTIONS,
     CONTINUE,
     DEVICE_CODES,
+    TIME_ROUNDING,
     Dynamics,
     InitialState,
     Thresholds,
@@ -24,7 +25,7 @@ from jaxinspect.simulation import (
 )
 
 # The device on whose score each rule acts, in the order in which an inspector meets the rules.
-DEVICE_OF = {"escalate": "small", "stop": "large", "repair": "large"}
+DEVICE_OF = {"escalate": "small", "stop": "large", "repair": "large", "outage": "large"}
 # What a threshold amounts to. Between these, a whole number is the count of finds that it takes.
 ALWAYS, ANY_FIND, ABOVE, NEVER = 0, 1, -1, -2
 
@@ -52,6 +53,32 @@ class Rulebook:
     @cached_property
     def _thresholds(self) -> Thresholds:
         return thresholds_of(self.model, self.policy, np.float64)
+
+    @cached_property
+    def listed(self) -> np.ndarray | None:
+        """The only times at which a regular inspection falls, if there is such a list."""
+        return dates_of(self.model, self.policy)
+
+    @cached_property
+    def turnarounds(self) -> np.ndarray | None:
+        """Those that are still to come."""
+        stops = scheduled(self.model, "turnarounds")
+        return (
+            None
+            if stops is None
+            else self._after(stops[stops < self.model.horizon], self._exact_now)
+        )
+
+    def _after(self, times: np.ndarray, time: float) -> np.ndarray:
+        return times[times > time + TIME_ROUNDING * self.model.horizon]
+
+    def repair_rule(self, time: float) -> str:
+        """The rule that can call for a repair then."""
+        if self.turnarounds is None or rules.on_turnaround(
+            self._dynamics, time / self.model.horizon
+        ):
+            return "repair"
+        return "outage"
 
     @property
     def memory(self) -> float:
@@ -95,25 +122,38 @@ class Rulebook:
         return ACTIONS[int(rules.action_for(score, device == "large", **self.limits(time)))]
 
     def limits(self, time: float) -> dict[str, float]:
-        return {rule: math.inf if v is None else v for rule, v in self.policy.at(time).items()}
+        """Those in force then: the outage threshold may stand for the repair's."""
+        found, names = self.policy.at(time), {rule: rule for rule in RULES}
+        limits = {k: found.get(v) for k, v in (names | {"repair": self.repair_rule(time)}).items()}
+        return {rule: math.inf if limit is None else limit for rule, limit in limits.items()}
 
     def wait(self, age: float, score: float) -> float:
         """From the table, before the schedule's limits."""
         time, unit = self.model.horizon, scales_of(self.model).score
         return float(self._thresholds.wait.at(np.float64(age / time), score / unit) * time)
 
-    def waited(self, time: float, wait: float, ending: bool = True) -> float | None:
-        """When an inspection falls that is planned at `time`. `ending` heeds the last date."""
-        until = self._thresholds.wait.until if ending else rules.NOT_DUE
+    def waited(self, time: float, wait: float) -> float | None:
+        """When an inspection falls that is planned at `time`."""
+        return self._waited(time, wait, self._thresholds.wait.until, self._thresholds.dates)
+
+    def as_it_falls(self, wait: float) -> float | None:
+        """A wait from a step, within the schedule's limits. With a list, that depends on when."""
+        if self.listed is not None:
+            return min(wait, self.model.schedule.longest or math.inf)
+        return self._waited(0, wait, rules.NOT_DUE, None)
+
+    def _waited(self, time: float, wait: float, until: float, dates: Any) -> float | None:
         horizon = self.model.horizon
-        due = rules.waited_time(self._dynamics, time / horizon, wait / horizon, until)
+        due = rules.waited_time(self._dynamics, time / horizon, wait / horizon, until, dates)
         return float(f"{due * horizon:.12g}") if due < 1 else None
 
     def due(self, time: float, age: float, score: float) -> float | None:
         return self.waited(time, self.wait(age, score))
 
     def calendar(self, time: float, anchor: float = 0.0) -> np.ndarray:
-        """The dates after `time` of a calendar that started at `anchor`."""
+        """The dates after `time` of a calendar that started at `anchor`, or of the list."""
+        if self.listed is not None:
+            return self._after(self.listed, time)
         horizon, interval = self.model.horizon, self.model.schedule.interval
         return anchor + interval * rules.numbers_after(
             self._dynamics, anchor / horizon, time / horizon
@@ -123,6 +163,12 @@ class Rulebook:
         """A time of the initial state, which float32 holds to six digits."""
         scaled = 0.0 if self.initial_state is None else float(getattr(self.initial_state, name))
         return float(f"{scaled * self.model.horizon:.6g}")
+
+    @property
+    def _exact_now(self) -> float:
+        """Six digits may fall just short of a listed date that is now."""
+        state = self.initial_state
+        return 0.0 if state is None else float(state.time) * self.model.horizon
 
     @property
     def now(self) -> float:
@@ -158,6 +204,8 @@ class Rulebook:
 
     @cached_property
     def calendar_ahead(self) -> np.ndarray:
+        if self.listed is not None:
+            return self.calendar(self._exact_now)
         anchor, past = self._past("anchor"), self.initial_state
         number = 1 if past is None else rules.next_number(self._dynamics, past.anchor, past.time)
         return self.calendar(anchor + (number - 1) * self.model.schedule.interval, anchor)
@@ -169,7 +217,8 @@ class Rulebook:
             return None
         if self.policy.wait is None:
             return float(self.calendar_ahead[0]) if len(self.calendar_ahead) else None
-        return self.due(self.now, self.age, self.carried[self.regular])
+        now = self.now if self.listed is None else self._exact_now
+        return self.due(now, self.age, self.carried[self.regular])
 
     def quiet_dates(self, most: int) -> list[float]:
         """The first regular inspections under a table of waits, if none finds or does anything."""
@@ -181,15 +230,28 @@ class Rulebook:
             due = self.due(due, due - born, score)
         return dates
 
-    def dates(self, device: str) -> np.ndarray | None:
-        """When a device may be used, or None if the dates are not known beforehand."""
+    def dates(self, rule: str) -> np.ndarray | None:
+        """When a rule may be applied, or None if the dates are not known beforehand."""
+        dates, stops = self._uses(DEVICE_OF[rule]), self.turnarounds
+        if stops is None or rule not in ("repair", "outage"):
+            return dates
+        if dates is None and not self.at_shocks:
+            possible = stops if self.listed is None else self.calendar(self._exact_now)
+            free = rule == "outage" and self.listed is None
+            if not free and (rule == "repair" or all(among(possible, stops, self.model.horizon))):
+                dates = possible
+        if dates is None:
+            return stops if rule == "repair" else None
+        return dates[np.array([self.repair_rule(date) == rule for date in dates], bool)]
+
+    def _uses(self, device: str) -> np.ndarray | None:
         callers = {device, "small"} if device == "small" or self.spells("escalate") else {device}
         if self.at_shocks in callers:
             return None
         called = [self.now] if device == "large" and self.pending == "escalate" else []
         if self.regular not in callers:
             return np.array(called)
-        if self.policy.wait is not None or self.shifts:
+        if self.policy.wait is not None or (self.shifts and self.listed is None):
             return None
         return np.concatenate([called, self.calendar_ahead])
 
@@ -210,7 +272,7 @@ class Rulebook:
         limits = np.interp(times, self.policy.times, row)
         # Only the policy knows whether one just under 0 is so by rounding.
         for index in np.flatnonzero((limits < 0) & (limits > -1e-6 * np.ptp(row))):
-            limits[index] = self.limits(times[index])[rule]
+            limits[index] = self.policy.at(times[index])[rule]
         return limits
 
     def most(self, device: str) -> float:
@@ -260,14 +322,15 @@ class Rulebook:
     def _spells_of(self, rule: str) -> list[Spell]:
         if getattr(self.policy, rule) is None or (rule == "escalate" and not self.two_devices):
             return []
-        dates = self.dates(DEVICE_OF[rule])
+        dates = self.dates(rule)
         if dates is None:
             (first, last), edges = self._window(), self._edges(rule)
             pieces = [(a, b) for a, b in pairwise(edges) if a <= last and b >= first]
         else:
             pieces = [(date, date) for date in dates.tolist()]
         ends = np.ravel(pieces)
-        if rule == "repair" and all(self.thresholds("stop", ends) <= self.thresholds(rule, ends)):
+        repairs = rule in ("repair", "outage")
+        if repairs and all(self.thresholds("stop", ends) <= self.thresholds(rule, ends)):
             return []
         spells: list[Spell] = []
         kinds = self.kinds(rule, ends.reshape(-1, 2).mean(1))

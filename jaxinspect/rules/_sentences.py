@@ -4,7 +4,9 @@ import numpy as np
 
 from jaxinspect.model import Model, Policy
 from jaxinspect.rules._cards import (
+    at_text,
     date_text,
+    list_text,
     listed,
     score_text,
     span_text,
@@ -17,9 +19,15 @@ from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER
 from jaxinspect.simulation import InitialState, rules
 from jaxinspect.support import figure, with_unit
 
-_VERBS = {"stop": "retire", "repair": "repair", "escalate": "call a large inspection"}
+_VERBS = {
+    "stop": "retire",
+    "repair": "repair",
+    "outage": "repair",
+    "escalate": "call a large inspection",
+}
 # What one sentence can hold. More thresholds go in a table, and more dates are left out.
 _MOST_POINTS, _MOST_DATES, _MOST_IN_A_ROW = 5, 12, 5
+_WHEN = {"repair": "at a turnaround", "outage": "between turnarounds"}
 _TABLED = "its threshold in the table"
 
 
@@ -35,7 +43,7 @@ def sentences(model: Model, policy: Policy, initial_state: InitialState | None =
     if book.pending == "stop":
         return _now(book)
     dates = _calendar(book) if policy.wait is None else _waits(book)
-    return [*_now(book), *dates, *_shocks(book), *_score(book), *_rules(book)]
+    return [*_now(book), *dates, *_shocks(book), *_score(book), *_rules(book), *_repairs(book)]
 
 
 def instructions(
@@ -57,7 +65,8 @@ def _now(book: Rulebook) -> list[str]:
     if book.pending is None:
         return []
     order = _VERBS.get(book.pending, "continue in service")
-    return [f"Now, at {date_text(book.model, book.now)}: {order}."]
+    between = ", between turnarounds" * (book.repair_rule(book.now) == "outage")
+    return [f"Now, {at_text(book.model, book.now)}{between}: {order}."]
 
 
 def _inspect(book: Rulebook) -> str:
@@ -68,8 +77,8 @@ def _calendar(book: Rulebook) -> list[str]:
     model, dates = book.model, book.calendar_ahead.tolist()
     if not dates:
         return ["No regular inspection falls before the horizon."]
-    if len(dates) == 1:
-        return [f"{_inspect(book)} at {date_text(model, *dates)}."]
+    if len(dates) == 1 or book.listed is not None:
+        return [f"{_inspect(book)} {list_text(model, dates)}."]
     every = f"{_inspect(book)} every {span_text(model, model.schedule.interval)}"
     last = "" if book.shifts else f" to {date_text(model, dates[-1])}"
     return [f"{every}, from {date_text(model, dates[0])}{last}."]
@@ -79,7 +88,7 @@ def _waits(book: Rulebook) -> list[str]:
     model, device, first = book.model, book.regular, book.first_due
     said = ["No regular inspection is due."]
     if first is not None:
-        said = [f"{_inspect(book)} {'next' if book.now else 'first'} at {date_text(model, first)}."]
+        said = [f"{_inspect(book)} {'next' if book.now else 'first'} {at_text(model, first)}."]
     elif book.due(book.now, 0, 0) is None and not book.at_shocks:
         return said
     by = ["the age"] * (len(wait_ages(book)) > 1)
@@ -88,7 +97,7 @@ def _waits(book: Rulebook) -> list[str]:
     replaced, wait = bool(model.failure) and model.failure.then == "replace", book.wait(0, 0)
     # A wait that starts on a step can be given as it will fall. A shock or a failure is off it.
     if not (replaced or book.at_shocks):
-        wait = book.waited(0, wait, ending=False) or wait
+        wait = book.as_it_falls(wait) or wait
     how_long = f"as the table gives for {listed(by, 'and')}" if by else span_text(model, wait)
     renewal = "repair" + " or failure" * replaced
     said.append(
@@ -105,15 +114,32 @@ def _waits(book: Rulebook) -> list[str]:
 def _limits(book: Rulebook) -> list[str]:
     model, schedule, until = book.model, book.model.schedule, book.policy.wait.until
     limits = []
-    if schedule.step is not None:
-        step = span_text(model, schedule.step)
-        limits.append(f"move it to the nearest multiple of {step} that is still ahead")
+    step = schedule.step if book.listed is None else _step_of(book)
+    if step is not None:
+        since = f" from {model.entered}" * bool(model.entered)
+        multiple = f"multiple of {span_text(model, step)}{since}"
+        limits.append(f"move it to the nearest {multiple} that is still ahead")
+    elif book.listed is not None:
+        dates = date_text(model, *book.calendar_ahead.tolist())
+        limits.append(f"move it to the nearest that is still ahead of {dates}")
+    if book.listed is not None:
+        limits.append(f"drop it if {date_text(model, model.horizon)}, the horizon, is nearer")
     if until is not None and until < model.horizon:
         limits.append(f"drop it if it falls after {date_text(model, until)}")
     said = [f"Having found the date, {'; '.join(limits)}."] if limits else []
-    if schedule.longest is not None and (longest := book.waited(0, model.horizon, ending=False)):
+    if schedule.longest is not None and (longest := book.as_it_falls(model.horizon)):
         said.append(f"In any case, wait no longer than {span_text(model, longest)}.")
     return said
+
+
+def _step_of(book: Rulebook) -> float | None:
+    """That of a list which holds every multiple of it from now to the horizon."""
+    dates, horizon = book.calendar_ahead, book.model.horizon
+    if len(dates) < 3:
+        return None
+    step = float(f"{dates[1] - dates[0]:.7g}")
+    multiples = step * np.arange(np.floor(book.now / step + 1e-5) + 1, horizon / step - 1e-4)
+    return step if len(multiples) == len(dates) and np.allclose(multiples, dates) else None
 
 
 def _quiet_dates(book: Rulebook) -> list[float]:
@@ -164,11 +190,41 @@ def _rules(book: Rulebook) -> list[str]:
         opening = f"After {f'a {DEVICE_OF[rule]}' if book.two_devices else 'an'} inspection"
         if rule == "repair" and "stop" in live:
             opening = "Otherwise"
+        if book.turnarounds is not None and rule in _WHEN:
+            opening = _WHEN[rule].capitalize()
+            opening = f"Otherwise, {_WHEN[rule]}" if "stop" in live else opening
         said.append(f"{opening}, {_rule(book, rule)}.{_in_a_row(book, rule)}")
     offered = {"escalate": book.two_devices, "stop": book.model.costs.profit, "repair": True}
+    if "repair" in live and "outage" not in live and _may_look_between(book):
+        said.append("Between turnarounds, never repair.")
+    live = live + ["repair"] * ("outage" in live)
     unused = [_VERBS[rule] for rule in offered if offered[rule] and rule not in live]
     never = "After that, never" if _VERBS.get(book.pending or "") in unused else "Never"
     return [*said, f"{never} {listed(unused, 'or')}."] if unused else said
+
+
+def _may_look_between(book: Rulebook) -> bool:
+    dates = book.dates("outage")
+    return book.turnarounds is not None and (dates is None or len(dates) > 0)
+
+
+def _repairs(book: Rulebook) -> list[str]:
+    """When the turnarounds fall, and which repair is done."""
+    model, said = book.model, list[str]()
+    if not {"repair", "outage"} & {*book.live_rules, book.pending}:
+        return said
+    if book.turnarounds is not None and len(book.turnarounds):
+        said.append(f"The turnarounds are {list_text(model, book.turnarounds.tolist())}.")
+    if minors := sorted(model.minor_repairs or (), key=lambda each: each.up_to):
+        kinds = [
+            f"“{each.name}” up to {with_unit(figure(each.up_to, 6), model.units.size)}"
+            for each in minors
+        ]
+        said.append(
+            f"By the largest defect's true size, a repair is {', '.join(kinds)}, and the full one "
+            "beyond that or after a failure."
+        )
+    return said
 
 
 def _rule(book: Rulebook, rule: str) -> str:
@@ -176,12 +232,12 @@ def _rule(book: Rulebook, rule: str) -> str:
     lines = [_corners(book, rule, spell) for spell in spells]
     if sum(max(len(corners), 1) for corners in lines) > _MOST_POINTS:
         return f"{verb} when {book.score_name(DEVICE_OF[rule])} passes {_TABLED}"
-    dated, clauses = book.dates(DEVICE_OF[rule]) is not None, []
+    dated, clauses = book.dates(rule) is not None, []
     for spell, corners in zip(spells, lines, strict=True):
         start, end = date_text(model, spell.start), date_text(model, spell.end)
         when = f"from {start} to {end}"
         if spell.start == spell.end:
-            when = f"at {start}"
+            when = at_text(model, spell.start)
         elif spell is spells[0]:
             when = f"{'up to' if dated else 'before'} {end}"
         elif spell is spells[-1]:
@@ -200,7 +256,7 @@ def _corners(book: Rulebook, rule: str, spell: Spell) -> list[float]:
     if spell.kind != ABOVE:
         return []
     knots = [time for time in book.policy.times if spell.start < time < spell.end]
-    times, dates = sorted({spell.start, *knots, spell.end}), book.dates(DEVICE_OF[rule])
+    times, dates = sorted({spell.start, *knots, spell.end}), book.dates(rule)
     if dates is not None:
         times = min(dates[(spell.start <= dates) & (dates <= spell.end)].tolist(), times, key=len)
     sizes = {score_text(book, DEVICE_OF[rule], limit) for limit in book.thresholds(rule, times)}
@@ -221,7 +277,7 @@ def _clause(book: Rulebook, rule: str, kind: int, corners: list[float]) -> str:
     if len(sizes) == 1:
         return f"{when} {sizes[0]}"
     points = [
-        f"{size} at {date_text(book.model, time) if time else 'the start'}"
+        f"{size} {at_text(book.model, time) if time else 'at the start'}"
         for size, time in zip(sizes, corners, strict=True)
     ]
     if len(points) > 2:

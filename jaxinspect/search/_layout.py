@@ -90,6 +90,7 @@ def survey_layout(space: Space, dynamics: Dynamics, adapts: bool, remembers: boo
     fine = max(_NODES_AN_INTERVAL * (1 - now) / usual, fewest)
     # Steady growth is exact between nodes, but a hazard and a replacement are not.
     exact = is_steady(model) and model.hazard is None and model.failure.then != "replace"
+    step: float | None
     if space.dates is not None:
         nodes, grid, step = _listed_grid(space.dates, fewest if exact or adapts else fine)
     elif adapts:

@@ -275,7 +275,7 @@ class Problem:
             return self.space.allowed(moved)
 
         arrivals = yield list(map(job, candidates))
-        return list(map(end, candidates, arrivals)), [np.float64(each.price) for each in arrivals]
+        return list(map(end, candidates, arrivals)), [each.price.astype(float) for each in arrivals]
 
     def _pace(self, candidate: Candidate, point: Point) -> Point:
         if candidate.wait is None:

@@ -108,10 +108,13 @@ class Request:
             raise InputError("a cap on the failure probability needs the method 'branch'.")
         if self.dated and self.method != "branch":
             raise InputError("choosing dates needs the method 'branch'. Leave the method out.")
-        check_gaps(self.model, never_act(self.model), self._now * self.model.horizon)
         _ = self.space
         self.budget()
         self.scoring_lives()
+
+    def check_gaps(self) -> None:
+        """The schedule's dates must keep within its longest wait, from the plan's own start."""
+        check_gaps(self.model, never_act(self.model), self._now * self.model.horizon)
 
     @property
     def cap(self) -> float | None:
@@ -171,8 +174,8 @@ class Request:
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        counted = self.edges is not None and self.caps.annual is not None
-        periods = kernel_edges(self.model, self.edges) if counted else None
+        edges = self.edges if self.caps.annual else None
+        periods = None if edges is None else kernel_edges(self.model, edges)
         return dynamics_of(self.model)._replace(initial_state=self.initial_state, periods=periods)
 
     @cached_property

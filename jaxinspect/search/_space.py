@@ -155,7 +155,7 @@ class Space:
         if self._box is not None:
             rows = np.clip(rows, *self._box)
         never = scaled.min(axis=1) > NEARLY_OFF
-        stop, repair, escalate, *outage = (
+        stop, repair, escalate, *others = (
             None if off else row.clip(-1e39, 1e39) for off, row in zip(never, rows, strict=True)
         )
         if wait is not None:
@@ -164,7 +164,8 @@ class Space:
             wait = Wait(ages, scores, values, None if wait.until >= 1 else until)
         dates = self.dates and to_digits(self.dates.times[chosen] * scales.time, 10)
         memory = round(memory, 5) if memory else None
-        return Policy(self.times, stop, repair, escalate, memory, wait, *outage, dates=dates)
+        outage = next(iter(others), None)
+        return Policy(self.times, stop, repair, escalate, memory, wait, outage, dates)
 
     def candidate(self, policy: Policy, knots: int) -> Candidate:
         times = self.times[:knots]

@@ -85,7 +85,7 @@ def first_tilt(dynamics: Dynamics, level: float) -> Tilt:
     if dynamics.lasting is None or dynamics.initial_state is not None:
         return tilt
     lasting = {
-        key: np.float32([_harmful_sign(dynamics, key) * level * loadings(dynamics, key)[0], 1.5])
+        key: np.array([_harmful_sign(dynamics, key) * level * loadings(dynamics, key)[0], 1.5])
         for key in dynamics.lasting
     }
     return tilt._replace(lasting=lasting)
@@ -131,7 +131,7 @@ def refitted_tilt(old: Tilt, found: np.ndarray, effective_samples: float, cycles
     ):
         variance = np.average([square - mean**2, spread**2], weights=[effective_samples, 3])
         centre = np.average([mean, was], weights=[effective_samples, 1])
-        lasting[key] = np.float32([centre, np.sqrt(np.clip(variance, 1, 9))])
+        lasting[key] = np.array([centre, np.sqrt(np.clip(variance, 1, 9))])
     return tilt._replace(lasting=lasting)
 
 

@@ -135,7 +135,10 @@ def deal(
         return leaf.reshape(*leaf.shape[:-1], -1, shape.lanes)
 
     fates = Fates(
-        *paths[:4],
+        paths.weight,
+        paths.lifetime,
+        paths.down,
+        paths.progress,
         total=None if dynamics.hazard is None else paths.sizes.sum(1),
         largest=paths.sizes.max(1) if dynamics.minors else None,
         world=worlds and worlds.places(paths.lasting),

@@ -5,12 +5,14 @@ from jaxinspect.studies._evaluate import at_interval, compare, evaluate
 from jaxinspect.studies._forecast import forecast
 from jaxinspect.studies._gradient import Gradient, gradient
 from jaxinspect.studies._intervals import IntervalStudy, intervals
+from jaxinspect.studies._nothing_found import if_nothing_is_found
 from jaxinspect.studies._optimize import attempt, optimize
 from jaxinspect.studies._plan import (
     Options,
     Plan,
     against,
     convergence_statement,
+    day_in,
     plan_figures,
     plan_summary,
     plan_title,

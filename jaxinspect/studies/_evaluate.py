@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from jaxinspect.execution import Progress, Study, complete
 from jaxinspect.model import Model, Policy, check_gaps, check_model, check_policy, dates_of, year_of
 from jaxinspect.scoring import (
@@ -77,15 +79,18 @@ def comparing(
     first_interval: float | None,
     progress: Progress | None = None,
     initial_state: InitialState | None = None,
+    edges: np.ndarray | None = None,
 ) -> Study[Comparison]:
     other = at_interval(model, first, first_interval)
     cases = [(other, first), (model, second)]
     for policy in (first, second):
         now = float(initial_state.time) * model.horizon if initial_state else 0.0
         check_gaps(model, check_policy(model, policy), now)
-    tallies = yield from score(cases, lives, seed, progress, initial_state=initial_state)
+    tallies = yield from score(
+        cases, lives, seed, progress, initial_state=initial_state, edges=edges
+    )
     own = None if other is model else other.schedule.interval
-    return replace(comparison_of(model, *tallies), first_interval=own)
+    return replace(comparison_of(model, tallies[0], tallies[1], edges), first_interval=own)
 
 
 def at_interval(model: Model, policy: Policy, every: float | None) -> Model:

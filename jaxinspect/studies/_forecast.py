@@ -3,7 +3,7 @@
 from jax import Array
 
 from jaxinspect.histories import Assessment, assess, state_to_plan_from
-from jaxinspect.model import Model, Policy, check_model, dotted
+from jaxinspect.model import Model, Policy, check_model, dotted, tied_to
 from jaxinspect.smoothing import Forecast, smoothed
 from jaxinspect.studies._past import bears_on_findings
 from jaxinspect.support import InputError, is_traced
@@ -49,6 +49,7 @@ def forecast(
                 raise InputError("under jit, grad or vmap, history must be the result of `assess`.")
             history = assess(model, history)
         _check_assessed(model, history.model)
+        model = tied_to(model, history._history.clock)
         state = state_to_plan_from(history, policy.memory is not None)
     return smoothed(model, policy, key, paths, softness, state, period, nodes)
 

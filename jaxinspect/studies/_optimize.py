@@ -97,8 +97,8 @@ def optimize(
     if history is None:
         request = asked(model)
     else:
-        # The options are checked before the findings are assessed. Dates must wait for those.
-        if check_model(model).schedule.dates is None and not lacks_entry(model):
+        # The options are checked before the findings are assessed, unless dates need those.
+        if not lacks_entry(check_model(model)):
             asked(model)
         assessment = assessed(model, history, seed)
         remembers = adaptive or bool(start and adapts(start))
@@ -107,6 +107,7 @@ def optimize(
         hopeless = beyond_any_plan(assessment, request.cap)
         for caution in filter(None, (hopeless, *partial_reading(model, assessment._history))):
             warnings.warn(caution, stacklevel=2)
+    request.check_gaps()
     warn_of_mixed_units(request.model)
     plan = complete(planning(request, progress))
     known = complete(known_baselines(request, plan._solution))

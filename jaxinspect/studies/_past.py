@@ -8,11 +8,11 @@ from jaxinspect.simulation import InitialState
 from jaxinspect.tables import TableLike
 
 # No finding bears on these keys, nor they on what the findings imply.
-_APART = ("costs.", "schedule.", "units.", "name")
+_APART = ("costs.", "schedule.", "units.", "name", "entered")
 
 
 def bears_on_findings(key: str) -> bool:
-    return not key.startswith(_APART)
+    return not (key.startswith(_APART) or key.endswith((".cost", ".up_to")))
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
 from jaxinspect.histories import Assessment, when
-from jaxinspect.model import Model, Policy, check_policy, entered_by, policy_document
+from jaxinspect.model import Model, Policy, check_policy, clock_of, entered_on, policy_document
 from jaxinspect.rules import Rulebook, instructions, span_text
 from jaxinspect.scoring import (
     Comparison,
@@ -169,8 +169,8 @@ def plan_of(request: Request, solution: Solution) -> Plan:
 def rulebook_of(plan: Plan) -> Rulebook:
     """A rule on dates reads as dates, if the history says when the component entered service."""
     model, past = plan.model, plan.assessment
-    if past is not None and plan.policy.dates is not None:
-        model = entered_by(model, past._history.clock)
+    if past and (clock := past._history.clock) and plan.policy.dates is not None:
+        model = entered_on(model, clock.entered)
     return Rulebook(model, plan.policy, plan._request.initial_state)
 
 
@@ -180,7 +180,9 @@ def against(plan: Plan, current: Policy, every: float | None = None) -> Comparis
     if key not in plan._comparisons:
         lives, seed, initial_state = plan.evaluation.lives, request.seed, request.initial_state
         study = comparing(
-            plan.model, current, plan.policy, lives, seed, every, initial_state=initial_state
+            *(plan.model, current, plan.policy, lives, seed, every),
+            initial_state=initial_state,
+            edges=request.edges,
         )
         plan._comparisons[key] = complete(study)
     return plan._comparisons[key]
@@ -189,9 +191,9 @@ def against(plan: Plan, current: Policy, every: float | None = None) -> Comparis
 def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
     figures, book = plan_figures(plan), rulebook_of(plan)
     lines = instructions(book.model, plan.policy, book.initial_state)
+    if book.first_due is not None and (date := day_in(plan, book.first_due)):
+        lines += [f"The next regular inspection falls on {date}."]
     if plan.assessment is not None:
-        date = None if book.first_due is None else plan.assessment.date(book.first_due)
-        lines += [f"The next regular inspection falls on {date}."] * bool(date)
         now = when(plan.assessment, plan.assessment.time)
         lines += ["", f"Costs and risk count from now, {now}, given the history."]
     savings = [
@@ -202,6 +204,12 @@ def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
     return Summary(
         plan_title(plan), [*lines, "", f"{figures.title}:"], rows=figures.rows, notes=notes
     )
+
+
+def day_in(plan: Plan, time: float) -> str | None:
+    """The day of a time in service, if the date of entry is known."""
+    clock = plan.assessment._history.clock if plan.assessment else clock_of(plan.model)
+    return clock and clock.date(time)
 
 
 def plan_title(plan: Plan) -> str:

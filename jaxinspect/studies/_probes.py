@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.model import TIME_TOLERANCE, Model, Policy, dotted, planned_inspections
+from jaxinspect.model import (
+    TIME_TOLERANCE,
+    Model,
+    Policy,
+    dates_of,
+    dotted,
+    is_calendar,
+    planned_inspections,
+)
 from jaxinspect.rules import Rulebook
 from jaxinspect.support import InputError
 
@@ -15,6 +23,8 @@ from jaxinspect.support import InputError
 STEP = 0.02
 # With more dates than this, a step spans several, and their jumps are the slope.
 _DENSE = round(1 / STEP)
+# Dates that a plant has set are no estimates.
+_LISTS = ("schedule.dates", "schedule.turnarounds")
 
 
 class Probe(NamedTuple):
@@ -30,17 +40,25 @@ class Probe(NamedTuple):
 
 
 def numeric_keys(model: Model) -> list[str]:
-    return [key for key, v in dotted(model.to_dict()).items() if isinstance(v, float | tuple)]
+    values = dotted(model.to_dict())
+    return [k for k, v in values.items() if isinstance(v, float | tuple) and k not in _LISTS]
 
 
 def stretched(policy: Policy, model: Model) -> Policy:
     """With its knots spread over this model's horizon."""
-    return policy.replace(times=np.array(policy.times) / policy.times[-1] * model.horizon)
+    dates = policy.dates
+    if dates and not is_calendar(dates):
+        dates = [date for date in dates if date <= model.horizon]
+    times = np.array(policy.times) / policy.times[-1] * model.horizon
+    return policy.replace(times=times, dates=dates)
 
 
 def probe_of(model: Model, policy: Policy, key: str, narrowing: float = 1.0) -> Probe:
     value, step = dotted(model.to_dict())[key], STEP * narrowing
-    if key in (("schedule.interval",) if policy.wait else ("schedule.step", "schedule.longest")):
+    unused = ["schedule.interval"] if policy.wait else ["schedule.step", "schedule.longest"]
+    if dates_of(model, policy) is not None:
+        unused += ["schedule.interval", "schedule.step"]
+    if key in unused:
         return Probe(key, value, model, model, 1.0, "not used by this policy")
     if key.endswith(".count"):
         mean, fewer = float(np.arange(len(value)) @ value), _thinned(value, step)
@@ -92,6 +110,8 @@ def _sides(moved: Callable[[float], Model], step: float) -> Iterator[tuple[Model
 
 def _dates(model: Model, policy: Policy) -> Any:
     """How many dates for inspections fall before the horizon."""
+    if (dates := dates_of(model, stretched(policy, model))) is not None:
+        return len(dates)
     if policy.wait is None:
         return planned_inspections(model)
     if model.schedule.step is not None:

@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.model import DEVICES, RULES, Model, Policy, devices_used, dotted, model_keys
+from jaxinspect.model import (
+    DEVICES,
+    Model,
+    Policy,
+    devices_used,
+    dotted,
+    model_keys,
+    rows_of,
+)
 from jaxinspect.rules import DEVICE_OF
 from jaxinspect.simulation import check_renewals, dynamics_of
 from jaxinspect.studies._probes import stretched
@@ -84,7 +92,7 @@ def _check_key(model: Model, key: str) -> None:
     numbers = [name for name, value in values.items() if isinstance(value, float)]
     if parts := [name for name in numbers if name.startswith(f"{key}.")]:
         raise InputError(f"{key} is not one number. Give a range for {' or '.join(parts)}.")
-    if key not in numbers and (key in values or key not in model_keys()):
+    if key not in numbers and (key in values or key not in model_keys(model)):
         raise InputError(f"{key} is not a number of this model. {suggestion(key, numbers)}")
 
 
@@ -126,7 +134,7 @@ def as_applied(model: Model, policy: Policy, truth: Model) -> Policy:
         signals = np.exp(believed.intercept) * np.abs(sizes) ** believed.slope
         return np.sign(sizes) * np.minimum(real.indicated_size(signals), checks.MAX_MAGNITUDE)
 
-    changes = {rule: converted(DEVICE_OF[rule], getattr(policy, rule)) for rule in RULES}
+    changes = {rule: converted(DEVICE_OF[rule], row) for rule, row in rows_of(policy).items()}
     if policy.wait is not None:
         scores = converted(model.schedule.regular, policy.wait.scores)
         changes["wait"] = policy.wait.to_dict() | {"scores": scores}

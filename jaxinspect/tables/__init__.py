@@ -25,7 +25,7 @@ from jaxinspect.tables._dates import date_text, days
 from jaxinspect.tables._roles import Role
 from jaxinspect.tables._source import TableLike, read_table
 from jaxinspect.tables._table import Table
-from jaxinspect.tables._times import Times, conversion, read_times
+from jaxinspect.tables._times import Times, conversion, day_of, read_times
 from jaxinspect.tables._units import Unit, factor, is_known, split_header, unit_named
 from jaxinspect.tables._values import combined
 from jaxinspect.tables._wide import lengthen

@@ -50,6 +50,11 @@ class Times(NamedTuple):
         return _dates.date_text(value) if self.dated else f"{value:.7g}"
 
 
+def day_of(place: str, value: object) -> float:
+    """A date that stands alone, as in a flag."""
+    return Times(np.zeros(0), DAY, True, True, set(_dates.ORDERS)).moment(place, value)
+
+
 def read_times(
     columns: Columns,
     column: int,
