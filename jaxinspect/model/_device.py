@@ -421,7 +421,7 @@ class _Named(Record):
 
 def _further(name: str, devices: Any) -> tuple[_Named, ...] | None:
     if not isinstance(devices, Mapping):
-        return tuple(devices) or None
+        return tuple(_Named(**e) if isinstance(e, Mapping) else e for e in devices) or None
     found: list[_Named] = []
     for key, device in devices.items():
         if str(key).lower() in (*DEVICES, "reading", *(each.name.lower() for each in found)):
@@ -463,7 +463,9 @@ class Inspection(Record):
             if key not in cls._keys() and isinstance(value, Mapping | Device) and "large" in values
         }
         own = {key: value for key, value in values.items() if key not in others}
-        return dataclasses.replace(super()._from_keys(own), others=others)
+        # As `dataclasses.asdict` gives them.
+        listed = own.pop("others") if isinstance(own.get("others", 0), tuple | None) else None
+        return dataclasses.replace(super()._from_keys(own), others=others or listed)
 
     def _given(self) -> dict[str, Any]:
         # Stored fleet records know a model by its keys, and format 1 had no reading.

@@ -123,7 +123,9 @@ def test_a_search_fills_several_accelerators(weld, monkeypatch):
     assert {job.kernel.sampler.lanes for job in first[1:]} == {2048}
     # Equal costs stand in for the lives, which would take a CPU minutes.
     sums = np.ones((len(Outcome._fields), 2048), np.float32)
-    descents = study.send([Arrival(first[0].arguments[1].point, 0.0), *[sums] * (len(first) - 1)])
+    descents = study.send(
+        [Arrival(first[0].arguments[1].point, np.zeros(1)), *[sums] * (len(first) - 1)]
+    )
     assert [job.kernel.lanes for job in descents] == [512] * 3 * 64
 
 

@@ -93,7 +93,7 @@ def test_float64_with_memory_and_waits():
 def test_every_price_and_the_hazard_against_differences_on_common_lives(weld):
     changes = {"failure": {"critical_size": 6, "then": "hidden"}, "costs.downtime": 3e4}
     model = weld.replace(changes | {"costs.discount_rate": 0.03})
-    keys = [f"{name}.{key}" for name in ("costs", "hazard") for key in vars(getattr(model, name))]
+    keys = [f"{name}.{key}" for name in ("costs", "hazard") for key in model.to_dict()[name]]
     assert len(keys) == 10
     with jax.enable_x64(True):
         slopes = quick_jit(by_keys(model, PLAIN, keys, 256))(KEY)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 import re
 import shutil
 import subprocess
@@ -147,3 +148,18 @@ print(*sys.modules)
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert not set(loaded.stdout.split()) & {"matplotlib", "python_calamine", "openpyxl", "jinja2"}
+
+
+def test_format_3_of_models_opens_whole():
+    path = HERE / "formats/3/model.toml"
+    written, read = dotted(tomllib.loads(path.read_text())), dotted(ji.load_model(path).to_dict())
+    assert written.pop("format") == 3
+    written = json.loads(json.dumps(written, default=str))
+    assert {key: np.array(read[key]).tolist() for key in written} == written
+
+
+def test_format_3_of_policies_opens_and_is_written_alike(tmp_path):
+    policy = ji.load_policy(HERE / "formats/3/policy.json")
+    assert (policy.outage.tolist(), policy.dates[2]) == ([6, 7], 16)
+    ji.save_policy(policy, tmp_path / "policy.json")
+    assert (tmp_path / "policy.json").read_text() == (HERE / "formats/3/policy.json").read_text()

@@ -178,7 +178,7 @@ def test_a_page_from_a_history(crack, run, save, tmp_path, monkeypatch):
     "options, words",
     [
         (["--compare-interval", 3], "--compare POLICY"),
-        (["--period", 5], "Add --report"),
+        (["--intervals", "--max-annual-failure-probability", 0.01], "chooses its own dates"),
         (["--period", 0.001, "--report", "plan.html"], "500 periods"),
         (["--range", "shocks.rat=0.4:0.6"], "shocks.rate"),
         (["--at", 3], "Add --history"),

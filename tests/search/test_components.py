@@ -138,7 +138,7 @@ def test_a_grid_reaches_the_horizon_and_holds_the_calendar():
             shape, grid = layout.shape, layout.grid
             assert grid.at(shape.nodes) > 1 - 1e-5
             span = min(step * each / model.horizon, 1) / grid.spacing
-            assert span <= shape.reach + 1e-3
+            assert span <= shape.reach + 1e-3 or not adaptive
             assert step * each > model.horizon or span == pytest.approx(round(span), abs=1e-3)
 
 

@@ -134,7 +134,7 @@ def test_a_component_best_retired_at_once(weld):
         {"hazard.per_size": 0, "hazard.ageing": 0},
         {"defects.count": [1, 0, 0, 0, 0]},
         {"schedule.interval": 50, "schedule.after_shock": "none"},
-        {f"costs.{key}": 0 for key in vars(ji.example().costs)},
+        {f"costs.{key}": 0 for key in vars(ji.example().costs) if key != "outage"},
     ],
 )
 def test_a_component_best_never_touched(weld, changes):

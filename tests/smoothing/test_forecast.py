@@ -11,7 +11,9 @@ from scipy import stats
 from toys import NEVER, drawn, failing, repair_above, toy
 
 import jaxinspect as ji
-from jaxinspect.simulation import dynamics_of, rules
+from jaxinspect.execution import complete
+from jaxinspect.scoring import evaluation_of, score
+from jaxinspect.simulation import dynamics_of, listed, rules
 
 KEYS = jax.random.split(jax.random.key(0), 8)
 
@@ -58,6 +60,45 @@ def test_the_papers_model_on_a_calendar_with_two_devices(weld, good):
     assert_agrees(*averaged(model, good), ji.evaluate(model, good, lives=400_000))
 
 
+LASTING = {"growth.c.shared.component": 0.7}
+WAIT = {"ages": [0, 20], "scores": [0, 1], "values": [[11, 3], [6, 2]], "until": 46}
+ON_DATES = ji.Policy([0, 50], repair=[0.5, 0.5], dates=[8, 15, 20, 26, 30, 36, 40, 45])
+PLANTS = {
+    "irregular dates": ({}, ON_DATES.replace(dates=[7.31, 15.2, 21.77, 30, 38.4, 44.1])),
+    "turnarounds and waits": (
+        {"schedule.turnarounds": [15, 30, 45], "costs.outage": 40, "schedule.longest": None},
+        ON_DATES.replace(repair=[0.5, 0.5], outage=[1.2, 1.2], memory=0.6, wait=WAIT),
+    ),
+    "minor repairs and lasting draws": (
+        LASTING | {"minor_repairs": [{"name": "grind", "up_to": 3, "cost": 5, "size": 0.6}]},
+        ON_DATES,
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PLANTS)
+def test_it_agrees_with_the_simulator_in_a_plant(name):
+    changes, policy = PLANTS[name]
+    model = ji.example("fatigue").replace({"schedule.longest": None} | changes)
+    (mean, error), judged = averaged(model, policy), ji.evaluate(model, policy, lives=600_000)
+    assert_agrees(mean, error, judged)
+    annual = np.array(judged.annual_failure_probability)
+    noise = np.hypot(error.annual_failure_probability, judged.annual_failure_probability_stderr)
+    assert (abs(mean.annual_failure_probability - annual) < 0.05 * annual.max() + 4 * noise).all()
+
+
+@pytest.mark.slow
+def test_from_a_history_the_calendar_restarts_and_lasting_draws_carry_on():
+    model, policy = ji.example("fatigue").replace(LASTING), ji.Policy([0, 50], repair=[0.5, 0.5])
+    table = {"time": [6, 11.9, 17.9], "found": [0, 1, 0], "action": ["", "repair", ""]}
+    state = ji.assess(model, table)
+    (tally,) = complete(score([(model, policy)], 600_000, 0, initial_state=state._initial_state))
+    mean, error = averaged(model, policy, history=state)
+    assert_agrees(mean, error, evaluation_of(model, tally))
+    assert mean.dates[mean.inspections > 0] == pytest.approx(17.9 + 6 * np.arange(1, 6))
+
+
 def test_misses_are_summed_out_exactly():
     """One path, which fails at 9.5 unless it is found at 3, 6 or 9."""
     device = {"inspection.large": {"detection": {"curve": "exponential", "mean": 1.3}}}
@@ -101,9 +142,6 @@ def test_a_rare_failure_by_gamma_wear():
 @pytest.mark.parametrize("last", [60, 150])
 def test_it_starts_from_a_history(last):
     """Between two steps, and with a last reading that either is or is not to be repaired."""
-    from jaxinspect.execution import complete
-    from jaxinspect.scoring import evaluation_of, score
-
     model = ji.example("corrosion").replace({"defects.count": [0, 1], "schedule.step": 1.0})
     state = ji.assess(model, {"time": [12, 21.3], "size": [last / 3, last]})
     table = {"ages": [0, 20], "scores": [0, 120], "values": [[12, 2], [9, 3]], "until": 42}
@@ -114,8 +152,9 @@ def test_it_starts_from_a_history(last):
     assert (mean.dates[0], mean.repairs[0]) == pytest.approx((21.3, float(last > 100)), abs=1e-4)
 
 
+@pytest.mark.parametrize("on", [None, [2, 3, 5, 8, 9, 11]])
 @pytest.mark.parametrize(("step", "longest"), [(0.5, None), (1.0, 3.0), (0.7, 2.5)])
-def test_the_chance_of_a_date_is_the_rule_for_dates(step, longest):
+def test_the_chance_of_a_date_is_the_rule_for_dates(step, longest, on):
     model = failing(
         {"law": "linear", "rate": 1},
         8,
@@ -124,10 +163,10 @@ def test_the_chance_of_a_date_is_the_rule_for_dates(step, longest):
     dynamics, random = dynamics_of(model, np.float64), np.random.default_rng(0)
     now, wait, until = random.uniform(0, [[1], [0.5], [1.3]], (3, 500))
     dates = np.arange(1, 10 / step + 2)[:, None] * dynamics.step
-    chance = rules.waited_by(dynamics, now, wait, 0.0, 0.0, until, dates, dynamics.step, False)
-    np.testing.assert_array_equal(
-        chance, rules.waited_time(dynamics, now, wait, until) < dates + 1e-9
-    )
+    on = on and listed(np.array(on) * dynamics.step)
+    chance = rules.waited_by(dynamics, on, now, wait, 0.0, 0.0, until, dates, dynamics.step, False)
+    due = rules.waited_time(dynamics, now, wait, until, on)
+    np.testing.assert_array_equal(chance, due < dates + 1e-9)
 
 
 @pytest.mark.parametrize(
