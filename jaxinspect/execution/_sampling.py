@@ -82,6 +82,10 @@ class _Summed:
 
     sampler: Sampler
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return getattr(self.sampler, "options", {})
+
     def __call__(self, arguments: Any, words: Array, first: Array, size: Array) -> Array:
         lanes = self.sampler.lanes
 

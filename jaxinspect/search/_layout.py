@@ -27,6 +27,7 @@ from jaxinspect.smoothing import (
     nodes_for,
     rows_read,
     smoothable,
+    whole_vectors,
 )
 
 # Paths in a hand, and classes of a size read: each fills a vector unit.
@@ -49,7 +50,7 @@ _SURVEY_STEPS, _SURVEY_NODES = 64, 40
 # Between two nodes, shocks are taken to come at once.
 _FEWEST_NODES, _NODES_AN_INTERVAL, _SHOCKS_A_NODE = 24, 3, 2
 # Without a step, the grid's error falls with the square of the nodes in a mean wait.
-_NODES_A_WAIT = 10
+_NODES_A_WAIT = 7
 # A calendar's grid comes in few sizes, so that other intervals share its kernels.
 _CALENDAR_NODES = (48, 96, _MOST_NODES)
 # Waits and scores may yet grow by these factors after the survey; scores more, with a memory.
@@ -183,7 +184,7 @@ def _reach(dynamics: Dynamics, grid: Grid, nodes: int, longest: float) -> int:
     """Rounding and blur may add two steps."""
     if dynamics.longest is not None:
         longest = min(longest, max(dynamics.longest, dynamics.interval))
-    return min(4 * math.ceil((longest / grid.spacing + 2) / 4), nodes)
+    return whole_vectors(min(longest / grid.spacing + 2, nodes))
 
 
 def _fewest_nodes(dynamics: Dynamics) -> int:

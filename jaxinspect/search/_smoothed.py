@@ -1,4 +1,4 @@
-"""The three kernels of a search on the smoothed cost: to deal paths, to judge, and for slopes."""
+"""The kernels of a search on the smoothed cost: to deal paths, read them, judge, and for slopes."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -11,7 +11,17 @@ from jaxinspect.search._coordinates import Point, Setup, policy_at
 from jaxinspect.search._descent import annual_risks, priced
 from jaxinspect.search._layout import FIRSTS, LANES, LATERS
 from jaxinspect.simulation import Dynamics, Thresholds, by_schedule, rules
-from jaxinspect.smoothing import XLA_OPTIONS, Curves, Deck, Grid, Scale, Shape, curves_of, deal
+from jaxinspect.smoothing import (
+    XLA_OPTIONS,
+    Curves,
+    Deck,
+    Grid,
+    Scale,
+    Shape,
+    curves_of,
+    deal,
+    deck_of,
+)
 
 # A batch counts as this many paths, which is what a usual one holds.
 BATCH = LANES * (FIRSTS + LATERS)
@@ -74,10 +84,19 @@ def _risks(dynamics: Dynamics, curves: Curves) -> Array:
 
 @dataclass(frozen=True)
 class Dealing(_Kernel):
+    def __call__(self, dynamics: Dynamics, grid: Grid, words: Array, rarest: Array) -> Any:
+        return deal(dynamics, grid, self.shape, words, rarest)
+
+
+@dataclass(frozen=True)
+class Classing(_Kernel):
+    """Apart from the dealing, which takes far longer, since the classes move during a search."""
+
     def __call__(
-        self, dynamics: Dynamics, grid: Grid, scales: tuple[Scale, ...], words: Array, rarest: Array
+        self, dynamics: Dynamics, dealt: Any, scales: tuple[Scale, ...], words: Array
     ) -> Deck:
-        return deal(dynamics, grid, scales, self.shape, words, rarest)
+        fates, paths = dealt
+        return deck_of(dynamics, fates, paths, scales, self.shape, words)
 
 
 @dataclass(frozen=True)
@@ -99,9 +118,9 @@ class Judging(_Kernel):
             own = dynamics._replace(interval=interval)
             curves = self._batch(own, thresholds, table, first + batch, 0.0)
             risks = annual_risks(_risks(dynamics, curves))
-            return found.at[which, batch].set(
-                jnp.hstack([curves.cost, curves.regular.sum(), risks])
-            )
+            # As a scatter, this would copy all that was found so far.
+            row = jnp.hstack([curves.cost, curves.regular.sum(), risks])
+            return jax.lax.dynamic_update_slice(found, row[None, None], (which, batch, 0))
 
         periods = 0 if dynamics.periods is None else len(dynamics.periods) - 1
         none = jnp.zeros((MOST_POLICIES, MOST_BATCHES, 3 + periods))

@@ -19,6 +19,7 @@ from jaxinspect.search._smoothed import (
     BATCH,
     MOST_BATCHES,
     MOST_POLICIES,
+    Classing,
     Dealing,
     Judging,
     Smoothed,
@@ -40,19 +41,25 @@ _RAREST_SHARE = 1 / 30
 class Dealt(NamedTuple):
     layout: Layout
     table: Table
+    paths: Any
 
 
-def dealt(plain: Problem, layout: Layout) -> Study[Dealt]:
+def dealt(plain: Problem, layout: Layout, before: Dealt | None = None) -> Study[Dealt]:
     """The paths depend on the seed and the grid alone, so other classes keep the same ones."""
-    dynamics = _on_the_grid(plain, layout)
-    # A failure much rarer than this costs next to nothing beside one inspection.
-    price = max(float(dynamics.failure.price), TINY)
-    worth = float(dynamics.large_price + dynamics.repair_price / 100) / price
-    rarest = np.clip(min(worth, plain.caps.min()) * _RAREST_SHARE, 1e-12, 1e-2)
-    dynamics = dynamics._replace(periods=None)
-    arguments = dynamics, layout.grid, layout.scales, stream(plain.seed, Purpose.DESCENT), rarest
-    (deck,) = yield [Job(Dealing(layout.shape._replace(carried=0, reach=0)), arguments)]
-    return Dealt(layout, Table(layout.grid, deck, layout.bunching))
+    dynamics = _on_the_grid(plain, layout)._replace(periods=None)
+    shape, words = layout.shape._replace(carried=0, reach=0), stream(plain.seed, Purpose.DESCENT)
+    if before is not None and before.layout.grid == layout.grid:
+        if before.layout.scales == layout.scales:
+            return before._replace(layout=layout)
+        paths = before.paths
+    else:
+        # A failure much rarer than this costs next to nothing beside one inspection.
+        price = max(float(dynamics.failure.price), TINY)
+        worth = float(dynamics.large_price + dynamics.repair_price / 100) / price
+        rarest = np.clip(min(worth, plain.caps.min()) * _RAREST_SHARE, 1e-12, 1e-2)
+        (paths,) = yield [Job(Dealing(shape), (dynamics, layout.grid, words, rarest))]
+    (deck,) = yield [Job(Classing(shape), (dynamics, paths, layout.scales, words))]
+    return Dealt(layout, Table(layout.grid, deck, layout.bunching), paths)
 
 
 def _on_the_grid(plain: Problem, layout: Layout) -> Dynamics:

@@ -60,6 +60,7 @@ class SmoothedSearch(Search):
     # Whether the user set the budget, which may then buy more than the usual work.
     asked: bool
     _smooth: SmoothedProblem = field(init=False)
+    _dealt: Dealt = field(init=False)
     # The best policies of other kinds, in the last round.
     _rivals: list[Candidate] = field(default_factory=list, init=False)
 
@@ -72,7 +73,8 @@ class SmoothedSearch(Search):
         afforded = (self.budget - plain.samples) / wanted / _WITH_REPEATS
         self._share = min(afforded, _ROUGH if rough else _MOST_SHARE if self.asked else 1)
         self._wanted, self._begun = wanted, plain.samples
-        self._use(SmoothedProblem.of(plain, *self.survey))
+        self._use(SmoothedProblem.of(plain, *self.survey[:2]))
+        self._dealt = self.survey
         given = [plain.space.widened(start, shapes[0]) for start in given]
         starts = moves.starts(shapes[0], self._fewer(_DRAWN), given)
         # The best policy without the cap, and one that looks more often.
@@ -99,6 +101,8 @@ class SmoothedSearch(Search):
             runners = [plain.space.widened(each, knots) for each in (self.best, *self._rivals)]
             self.best = runners[0]
             yield from self._round(runners, _POLISH)
+        if (quicker := self._quickest(self._smooth.layout, [self.best])) != self._smooth.layout:
+            yield from self._move_to(quicker)
         if afforded > _ROUGH or dated:
             self.converged = (yield from self._climbed()) and settled and afforded >= 1
         if self._share > _ROUGH:
@@ -228,19 +232,19 @@ class SmoothedSearch(Search):
                 if self.best.memory and dynamics.large.output == "found":
                     # Another rule on finds wants other dates.
                     yield from self._round([moves.refitted(self.best), self.best], _SECOND)
-        if layout.shape.nodes == survey.shape.nodes and not any(
-            each.memory for each in (self.best, *self._rivals[:1])
-        ):
-            # The survey's kernels are quicker.
-            layout = layout._replace(shape=survey.shape)
         found = [self.best, *self._rivals[:1]]
-        yield from self._move_to(rescaled(layout._replace(scales=survey.scales), dynamics, found))
+        layout = rescaled(layout._replace(scales=survey.scales), dynamics, found)
+        yield from self._move_to(self._quickest(layout, found))
+
+    def _quickest(self, layout: Layout, found: list[Candidate]) -> Layout:
+        """With the survey's kernels, if they serve these policies."""
+        shape = self.survey.layout.shape
+        plain = layout.shape.nodes == shape.nodes and not any(each.memory for each in found)
+        return layout._replace(shape=shape) if plain else layout
 
     def _move_to(self, layout: Layout) -> Study[None]:
-        before = self._smooth
-        same = layout.grid == before.layout.grid and layout.scales == before.layout.scales
-        table = before.table if same else (yield from dealt(self.problem, layout)).table
-        self._use(SmoothedProblem.of(before, layout, table))
+        self._dealt = yield from dealt(self.problem, layout, self._dealt)
+        self._use(SmoothedProblem.of(self._smooth, *self._dealt[:2]))
         self.best, self._rivals = self._smooth.space.allowed(self.best), self._usable(self._rivals)
         yield from self._anchored()
 

@@ -1,7 +1,13 @@
 """Lives, event by event, and the tilting of rare ones: the only copy of the rules."""
 
 from jaxinspect.simulation import _rules as rules
-from jaxinspect.simulation._arrays import TIME_ROUNDING, any_in_batch, once, select
+from jaxinspect.simulation._arrays import (
+    QUICK_TO_COMPILE,
+    TIME_ROUNDING,
+    any_in_batch,
+    once,
+    select,
+)
 from jaxinspect.simulation._dynamics import (
     DEVICE_CODES,
     LARGE,

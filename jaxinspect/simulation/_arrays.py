@@ -9,6 +9,8 @@ from jax.custom_batching import custom_vmap
 
 # A few float32 roundings of a time, in horizons.
 TIME_ROUNDING = 3e-7
+# Options of XLA on a CPU that nearly halve the time to compile.
+QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
 def select(condition: Array, chosen: Any, other: Any) -> Any:

@@ -5,7 +5,7 @@ cross-entropy method of Rubinstein (1997).
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxinspect.model import PACE_TRAITS, drawn_pace, total
+from jaxinspect.simulation._arrays import QUICK_TO_COMPILE
 from jaxinspect.simulation._dynamics import Dynamics
 from jaxinspect.simulation._failure import STOP
 from jaxinspect.simulation._flaws import loadings
@@ -140,6 +141,8 @@ class PilotLives:
     """Weighted: first failures, those in a first cycle, renewals, their square, the evidence."""
 
     lanes: int = 128
+    # Pilots are short, so these save far more time in compiling than they cost in running.
+    options: ClassVar[dict[str, Any]] = QUICK_TO_COMPILE
 
     def __call__(self, arguments: tuple[Dynamics, Thresholds], words: Array) -> Array:
         dynamics, thresholds = arguments

@@ -227,8 +227,9 @@ def waited_by(
 
 
 def _least(first: Array, second: Array) -> Array:
-    """A minimum whose derivative is a plain select."""
-    return jnp.where(first < second, first, second)
+    """A minimum whose derivative is a plain product, which XLA vectorises."""
+    less = (first < second).astype(first.dtype)
+    return less * first + (1 - less) * second
 
 
 def discount(dynamics: Dynamics, time: Array) -> Array:

@@ -124,7 +124,9 @@ def by_schedule(
         return calendar()
     if thresholds.on_calendar is None:
         return waits()
-    return jnp.where(thresholds.on_calendar, calendar(), waits())
+    # A select on one flag keeps XLA from vectorising the derivative.
+    flag = jnp.asarray(thresholds.on_calendar, thresholds.times.dtype)
+    return flag * calendar() + (1 - flag) * waits()
 
 
 def locate(times: Array, time: Array) -> tuple[Array, Array]:

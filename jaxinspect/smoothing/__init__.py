@@ -1,6 +1,6 @@
 """The smoothed cost of a real component: growth is sampled, and readings are summed out."""
 
-from jaxinspect.smoothing._deck import Deck, Scale, Shape, curves_of, deal, devices_of
+from jaxinspect.smoothing._deck import Deck, Scale, Shape, curves_of, deal, deck_of, devices_of
 from jaxinspect.smoothing._forecast import (
     Forecast,
     Forecaster,
@@ -11,5 +11,5 @@ from jaxinspect.smoothing._forecast import (
     smoothed,
 )
 from jaxinspect.smoothing._grid import Grid, common_step, grid_of, nodes_for
-from jaxinspect.smoothing._recursion import XLA_OPTIONS
+from jaxinspect.smoothing._recursion import XLA_OPTIONS, whole_vectors
 from jaxinspect.smoothing._renewal import Curves

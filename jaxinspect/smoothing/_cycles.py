@@ -25,7 +25,7 @@ from jaxinspect.simulation import (
     thresholds_at,
 )
 from jaxinspect.smoothing._grid import Grid
-from jaxinspect.smoothing._recursion import Memory, product, recursion
+from jaxinspect.smoothing._recursion import Memory, forgetful, product, remembering
 from jaxinspect.smoothing._scores import Classes, Scoring, shares
 
 # At a softness of 1, a threshold on a size is spread over this share of itself, one on finds over
@@ -141,41 +141,39 @@ def _cycles(
         known = (since == 0) & (pending == LARGE)
         escalates = jnp.where(known, 1, above(regular, scores, escalate))
         called = actions(large, scores_of(large, known, births.large_score))
-        going, *taken = (_over(large.readings[:, births.hand], each) for each in called)
-        calling = _over(readings, escalates)
+        spared, *taken = (_over(large.readings[:, births.hand], each) for each in called)
+        going, calling = jnp.ones_like(escalates), _over(readings, escalates)
+        readings *= 1 - escalates[..., None] * (1 - spared[:, :, None])
+
     if thresholds.wait is None and carried is None:
         # Neither the dates nor the decisions depend on earlier readings, so a product serves.
         held = grid.on_the_calendar_by(dynamics, thresholds, index - 1, index) * (since > 0)
-        if large is None:
-            passes, *taken = (_over(readings, each) for each in (going, *taken))
-            calling, known = jnp.ones_like(passes), jnp.ones(since.shape, bool)
+        serving = _running_product(jnp.where(held + (since == 0) > 0, _over(readings, going), 1))
+        looks = held * jnp.concatenate([serving[:1], serving[:-1]]) + (since == 0)
+    else:
+        age = births.age[:, None] + grid.at(index) - grid.at(index[0])
+        booked = _booked_by(dynamics, thresholds, grid, index, age, scores, softness)
+        by, never = booked(np.arange(reach + 1)), (1 - booked(np.array([reach]))[..., 0]) * going
+        if carried is None or update is None:
+            looks = forgetful(by, once(readings * going[..., None]))
+            never = looks * _over(readings, never)
         else:
-            passes = _over(readings, 1 - escalates) + calling * going
-        serving = _running_product(jnp.where(held + (since == 0) > 0, passes, 1))
-        looks = held * jnp.concatenate([serving[:1], serving[:-1]])
-        calls = (looks + (since == 0)) * calling
-        return Cycles(looks, calls * ~known, calls * taken[0], calls * taken[1], serving)
-
-    age = births.age[:, None] + grid.at(index) - grid.at(index[0])
-    by = _booked_by(dynamics, thresholds, grid, index, age, scores, reach, softness)
-    born = shares(births.score, classes.centres)[..., None] * jnp.ones(readings.shape[-1])
-    if large is None:
-        memory = None
-        if carried is not None and update is not None:
+            born = shares(births.score, classes.centres)[..., None] * jnp.ones(readings.shape[-1])
             kept = None if regular.counts else shares(classes.centres, carried).T
             memory = Memory(kept, update.reshape(-1, len(classes.centres)).T)
-        chances, looks = recursion(born, once(by(None) * going[:, None]), readings, memory)
-        never, repairs, stops = (_over(chances, each) for each in ((1 - by(reach)) * going, *taken))
-        escalations = 0 * never
+            readings, looks = remembering(born, by, going, readings, memory)
+            never = _over(readings, never)
+    if large is None:
+        # With memory, the chances of the scores already hold that of the inspection.
+        calls = looks if carried is None else 1
+        (repairs, stops), escalations = (calls * _over(readings, each) for each in taken), 0 * looks
     else:
-        passes = 1 - escalates[..., None] * (1 - going[:, :, None])
-        chances, looks = recursion(born * passes[0], once(by(None)), readings * passes, None)
-        calls = (looks + (since == 0)) * calling
-        never, (repairs, stops) = _over(chances, 1 - by(reach)), (calls * each for each in taken)
-        escalations = calls * ~known
-    # A sum of what is still to come, since 1 less what has gone would round a rare miss away.
-    serving = _to_come(repairs + stops) + never.sum(0)
-    return Cycles(looks, escalations, repairs, stops, serving)
+        calls = looks * calling
+        (repairs, stops), escalations = (calls * each for each in taken), calls * ~known
+    if thresholds.wait is not None or carried is not None:
+        # A sum of what is still to come, since 1 less what has gone would round a rare miss away.
+        serving = _to_come(repairs + stops) + never.sum(0)
+    return Cycles(looks * (since > 0), escalations, repairs, stops, serving)
 
 
 def _running_product(values: Array) -> Array:
@@ -197,48 +195,37 @@ def _booked_by(
     index: Array,
     age: Array,
     scores: Classes,
-    reach: int,
     softness: Numbers,
-) -> Callable[[int | None], Array]:
-    """The chance that the next inspection falls within so many nodes or, with None, each number."""
-    table, here = thresholds.wait, index[:, None]
+) -> Callable[[np.ndarray], Array]:
+    """The chance that the next inspection falls within so many nodes, on a new last axis."""
+    table, here = thresholds.wait, index[..., None]
 
     def wait_at(side: float) -> Array:
         rows, columns = table.shares(age, scores.centres + side * scores.widths)
         by_score: Any = sum(row * each for row, each in zip(rows, table.values, strict=True))
         wait: Any = sum(by_score[..., j, None] * each for j, each in enumerate(columns))
-        return once(wait)[:, None]
+        return once(wait)[..., None]
 
     if table is not None:
         low, high = wait_at(-0.5), wait_at(0.5)
         # How waits scatter within a class matters too little to be worth its slope.
-        wait, spread = (low + high) / 2, jax.lax.stop_gradient(abs(high - low))
+        wait, spread = once((low + high) / 2), once(jax.lax.stop_gradient(abs(high - low)))
         gap = grid.spacing if dynamics.step is None else dynamics.step
         if (dates := thresholds.dates) is not None:
             gap = (1 - grid.now) / jnp.sum((dates > grid.now + TIME_ROUNDING) & (dates <= 1))
-        blur = softness * _DATE_BLUR * gap
-        scattered = (scores.widths.max(-1)[:, None, :, None] > 0) & (jnp.ptp(table.values) > 0)
+        scattered = (scores.widths.max(-1)[..., None, None] > 0) & (jnp.ptp(table.values) > 0)
 
-    def by(nodes: int | None) -> Array:
-        ahead = here + (np.arange(1, reach + 1)[:, None, None] if nodes is None else nodes)
+    def by(nodes: np.ndarray) -> Array:
         chance = by_schedule(
             thresholds,
-            lambda: grid.on_the_calendar_by(dynamics, thresholds, here, ahead),
+            lambda: grid.on_the_calendar_by(dynamics, thresholds, here, here + nodes),
             lambda: rules.waited_by(
-                dynamics,
-                thresholds.dates,
-                grid.at(here),
-                wait,
-                spread,
-                blur,
-                table.until,
-                grid.at(ahead),
-                grid.spacing,
-                scattered,
+                *(dynamics, thresholds.dates, grid.at(here), wait, spread),
+                *(softness * _DATE_BLUR * gap, table.until, grid.at(here + nodes)),
+                *(grid.spacing, scattered),
             ),
         )
-        chance = jnp.broadcast_to(chance, (*ahead.shape[:-1], scores.centres.shape[-1]))
-        return chance if nodes is None else chance[:, 0]
+        return jnp.broadcast_to(chance * (nodes > 0), (*scores.centres.shape, len(nodes)))
 
     return by
 

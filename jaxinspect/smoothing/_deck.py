@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -81,13 +82,9 @@ def devices_of(dynamics: Dynamics) -> tuple[Device, ...]:
 
 
 def deal(
-    dynamics: Dynamics,
-    grid: Grid,
-    scales: tuple[Scale, ...],
-    shape: Shape,
-    words: Array,
-    rarest: Numbers,
-) -> Deck:
+    dynamics: Dynamics, grid: Grid, shape: Shape, words: Array, rarest: Numbers
+) -> tuple[Fates, Paths]:
+    """The fates are in hands. The paths are in the same order, along one axis."""
     count, nodes = shape.hands * shape.lanes, jnp.arange(shape.nodes + 1)
     steady, state, kinds = is_steady(dynamics), dynamics.initial_state, dynamics.renewed
     room = _MOST_VALUES // (count * dynamics.slots * (len(TRAITS) if steady else shape.nodes))
@@ -131,9 +128,6 @@ def deal(
             lambda a, b: jnp.concatenate([a, b.reshape(*a.shape[:-1], -1)], -1), paths, first
         )
 
-    def in_hands(leaf: Array) -> Array:
-        return leaf.reshape(*leaf.shape[:-1], -1, shape.lanes)
-
     fates = Fates(
         paths.weight,
         paths.lifetime,
@@ -143,15 +137,33 @@ def deal(
         largest=paths.sizes.max(1) if dynamics.minors else None,
         world=worlds and worlds.places(paths.lasting),
     )
+    return jax.tree.map(partial(_in_hands, shape), fates), paths
+
+
+def _in_hands(shape: Shape, leaf: Array) -> Array:
+    return leaf.reshape(*leaf.shape[:-1], -1, shape.lanes)
+
+
+def deck_of(
+    dynamics: Dynamics,
+    fates: Fates,
+    paths: Paths,
+    scales: tuple[Scale, ...],
+    shape: Shape,
+    words: Array,
+) -> Deck:
+    """With the chance of each class of reading, for these scales."""
     edges = tuple(
         None if device.output == "found" else size_edges(*scale, shape.classes)
         for device, scale in zip(devices_of(dynamics), scales, strict=True)
     )
-    readings = tuple(
-        in_hands(readings_of(dynamics, device, paths, each, substream(words, place))).swapaxes(1, 2)
+    chances = (
+        readings_of(dynamics, device, paths, each, substream(words, place))
         for place, (device, each) in enumerate(zip(devices_of(dynamics), edges, strict=True))
     )
-    return Deck(jax.tree.map(in_hands, fates), readings, edges, scales)
+    return Deck(
+        fates, tuple(_in_hands(shape, each).swapaxes(1, 2) for each in chances), edges, scales
+    )
 
 
 def _stride(hands: int) -> int:

@@ -37,8 +37,9 @@ from jaxinspect.simulation import (
     flawless_profit,
     substream,
 )
-from jaxinspect.smoothing._deck import Scale, Shape, curves_of, deal, devices_of
+from jaxinspect.smoothing._deck import Scale, Shape, curves_of, deal, deck_of, devices_of
 from jaxinspect.smoothing._grid import common_step, grid_of, nodes_for
+from jaxinspect.smoothing._recursion import whole_vectors
 from jaxinspect.smoothing._renewal import Curves
 from jaxinspect.support import InputError, checks, figure, is_traced, whole_number
 
@@ -258,8 +259,7 @@ def _reach(model: Model, policy: Policy, steps: _Steps, now: float, nodes: int) 
         longest = float(policy.wait.values.max()) + 2 * gap
     if longest is None:
         return nodes
-    # Few sizes, so that like policies share a kernel.
-    return min(8 * math.ceil((longest / horizon / spacing + 1) / 8), nodes)
+    return whole_vectors(min(longest / horizon / spacing + 1, nodes))
 
 
 def _periods(model: Model, horizon: float, now: float, period: float | None) -> np.ndarray:
@@ -328,7 +328,8 @@ def _forecast(
 
     @jax.checkpoint
     def block(index: Array) -> Curves:
-        deck = deal(dynamics, grid, ranges, shape, substream(words, index), _RAREST)
+        own = substream(words, index)
+        deck = deck_of(dynamics, *deal(dynamics, grid, shape, own, _RAREST), ranges, shape, own)
         laters = (jnp.arange(len(starts)) + index) % shape.hands
         return curves_of(
             dynamics, thresholds, grid, deck, shape, hands, laters, starts, softness, edges

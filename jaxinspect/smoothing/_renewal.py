@@ -183,8 +183,9 @@ def _intact(fates: Fates, whole: Array, times: Array) -> Array:
     inside = whole <= 1
     last = (inside[:-1] & ~inside[1:]) * (progress[:-1] + shares * jnp.diff(progress, axis=0))
     progress = jnp.where(inside, progress, last.sum(0))
-    smooth = exceeds(1 - progress, 2 * _FAILURE_BLUR).at[0].set(1)
-    hard = (fates.lifetime > times - times[0] + TIME_ROUNDING).at[0].set(True)
+    born = jnp.arange(len(times))[:, None, None] == 0
+    smooth = jnp.where(born, 1, exceeds(1 - progress, 2 * _FAILURE_BLUR))
+    hard = (fates.lifetime > times - times[0] + TIME_ROUNDING) | born
     return (hard + (smooth - jax.lax.stop_gradient(smooth))) * ~fates.down
 
 

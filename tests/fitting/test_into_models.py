@@ -2,6 +2,7 @@ import codecs
 import math
 
 import jax
+import numpy as np
 import pytest
 
 import jaxinspect as ji
@@ -215,3 +216,10 @@ def test_sizes_take_the_place_of_mean_size(quietly, save):
 def test_shocks_go_into_a_model_that_had_none(quietly, save):
     model, _ = written(quietly, save, ji.fit_shocks({"years": [1, 3]}, end=5), SPARE)
     assert model.shocks == ji.Shocks(0.4, 0)
+
+
+def test_a_fit_keeps_the_shares_that_last():
+    model = ji.example("fatigue").replace({"defects.size.shared.component": 0.4})
+    sizes = {"size (mm)": np.random.default_rng(0).exponential(0.7, 200)}
+    fitted = ji.fit_sizes(sizes, floor=0).apply(model)
+    assert fitted.defects.size != model.defects.size and fitted.defects.size.shared.component == 0.4

@@ -15,7 +15,7 @@ import jaxinspect as ji
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These pages show the output of full searches, which the tests cut short.
-WORKED = {"README.md", "guide-corrosion.md", "guide-fatigue.md"}
+WORKED = {"README.md", "guide-corrosion.md", "guide-fatigue.md", "plants.md"}
 BUDGET = {"samples": 4096, "lives": 2000}
 
 
@@ -26,7 +26,8 @@ def blocks(page, language):
 def commands(page):
     """The lines of each block that uses jaxinspect, as against installing or testing it."""
     used = [block for block in blocks(page, "sh") if re.search(r"^jaxinspect ", block, re.M)]
-    return "".join(used).replace("\\\n", "").splitlines()
+    lines = "".join(used).replace("\\\n", "")
+    return re.findall(r".*<<'END'\n(?s:.*?)\nEND|.+", lines)
 
 
 @pytest.fixture
