@@ -1,5 +1,6 @@
 """One SQG descent from one start, as a single kernel: no transfer between its steps."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -46,6 +47,8 @@ class Slopes(Protocol):
     least_slope: ClassVar[float]
     # The price of risk moves by its ratio above this, and by amounts below.
     usual_price: ClassVar[float]
+    # Slopes are cut so that a step promises at most this share of the cost.
+    most_gain: ClassVar[float]
 
     @property
     def lanes(self) -> int:
@@ -110,8 +113,12 @@ class Descent:
                 setup.softness * decay,
                 charged * setup.cost / setup.cap,
             )
-            updates, state = _stepped(optimizer, slope, state, point, cost / setup.cost)
             length = setup.rate * decay if self.optimizer is None else 1
+            if self.optimizer is None and math.isfinite(self.slopes.most_gain):
+                # Adam would remember one step onto a cliff, and crawl ever after.
+                clip = optax.clip_by_global_norm(self.slopes.most_gain / length)
+                slope, _ = clip.update(slope, optax.EmptyState())
+            updates, state = _stepped(optimizer, slope, state, point, cost / setup.cost)
             updates = jax.tree.map(
                 lambda update, pace: jnp.nan_to_num(update * length * pace), updates, setup.pace
             )

@@ -41,6 +41,8 @@ LATERS, _MANY_CYCLES = 4, 2.5
 FIRSTS, _FIRSTS_FOR_PERIODS = 2, 4
 # Values of the draws that last, and the paths of a later cycle in each.
 _WORLDS, _IN_A_WORLD = 8, 6
+# Each world has few paths in a hand. With the usual hands, one seed in four lost 1% of the cost.
+_HANDS_FOR_WORLDS = 288
 # Scores that memory keeps, of sizes and of finds.
 _CARRIED, _CARRIED_COUNTS = 5, 16
 # The most nodes; and the most nodes times reach, in a survey and after it.
@@ -117,7 +119,8 @@ def survey_layout(space: Space, dynamics: Dynamics, adapts: bool, remembers: boo
     hands = _HANDS * (1 + (nodes <= _FEW_NODES and not is_steady(model)))
     shape = Shape(nodes, hands, LANES, _CLASSES, 0, reach, model.repair is None)
     if dynamics.lasting is not None:
-        shape = shape._replace(lanes=_WORLDS * _IN_A_WORLD, alike=False, worlds=_WORLDS)
+        lanes = _WORLDS * _IN_A_WORLD
+        shape = shape._replace(hands=_HANDS_FOR_WORLDS, lanes=lanes, alike=False, worlds=_WORLDS)
     # What a renewal is worth changes evenly with its date, but for the last cycles.
     cycles = 1 / typical_lifetime(dynamics)
     laters = LATERS * (1 + (cycles > _MANY_CYCLES or not adapts))

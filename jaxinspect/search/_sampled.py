@@ -37,6 +37,7 @@ class Sampled:
     momentum: ClassVar[float] = 0.0
     least_slope: ClassVar[float] = 1e-12
     usual_price: ClassVar[float] = 1.0
+    most_gain: ClassVar[float] = math.inf
 
     @property
     def lanes(self) -> int:

@@ -137,6 +137,7 @@ class Smoothed(_Kernel):
     momentum: ClassVar[float] = 0.5
     least_slope: ClassVar[float] = 1e-3
     usual_price: ClassVar[float] = 0.01
+    most_gain: ClassVar[float] = 0.1
 
     def __call__(
         self,
