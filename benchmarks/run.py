@@ -24,6 +24,7 @@ USUAL = {
     "fleet": "release.fleet",
 }
 BY_NAME = {
+    "annual": "annual.annual",
     "forecast": "forecasts.accuracy",
     "grid": "forecasts.grids",
     "speed": "speed.speed",

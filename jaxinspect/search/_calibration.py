@@ -14,6 +14,8 @@ from jaxinspect.simulation import rules
 _NUDGES = np.array([-1, -0.3, -0.1, -0.03, 0, 0.03, 0.1, 0.3, 1, 3])
 # Places on that grid to try around the best of it, and then around the best of those.
 _FINER, _FINEST = np.linspace(-1, 0.5, 7), np.array([-5, -3, -2, -1, 0, 1, 2, 3, 5, 10]) / 10
+# The nudges by which a list of dates is mended, a step at a time.
+_SAFER = (0.07, 0.25)
 # Standard errors from a mean to the top of its interval, with that bound's allowance for skew.
 _BOUND = 2.2
 # Finer than the nudges' own steps.
@@ -68,9 +70,7 @@ def calibrate(
         return min(feasible, key=lambda index: tallies[index][COST].mean, default=None)
 
     yield from problem.anchor_at(near, lives // 2 + 1)
-    ways: list[Any] = ["scale", *np.flatnonzero(near.rows.min(axis=1) < NEARLY_OFF)]
-    ways += [] if near.wait is None else ["waits"]
-    size = len(_NUDGES)
+    ways, size = _ways(near), len(_NUDGES)
     tallies = yield from tried([(way, place) for way in ways for place in range(size)], lives // 32)
     moves: list[_Move] = []
     for index, way in enumerate(ways):
@@ -97,12 +97,23 @@ def calibrate(
     return candidates[-1 if choice is None else choice]
 
 
+def safer(space: Space, near: Candidate) -> list[Candidate]:
+    """It nudged in each way, by a little and by more."""
+    places = np.interp(_SAFER, _NUDGES, range(len(_NUDGES)))
+    return [_nudged(space, near, way, place) for way in _ways(near) for place in places]
+
+
+def _ways(near: Candidate) -> list[Any]:
+    rules = np.flatnonzero(near.rows.min(axis=1) < NEARLY_OFF)
+    return ["scale", *rules, *["waits"] * (near.wait is not None)]
+
+
 def _nudged(space: Space, near: Candidate, way: Any, place: float) -> Candidate:
     amount, rows, wait = np.interp(place, range(len(_NUDGES)), _NUDGES), near.rows, near.wait
     if way == "waits":
         moved = near._replace(wait=wait._replace(values=wait.values * np.exp(-amount)))
     elif way == "scale":
-        moved = near._replace(rows=rows * np.exp(-amount))
+        moved = near._replace(rows=np.where(rows < NEARLY_OFF, rows * np.exp(-amount), rows))
     else:
         unit = units_of(rows)
         lowered = np.arcsinh(rows / unit) - amount * (np.arange(len(rows)) == way)[:, None]

@@ -37,6 +37,9 @@ _PRICE_STEP, _AGILITY = 0.1, (0.3, 3)
 _FIRST_PERIOD_PRICE, _MILD, _STEEP = 0.005, 0.15, 2.0
 # A period's risk under this share of its cap is too thinly sampled to take a ratio of.
 _THIN = 0.25
+# A cap is aimed under by so many standard errors of the score: the one over the life, and a
+# period's, whose errors are wider and so dearer to allow for.
+_MARGIN, _PERIOD_MARGIN = 5, 4
 
 
 @dataclass
@@ -92,19 +95,31 @@ class Problem:
         """Get ready to measure a policy that may fail in other ways than the last."""
         yield from self.tilt_towards(candidate)
 
+    def expected_bounds(self, candidate: Candidate, scored_on: int) -> Study[np.ndarray]:
+        """Its risks, raised by the margins that a score on so many lives will need."""
+        share = 4 if self.annual is None else 2
+        yield from self.tilt_towards(candidate)
+        (tally,) = yield from self.uncorrected([candidate], scored_on // share + 2)
+        risks = self.risks(tally)
+        # The weight of one failure in the score, and so the error of a risk that is at its cap.
+        weights = risks.stderr**2 / np.maximum(risks.mean, TINY) / share
+        levels = np.r_[risks.mean[0], self.caps[1:]]
+        margins = np.r_[_MARGIN, [_PERIOD_MARGIN] * (len(levels) - 1)]
+        return risks.mean * (1 + np.minimum(margins * np.sqrt(weights / (levels + TINY)), 1))
+
     def aim(
-        self, candidate: Candidate, bounds: np.ndarray, lives: int, only_up: bool
+        self, candidate: Candidate, bounds: np.ndarray, lives: int, only_over: bool = False
     ) -> Study[None]:
         """Correct the risks, so that this candidate's come to these bounds.
 
-        `only_up` raises those whose bounds are over their caps, and leaves the rest.
+        `only_over` raises those whose bounds are over their caps, and leaves the rest.
         """
         self._anchor = None
         (tally,) = yield from self.simulate([candidate], lives)
-        risks, floor = self.risks(tally).mean, self._floors
+        risks, floor = self.risks(tally).mean, self.floors
         factors = (bounds + floor) / np.maximum(risks + floor, TINY)
         factors = np.where((risks + floor > 0) & (bounds + floor > 0), factors, 1)
-        if only_up:
+        if only_over:
             whole = bounds / np.maximum(risks, floor + TINY)
             factors = np.where((bounds > self.caps) & (risks > 0), np.maximum(whole, 1), 1)
         self.correction = self.correction * factors
@@ -112,7 +127,8 @@ class Problem:
             self._anchor = candidate, risks * factors
 
     @property
-    def _floors(self) -> np.ndarray:
+    def floors(self) -> np.ndarray:
+        """Added to both sides of a ratio of risks."""
         return _THIN * self.caps * (np.arange(len(self.price)) > 0) * (self.annual is not None)
 
     def tilt_towards(self, candidate: Candidate, guessed: bool = False) -> Study[None]:
@@ -150,7 +166,7 @@ class Problem:
                 self.safe = min(self.safe, (cost, candidate), key=lambda pair: pair[0])
         if self._anchor is None:
             return tallies
-        yardstick, (level, *levels), floors = tallies.pop(), self._anchor[1], self._floors[1:]
+        yardstick, (level, *levels), floors = tallies.pop(), self._anchor[1], self.floors[1:]
         factors = (levels + floors) / np.maximum(yardstick[ANNUAL].mean + floors, TINY)
         by_ratio = self.cap is not None and yardstick[RISK].effective_samples > _FEWEST_FAILURES
         for tally in tallies:

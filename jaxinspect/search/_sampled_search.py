@@ -90,15 +90,14 @@ class SampledSearch(Search):
         if not effort.rough:
             self.best = yield from simplified(problem, self.moves, effort, self.best)
 
-    def mend(self, bounds: np.ndarray, only_up: bool = True) -> Study[None]:
-        self.problem.strict = True
-        yield from self.problem.aim(self.best, bounds, self.effort.lives(_ANCHOR), only_up)
-        yield from self._climb()
-
     def _leave_margins(self) -> Study[None]:
         """Other policies are calibrated afterwards, by nudges that a list has no room for."""
-        if self.problem.capped and self.problem.space.dates is not None:
-            yield from self.mend((yield from self._expected_bounds()), only_up=False)
+        problem = self.problem
+        if problem.capped and problem.space.dates is not None:
+            bounds = yield from problem.expected_bounds(self.best, self.scoring_lives)
+            problem.strict = True
+            yield from problem.aim(self.best, bounds, self.effort.lives(_ANCHOR))
+            yield from self._climb()
 
     def _hurry(self, shapes: list[int]) -> Study[None]:
         """Descend from the best start alone: so few lives could not tell two ends apart."""

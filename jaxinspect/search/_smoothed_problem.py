@@ -130,6 +130,8 @@ class SmoothedProblem(Problem):
         sums = np.zeros((len(found), ANNUAL.start + len(self.price) - 1, batches))
         rows = np.r_[COST, LOOKS, RISK, ANNUAL.start : sums.shape[1]]
         sums[:, rows] = BATCH * np.nan_to_num(found, nan=CEILING).swapaxes(1, 2)
+        # Interpolation between worlds can take a risk that is nearly 0 below it.
+        sums[:, rows[2:]] *= sums[:, rows[2:]].sum(-1, keepdims=True) > 0
         return [Tally(each, np.full(batches, BATCH)) for each in sums]
 
     def merit(self, tally: Tally) -> Tally:

@@ -32,6 +32,8 @@ class _Round(NamedTuple):
 _BOLD, _SECOND = _Round(6, 26, 0.4, 0.8), _Round(2, 36, 0.25, 0.5)
 _MUTANTS, _MEMORIES = _Round(4, 20, 0.2, 0.4), _Round(4, 22, 0.25, 0.5)
 _POLISH, _MENDING = _Round(2, 70, 0.15, 0.4), _Round(2, 24, 0.06, 0.2)
+# A risk that turns out over this many times its cap was hardly seen by the paths.
+_SEEN = 1.3
 # Starts or mutants that are drawn, and the batches that screen them.
 _DRAWN, _SCREEN = 12, 2
 # The batches of a race's first heat and of its longest.
@@ -61,6 +63,7 @@ class SmoothedSearch(Search):
     asked: bool
     _smooth: SmoothedProblem = field(init=False)
     _dealt: Dealt = field(init=False)
+    _mended: bool = field(default=False, init=False)
     # The best policies of other kinds, in the last round.
     _rivals: list[Candidate] = field(default_factory=list, init=False)
 
@@ -93,8 +96,8 @@ class SmoothedSearch(Search):
         if dated and not isinstance(moves, AdaptiveMoves):
             yield from self._climbed()
         if plain.capped:
-            bounds, lives = (yield from self._expected_bounds()), self._smooth.whole_deck
-            yield from self._smooth.aim(self.best, bounds, lives, only_up=False)
+            bounds = yield from plain.expected_bounds(self.best, self.scoring_lives)
+            yield from self._smooth.aim(self.best, bounds, self._smooth.whole_deck)
             yield from self._round([self.best, *self._rivals], _POLISH)
         self._smooth.finishing, self._smooth.strict = True, plain.strict or dated
         for knots in shapes:
@@ -117,9 +120,15 @@ class SmoothedSearch(Search):
             plain.typical_cost = max(tally[COST].mean, 1e-20)
 
     def mend(self, bounds: np.ndarray) -> Study[None]:
-        yield from self._smooth.aim(self.best, bounds, self._smooth.whole_deck, only_up=True)
-        yield from self._round([self.best], _MENDING)
-        yield from self._climbed()
+        """First on the smoothed cost, which can try far more changes than the simulator."""
+        before, loads = self.best, bounds / self.problem.caps
+        if not self._mended and loads.max() < _SEEN:
+            yield from self._smooth.aim(before, bounds, self._smooth.whole_deck, only_over=True)
+            yield from self._round([before], _MENDING)
+            yield from self._climbed()
+        self._mended = True
+        if self.best.same(before):
+            yield from super().mend(bounds)
 
     def _use(self, problem: SmoothedProblem) -> None:
         self._smooth = self.moves.problem = problem

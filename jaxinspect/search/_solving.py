@@ -198,7 +198,7 @@ def _confirmed(request: Request, search: Search) -> Study[Solution]:
         periods = figures.annual_failure_probability_upper if request.caps.annual else None
         bounds[: 1 + len(periods or ())] = upper_bound(figures), *(periods or ())
         if mends < _MOST_MENDS:
-            yield from search.mend(np.where(bounds > search.problem.caps, _FURTHER * bounds, 0))
+            yield from search.mend(_FURTHER * bounds)
     last = yield from _meeting_the_cap(request, search, safest(request.space, search.best), tried)
     return last._replace(converged=False)
 

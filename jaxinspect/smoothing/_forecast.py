@@ -347,8 +347,9 @@ def _forecast(
         cost=curves.cost * scales.money - flawless_profit(model, dynamics.now * scales.time),
         failure_probability=curves.risk,
         already_failed=curves.already,
-        annual_failure_probability=jnp.minimum(
-            curves.first_failures / jnp.maximum(1 - before, 1e-6), 1
+        # Interpolation between worlds can take a risk that is nearly 0 below it.
+        annual_failure_probability=jnp.clip(
+            curves.first_failures / jnp.maximum(1 - before, 1e-6), 0, 1
         ),
         dates=jnp.minimum(grid.at(jnp.arange(shape.nodes + 1)), 1) * scales.time,
         inspections=large,
