@@ -15,21 +15,32 @@ from jaxinspect.tables import date_text, days, unit_named
 # Times in service, or days in the form 2031-06-01.
 Times = tuple[float, ...] | tuple[str, ...]
 # A year of 365.25 days misses an anniversary by less than this many days.
-_SAME_DAY = 1.0
+_YEAR, _SAME_DAY = 365.25, 1.0
+# A sum of float32 waits may fall so many days short of midnight.
+_HAIR = 0.01
 
 
 class Clock(NamedTuple):
-    """The day of entry into service, and the days in the model's unit of time."""
+    """The day of entry into service, and the days in the model's unit of time.
+
+    With `anniversaries`, whole years fall on the day and month of entry.
+    """
 
     entered: float
     days: float
+    anniversaries: bool = False
 
     def day(self, time: float) -> float:
         return self.entered + time * self.days
 
     def date(self, time: float) -> str:
-        # A sum of float32 waits may fall a hair short of midnight.
-        return date_text(self.day(time) + 0.01)
+        day, years = date_text(self.day(time) + _HAIR), round(time * self.days / _YEAR)
+        if self.anniversaries and abs(time * self.days - years * _YEAR) < _HAIR:
+            entered = datetime.date.fromisoformat(date_text(self.entered))
+            # 29 February has none in most years.
+            with suppress(ValueError):
+                return entered.replace(year=entered.year + years).isoformat()
+        return day
 
 
 def calendar_date(name: str, value: Any) -> str:
@@ -95,7 +106,7 @@ def year_of(model: Any) -> float:
 
 
 def clock_of(model: Any) -> Clock | None:
-    return None if model.entered is None else Clock(_day(model.entered), days_in(model))
+    return None if model.entered is None else Clock(_day(model.entered), days_in(model), True)
 
 
 def _day(date: Any) -> float:

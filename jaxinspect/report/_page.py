@@ -103,7 +103,8 @@ def save_report(
     found = complete(
         periods(model, policy, edges, lives, options.seed, initial_state=initial_state)
     )
-    (_, spent), *parts = plan_figures(plan).rows
+    # The worst period is told under the risk, and is too wide for this table.
+    (_, spent), *parts = (row for row in plan_figures(plan).rows if row != plan.evaluation._worst)
     page = render(
         "plan.html",
         title=plan_title(plan),

@@ -208,7 +208,9 @@ def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
 
 def day_in(plan: Plan, time: float) -> str | None:
     """The day of a time in service, if the date of entry is known."""
-    clock = plan.assessment._history.clock if plan.assessment else clock_of(plan.model)
+    clock = clock_of(plan.model)
+    if plan.assessment and (clock is None or plan.policy.dates is None):
+        clock = plan.assessment._history.clock
     return clock and clock.date(time)
 
 

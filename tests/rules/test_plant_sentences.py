@@ -68,3 +68,11 @@ def test_decide_moves_a_wait_to_the_list(floor):
     policy = RULE.replace(wait=WAIT)
     due = [ji.decide(floor, policy, 20, sizes=[size]).next_inspection for size in (0, 100)]
     assert due == [30, 25]
+
+
+@pytest.mark.parametrize(
+    ("entered", "day"), [("2023-05-01", "2028-05-01"), ("2020-02-29", "2025-02-28")]
+)
+def test_whole_years_fall_on_the_anniversary(floor, entered, day):
+    model = floor.replace(entered=entered)
+    assert day in sentences(model, ji.Policy([0, model.horizon], repair=[3, 3], dates=[5]))[0]
