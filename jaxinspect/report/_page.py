@@ -104,7 +104,7 @@ def save_report(
         periods(model, policy, edges, lives, options.seed, initial_state=initial_state)
     )
     # The worst period is told under the risk, and is too wide for this table.
-    (_, spent), *parts = (row for row in plan_figures(plan).rows if row != plan.evaluation._worst)
+    (_, spent), *parts = (row for row in plan_figures(plan).rows if "in the worst" not in row[0])
     page = render(
         "plan.html",
         title=plan_title(plan),

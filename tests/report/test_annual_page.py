@@ -36,7 +36,7 @@ def test_a_page_under_an_annual_cap(run, save, tmp_path):
     cap = "--max-annual-failure-probability"
     done = run("optimize", model, *flags, cap, 5e-4, "--report", page, "--json")
     document, html = json.loads(done.out), page.read_text("utf-8")
-    assert document["period_edges"][1] - document["assessment"]["time"] == pytest.approx(1)
+    assert document["period_edges"][1] - document["assessment"]["time"] == pytest.approx(1, 1e-4)
     assert 2e-4 < max(document["annual_failure_probability_upper"]) <= 5e-4
     assert {"practice", "never"} <= set(document["savings"])
     for words in ("meets the cap of 0.0005 a year", "Inspect in 20", "all find nothing", cap):

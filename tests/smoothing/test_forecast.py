@@ -18,11 +18,11 @@ from jaxinspect.simulation import dynamics_of, listed, rules
 KEYS = jax.random.split(jax.random.key(0), 8)
 
 
-def averaged(model, policy, paths=4096, **options):
+def averaged(model, policy, paths=4096, keys=KEYS, **options):
     """Each figure's mean over independent keys, and its standard error."""
-    runs = [ji.forecast(model, policy, key, paths, **options) for key in KEYS]
+    runs = [ji.forecast(model, policy, key, paths, **options) for key in keys]
     figures = [np.array(each, float) for each in zip(*runs, strict=True)]
-    errors = (each.std(0, ddof=1) / len(KEYS) ** 0.5 for each in figures)
+    errors = (each.std(0, ddof=1) / len(keys) ** 0.5 for each in figures)
     return ji.Forecast(*(each.mean(0) for each in figures)), ji.Forecast(*errors)
 
 
@@ -81,7 +81,8 @@ PLANTS = {
 def test_it_agrees_with_the_simulator_in_a_plant(name):
     changes, policy = PLANTS[name]
     model = ji.example("fatigue").replace({"schedule.longest": None} | changes)
-    (mean, error), judged = averaged(model, policy), ji.evaluate(model, policy, lives=600_000)
+    mean, error = averaged(model, policy, paths=12_288)
+    judged = ji.evaluate(model, policy, lives=1_000_000)
     assert_agrees(mean, error, judged)
     annual = np.array(judged.annual_failure_probability)
     noise = np.hypot(error.annual_failure_probability, judged.annual_failure_probability_stderr)
@@ -130,9 +131,9 @@ def test_rare_failures_fall_in_the_right_years(score):
 
 @pytest.mark.slow
 def test_a_rare_failure_by_gamma_wear():
-    mean, error = averaged(
-        failing({"law": "gamma", "rate": 0.3, "variance_rate": 0.1}, 12.5), NEVER
-    )
+    model = failing({"law": "gamma", "rate": 0.3, "variance_rate": 0.1}, 12.5)
+    # The estimates are skewed, so a few of them can understate their own scatter.
+    mean, error = averaged(model, NEVER, keys=jax.random.split(jax.random.key(0), 24))
     exact = stats.gamma.sf(11.5, 9, scale=1 / 3)
     assert exact < 1e-7 and error.failure_probability < 0.1 * exact
     assert mean.failure_probability == pytest.approx(exact, abs=4 * error.failure_probability)
