@@ -123,7 +123,12 @@ class Space:
 
     def thresholds(self, candidate: Candidate) -> Thresholds:
         rows, memory, wait, _, chosen = candidate
-        dates = self.dates and listed(self.dates.times[np.s_[:] if chosen is None else chosen])
+        dates = None
+        if self.dates is not None:
+            # As long as the list of all, so that one kernel takes any of them.
+            times, every = self.dates.times, listed(self.dates.times)
+            dates = every if chosen is None else listed(times[chosen])
+            dates = np.pad(dates, (0, len(every) - len(dates)), "edge")
         values = rows @ self.basis(rows.shape[1])
         whole = Thresholds(self.times / self.times[-1], values, memory, wait, dates=dates)
         return jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), whole)

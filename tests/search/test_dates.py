@@ -134,3 +134,14 @@ def test_the_dates_to_choose_from_hold_the_turnarounds_and_keep_the_gaps():
         assert 25 <= len(dates.times) <= 210
         chosen = dates.filled(random.random(len(dates.times)) < 0.05)
         assert np.diff([now, *dates.times[chosen], 1]).max() <= longest + 1e-5
+
+
+def test_lists_of_any_length_share_a_kernel():
+    model = ji.example("fatigue").replace(schedule={"dates": list(np.arange(1, 200) / 4)})
+    space = Request(model).space
+    policies = (ji.Policy([0, 50], repair=[1, 1], dates=each) for each in ([], [7], None))
+    none, one, every = (
+        space.thresholds(space.allowed(space.candidate(p, 2))).dates for p in policies
+    )
+    assert none.shape == one.shape == every.shape
+    assert [((each > 0) & (each < 1)).sum() for each in (none, one, every)] == [0, 1, 199]
