@@ -23,9 +23,11 @@ if _TYPE_CHECKING:
     from jaxinspect.smoothing import Forecast
     from jaxinspect.studies import *
     from jaxinspect.support import InputError
+    from jaxinspect.systems import *  # type: ignore[assignment]
 
 __all__ = [
     "Assessment",
+    "Campaigns",
     "CapError",
     "Comparison",
     "Costs",
@@ -71,6 +73,11 @@ __all__ = [
     "SignalFit",
     "SizeFit",
     "SizingDevice",
+    "System",
+    "SystemAssessment",
+    "SystemEvaluation",
+    "SystemForecast",
+    "SystemPlan",
     "Uniform",
     "Units",
     "Weibull",
@@ -118,8 +125,10 @@ _ROOMS = (
         "scoring",
         "search",
     ),
-    *("histories", "studies", "fleets", "fitting", "report"),
+    *("histories", "studies", "fleets", "systems", "fitting", "report"),
 )
+# These take one component or a system.
+_VERBS = ("assess", "evaluate", "forecast", "optimize")
 
 
 def __getattr__(name: str) -> _Any:
@@ -130,7 +139,9 @@ def __getattr__(name: str) -> _Any:
         return _import_module("jaxinspect.support").VERSION
     if name not in __all__:
         raise AttributeError(f"module 'jaxinspect' has no attribute {name!r}")
-    rooms = (_import_module(f"jaxinspect.{room}") for room in _ROOMS)
+    rooms = (
+        _import_module(f"jaxinspect.{r}") for r in (("systems",) if name in _VERBS else _ROOMS)
+    )
     return next(getattr(room, name) for room in rooms if hasattr(room, name))
 
 

@@ -10,7 +10,6 @@ from typing import Any
 from jaxinspect.execution import Progress, Study, complete, complete_all
 from jaxinspect.fleets._folder import FleetFolder, FleetRow, fingerprint
 from jaxinspect.fleets._members import Member, Members
-from jaxinspect.fleets._table import FleetTable
 from jaxinspect.fleets._work_list import due_text, ranked, with_work
 from jaxinspect.histories import (
     Assessment,
@@ -20,7 +19,7 @@ from jaxinspect.histories import (
     risk_text,
     state_to_plan_from,
 )
-from jaxinspect.model import Model, check_model, lacks_entry, unlisted
+from jaxinspect.model import FleetTable, Model, check_model, lacks_entry, unlisted
 from jaxinspect.search import CapError, Request, hint_for
 from jaxinspect.studies import Plan, attempt
 from jaxinspect.support import Displayed, InputError, PathLike, Summary, checks, interval, prefixed

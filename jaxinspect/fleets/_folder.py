@@ -3,9 +3,7 @@
 A record is written last, so it marks a component as done. Files are named by a hash of the name.
 """
 
-import csv
 import hashlib
-import io
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
@@ -16,7 +14,7 @@ import jax
 
 from jaxinspect.execution import from_all_processes
 from jaxinspect.model import Policy, policy_document, policy_from_document, save_policy
-from jaxinspect.support import InputError, PathLike, checks, prefixed, write_atomically
+from jaxinspect.support import InputError, PathLike, checks, csv_bytes, prefixed, write_atomically
 
 # Format 2 adds the worst year's risk, and a record without one is written as format 1.
 FORMAT, _YEARLY = 2, "annual_failure_probability"
@@ -168,25 +166,13 @@ class FleetFolder:
         write_atomically(self._record(row.name), json.dumps(record, allow_nan=False))
 
     def write_summary(self, rows: list[FleetRow], work_list: bool) -> None:
-        text = io.StringIO()
-        writer = csv.writer(text)
         columns = _COLUMNS[: _COLUMNS.index(_YEARLY if work_list else "action")]
         columns += [_YEARLY] * any(row.annual_failure_probability is not None for row in rows)
-        writer.writerow(columns)
-        writer.writerows([_cell(getattr(row, column)) for column in columns] for row in rows)
         if self._writes:
-            # Without the byte-order mark, Excel takes the names for a legacy code page.
-            write_atomically(self.summary, text.getvalue().encode("utf-8-sig"))
+            cells = ([getattr(row, column) for column in columns] for row in rows)
+            write_atomically(self.summary, csv_bytes([columns, *cells]))
         # No process goes on, perhaps to read the summary, before it is there.
         from_all_processes([])
 
     def _record(self, name: str) -> Path:
         return self.path / "records" / f"{fingerprint(name)[:16]}.json"
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return f"{value:.7g}"
-    # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
-    formula = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
-    return f"'{value}" if formula else value

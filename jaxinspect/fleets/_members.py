@@ -4,9 +4,8 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from jaxinspect.fleets._folder import fingerprint
-from jaxinspect.fleets._table import FleetTable
 from jaxinspect.histories import History, HistoryTable
-from jaxinspect.model import Model, dotted, entered_on, heeds_entry, tied_to
+from jaxinspect.model import FleetTable, Model, dotted, entered_on, heeds_entry, tied_to
 from jaxinspect.search import Caps, Request
 from jaxinspect.support import prefixed
 from jaxinspect.tables import day_of

@@ -108,16 +108,21 @@ def assessing(
     period: float | None = None,
     effort: float = 1.0,
     annual: float | None = None,
+    posterior: Posterior | None = None,
 ) -> Study[Assessment]:
+    """A `posterior` is given where more than this history bears on it."""
     model = tied_to(model, history.clock)
     whole, now = history, history.last if now is None else now
     history = history.until(now + TIME_TOLERANCE * model.horizon)
     now = max(now, history.last)
-    target, annual = _target("target", target), _target("max_annual_failure_probability", annual)
+    target, annual = (
+        checked_target("target", target),
+        checked_target("max_annual_failure_probability", annual),
+    )
     verdict = None if policy is None else verdict_of(model, check_policy(model, policy), history)
     edges = period_edges(model, period, now)[: 1 if now == model.horizon else None]
     random = np.random.default_rng(checks.seed_number(seed))
-    posterior = posterior_of(model, history, now, random, effort)
+    posterior = posterior or posterior_of(model, history, now, random, effort)
     initial_state = initial_state_of(model, history, posterior, random)
     times = _times(model, edges)
     if model.shocks is None:
@@ -151,7 +156,7 @@ def assessing(
     )
 
 
-def _target(name: str, value: Any) -> float | None:
+def checked_target(name: str, value: Any) -> float | None:
     if value is not None and not 0 < (value := checks.number(name, value)) < 1:
         raise InputError(
             f"{name} must be a probability above 0 and under 1, but is {figure(value)}. Write "

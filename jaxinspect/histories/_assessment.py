@@ -2,7 +2,9 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +53,13 @@ class Curve(NamedTuple):
         """The chance of a first failure within this long before each time, given none earlier."""
         earlier = np.transpose([self.by(max(time - length, self.times[0])) for time in self.times])
         return Curve(self.times, (self.risks - earlier) / np.maximum(1 - earlier, 1e-9))
+
+    def last_under(self, target: float, horizon: float) -> float | None:
+        """With 95% confidence. None if that is not after now."""
+        passes = self.passes(target, Z_95)
+        return (
+            horizon if passes is None else min(passes, horizon) if passes > self.times[0] else None
+        )
 
     def passes(self, level: float, caution: float = 0.0) -> float | None:
         """When the risk, raised by so many standard errors, passes a level, if it does."""
@@ -183,22 +192,8 @@ class Assessment(Displayed):
                 late = ", which is past" if due is not None and due < self.time else ""
                 moment = "none is due" if due is None else f"{when(self, due)}{late}"
                 lines.append(f"Next inspection: {moment}.")
-        noun = period_noun(self.model, (0.0, self._annual_period))
-        for risk, target, date in (
-            ("risk", self.target, self.target_date),
-            (f"risk in a {noun}", self.annual_target, self.annual_target_date),
-        ):
-            if target is None:
-                continue
-            goal = f"the target of {figure(target)}"
-            if date is None:
-                lines.append(f"The {risk} may already be above {goal}. Act now.")
-            else:
-                until = (
-                    "to the horizon" if date >= self.model.horizon else f"until {when(self, date)}"
-                )
-                lines.append(f"The {risk} stays under {goal} {until}, with 95% confidence.")
-        return lines
+        targets = (self.target, self.target_date), (self.annual_target, self.annual_target_date)
+        return lines + target_lines(self.model, targets, self._annual_period, partial(when, self))
 
     def _summary(self) -> Summary:
         figures, advice = assessment_figures(self), self._advice()
@@ -220,6 +215,23 @@ class Assessment(Displayed):
             rows,
             [*notes, *self.remarks, *(f"Caution: {caution}" for caution in self.cautions)],
         )
+
+
+def target_lines(
+    model: Model, targets: Any, period: float, when: Callable[[float], str]
+) -> list[str]:
+    """`targets` has a level and its last date: for the risk so far, and for that in a period."""
+    lines, risks = [], ("risk", f"risk in a {period_noun(model, (0.0, period))}")
+    for risk, (target, date) in zip(risks, targets, strict=True):
+        if target is None:
+            continue
+        goal = f"the target of {figure(target)}"
+        if date is None:
+            lines.append(f"The {risk} may already be above {goal}. Act now.")
+        else:
+            until = "to the horizon" if date >= model.horizon else f"until {when(date)}"
+            lines.append(f"The {risk} stays under {goal} {until}, with 95% confidence.")
+    return lines
 
 
 def risk_text(mean: float, stderr: float) -> str:
@@ -248,15 +260,9 @@ def assessment_of(
     figures = {name: mean_and_error(values) for name, values in replicates.items()}
     columns = (*mean_and_error(np.diff(by_edge)), *mean_and_error(by_edge[:, 1:]))
     ends = {f"{100 * level:g}%": curve.passes(level) for level in QUANTILES}
-    last = None
-    if target is not None and (last := curve.passes(target, Z_95)) is None:
-        last = model.horizon
-    mean, error = figures["already_failed"]
     if annual is not None:
-        passes = curve.annual(annual[1]).passes(annual[0], Z_95)
-        date = model.horizon if passes is None else min(passes, model.horizon)
         rest |= {"annual_target": annual[0], "_annual_period": annual[1]}
-        rest["annual_target_date"] = date if date > now else None
+        rest["annual_target_date"] = curve.annual(annual[1]).last_under(annual[0], model.horizon)
     return Assessment(
         time=now,
         **{name: mean for name, (mean, _) in figures.items()},
@@ -265,9 +271,7 @@ def assessment_of(
         remaining_life={name: None if end is None else end - now for name, end in ends.items()},
         periods=tuple(map(PeriodRisk, edges[:-1].tolist(), edges[1:].tolist(), *columns)),
         target=target,
-        target_date=None
-        if last is None or mean + Z_95 * error > (target or 0)
-        else min(last, model.horizon),
+        target_date=None if target is None else curve.last_under(target, model.horizon),
         action=verdict.action if verdict else None,
         next_inspection=verdict.next_inspection if verdict else None,
         model=model,

@@ -124,6 +124,15 @@ def posterior_of(
     )
 
 
+def reweighed(posterior: Posterior, levels: np.ndarray) -> Posterior:
+    """With further evidence on the lasting draws: its log likelihood in each island."""
+    shares = _by_replicate(np.log(posterior.shares.ravel() + 1e-300) + levels)
+    return posterior._replace(
+        shares=shares.reshape(REPLICATES, -1) * REPLICATES,
+        poor=posterior.poor or _is_poor([], shares),
+    )
+
+
 def _cycle(model: Model, dynamics: Dynamics, history: History, end: float) -> _Cycle:
     tracks, cases = tracks_of(model, history)
     times = [history.born, *(survey.time for survey in history.current)]

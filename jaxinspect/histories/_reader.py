@@ -52,15 +52,7 @@ _DEVICE = _headed(Role("", "the devices", ("device inspection inspectiontype",))
 _METHOD = _headed(Role("", "the methods", ("method",)), "method")
 _SHOCK = _headed(Role("", "the marks of shocks", ("shock aftershock atshock",)), "shock")
 _COMPONENT = _headed(Role("", "the components", (roles.UNIT.names[0], "name tag")), "component")
-ENTERED = _headed(
-    Role(
-        "",
-        "the dates of entry into service",
-        ("entered entry inservice inservicedate entrydate entryintoservice enteredservice",),
-        "entered installed installation commissioned",
-    ),
-    "entered",
-)
+_ENTERED = _headed(roles.ENTERED, "entered")
 _ROLES = (_TIME, _DEFECT, _SIZE, _SIGNAL, _FOUND, _ACTION, _WALL, _NOMINAL, _DEVICE, _SHOCK)
 # At one time, a plan's devices come last.
 _TURNS = {name: turn for turn, name in enumerate(DEVICES)}
@@ -75,11 +67,11 @@ class HistoryTable:
 
     def __init__(self, source: TableLike, *, fleet: bool = False, **reading: Any) -> None:
         order = reading.pop("dates", None)
-        known = dict.fromkeys((*_ROLES, _METHOD, _COMPONENT, ENTERED))
+        known = dict.fromkeys((*_ROLES, _METHOD, _COMPONENT, _ENTERED))
         self._columns = columns = Columns(source, known, **reading)
         self._table, self.name = columns.table, columns.table.name
         # The date of entry is set aside first, or it would pass for the table's column of times.
-        entry = columns.find(ENTERED)
+        entry = columns.find(_ENTERED)
         header = None if entry is None else self._table.headers[entry]
         sized = [len(columns.candidates(role)) for role in (_SIZE, _WALL)]
         # In a long table, numbered defects beside their signals would pass for two specimens.
@@ -162,7 +154,9 @@ class HistoryTable:
         for name, indices in self._rows.items():
             owners = {name} if name in exact else loose[label(name)]
             if len(owners) != 1 or not name:
-                problem = f"{shown(name)} is not in the fleet's table. {suggestion(name, names)}"
+                problem = (
+                    f"{shown(name)} is not in the table of components. {suggestion(name, names)}"
+                )
                 problem = problem if name else "is empty. Name the component."
                 raise self._table.error(indices[0], self._component or 0, problem)
             rows[next(iter(owners))] += indices

@@ -1,4 +1,4 @@
-"""What a component, a device and a policy are, and their files."""
+"""What a component, a system, a device and a policy are, and their files."""
 
 from jaxinspect.model._component import (
     Model,
@@ -69,6 +69,7 @@ from jaxinspect.model._distribution import (
     median,
     scaled_quantity,
 )
+from jaxinspect.model._fleet_table import FleetTable
 from jaxinspect.model._growth import (
     PACE_TRAITS,
     CurveLaw,
@@ -94,7 +95,7 @@ from jaxinspect.model._limits import (
     TIME_TOLERANCE,
 )
 from jaxinspect.model._model_edit import edit_model
-from jaxinspect.model._model_file import example, example_text, load_model
+from jaxinspect.model._model_file import example, example_files, example_text, load_model
 from jaxinspect.model._numerics import (
     CEILING,
     MOST_SELECTS,
@@ -124,6 +125,7 @@ from jaxinspect.model._policy import (
 )
 from jaxinspect.model._policy_file import (
     load_policy,
+    policies_document,
     policy_document,
     policy_from_document,
     save_policy,
@@ -141,4 +143,14 @@ from jaxinspect.model._sections import (
     size_of,
 )
 from jaxinspect.model._stack import stack
+from jaxinspect.model._system import (
+    Entry,
+    Group,
+    Policies,
+    System,
+    check_policies,
+    group_text,
+    members_of,
+    roster_of,
+)
 from jaxinspect.model._wait import Wait

@@ -175,6 +175,11 @@ def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def check_model(model: Any) -> Model:
+    if hasattr(model, "groups") and hasattr(model, "campaign"):
+        raise InputError(
+            "this takes one component, but the model is a system. A system has `optimize`, "
+            "`evaluate`, `assess` and `forecast`; for the rest, use a model without [system]."
+        )
     if not isinstance(model, Model):
         raise InputError(
             f"model must be a jaxinspect.Model, but is {shown(model)}. Read one with load_model."

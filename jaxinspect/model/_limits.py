@@ -9,6 +9,9 @@ MAX_EXPONENT = 20
 MAX_AXIS = 32
 MAX_DATES = 1_000
 MAX_MINOR_REPAIRS = 4
+MAX_MEMBERS, MAX_GROUPS = 2_000, 1_000
+# The members that all groups list, times the most failed members that it takes to fail one.
+MAX_PLACES = 100_000
 # No wait is shorter than this share of the horizon.
 LEAST_WAIT = 1e-3
 MAX_FILE_BYTES = 1_000_000

@@ -264,6 +264,11 @@ def never_act(model: Model) -> Policy:
 
 def check_policy(model: Model, policy: Any) -> Policy:
     """Refuse anything but a policy that spans the model's horizon."""
+    if isinstance(policy, Mapping) and {type(each) for each in policy.values()} == {Policy}:
+        raise InputError(
+            "this is a system's plan, but the model is one component. Give the system's model, or "
+            "one member's policy."
+        )
     if not isinstance(policy, Policy):
         raise InputError(
             f"policy must be a jaxinspect.Policy, but is {shown(policy)}. "

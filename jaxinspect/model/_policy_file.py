@@ -1,19 +1,22 @@
 """Policy files: one JSON object with a format number and the fields of `Policy`."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from jaxinspect.model._limits import MAX_FILE_BYTES
 from jaxinspect.model._policy import RULES, Policy, adapts
 from jaxinspect.support import InputError, PathLike, checks, prefixed, read_text, write_atomically
 
-FORMAT = 3
+FORMAT, PLAN_FORMAT = 3, 1
+# A plan holds many policies.
+_MAX_BYTES = 8 * MAX_FILE_BYTES
 _SAMPLE = '{"format": 1, "times": [0, 40], "stop": null, "repair": [2, 4], "escalate": [3, 6]}'
 
 
-def load_policy(path: PathLike) -> Policy:
-    """Read and check a policy file."""
-    text = read_text(path, MAX_FILE_BYTES)
+def load_policy(path: PathLike) -> Any:
+    """Read and check a policy file. A system's plan gives a dictionary of policies, by member."""
+    text = read_text(path, _MAX_BYTES)
     with prefixed(f"{path}: "):
         try:
             values = json.loads(text, object_pairs_hook=_without_repeats)
@@ -21,15 +24,41 @@ def load_policy(path: PathLike) -> Policy:
             raise InputError(f"is not valid JSON: {error}. A policy looks like {_SAMPLE}") from None
         if not isinstance(values, dict):
             raise InputError(f"must hold one JSON object, such as {_SAMPLE}")
-        return policy_from_document(values)
+        return _policies(values) if "members" in values else policy_from_document(values)
 
 
-def save_policy(policy: Policy, path: PathLike) -> None:
-    """Write a policy file, atomically. `load_policy` gives back exactly the same numbers."""
-    if not isinstance(policy, Policy):
+def _policies(values: dict[str, Any]) -> dict[str, Policy]:
+    checks.file_format(values.get("format", PLAN_FORMAT), PLAN_FORMAT)
+    checks.keys(values, ["members"], ["format"])
+    members, found = values["members"], {}
+    if not isinstance(members, dict) or not all(isinstance(v, dict) for v in members.values()):
+        raise InputError(f'members must hold a policy for each name, as in {{"U1": {_SAMPLE}}}')
+    for name, document in members.items():
+        with prefixed(f"members.{name}: "):
+            found[name] = policy_from_document(document)
+    return found
+
+
+def save_policy(policy: Policy | Mapping[str, Policy], path: PathLike) -> None:
+    """Write a policy or a system's plan, atomically. `load_policy` gives back the same numbers."""
+
+    def lines(document: dict[str, Any], indent: str) -> str:
+        pairs = (f"{indent}{json.dumps(key)}: {json.dumps(v)}" for key, v in document.items())
+        return ",\n".join(pairs)
+
+    if isinstance(policy, Policy):
+        body = lines(policy_document(policy), "  ")
+    elif isinstance(policy, Mapping) and {type(each) for each in policy.values()} == {Policy}:
+        members = lines(policies_document(policy)["members"], "    ")
+        body = f'  "format": {PLAN_FORMAT},\n  "members": {{\n{members}\n  }}'
+    else:
         raise InputError("save_policy takes a jaxinspect.Policy first and the path second.")
-    entries = [f'  "{key}": {json.dumps(value)}' for key, value in policy_document(policy).items()]
-    write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
+    write_atomically(path, f"{{\n{body}\n}}\n")
+
+
+def policies_document(policies: Mapping[str, Policy]) -> dict[str, Any]:
+    members = {str(name): policy_document(policy) for name, policy in policies.items()}
+    return {"format": PLAN_FORMAT, "members": members}
 
 
 def policy_document(policy: Policy) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from jaxinspect.support import Z_95, Summary, figure, headed, with_unit
 
 # A figure whose 95% interval is wider than this share of it rests on a few lives.
 _ROUGH = 0.5
+# Retirement is worth a column where the risk among those left is so many times higher.
+_RETIRING = 1.03
 
 
 def period_name(model: Model, found: Periods, index: int) -> str:
@@ -69,11 +71,9 @@ def period_table(model: Model, found: Periods, whole: Evaluation) -> Summary:
     }
     notes = ["A period includes its end. Counts and spending are means over the lives."]
     if found.thins:
-        columns["failure, if sound at the start"] = [
-            *risks(found.risk_if_standing, found.telling),
-            "",
-        ]
-        notes.append("Sound means in service with no failure so far.")
+        columns["given none before"] = [*risks(found.annual, found.telling), ""]
+    if (found.risk_if_standing.mean > _RETIRING * found.annual.mean)[found.telling].any():
+        columns["and still in service"] = [*risks(found.risk_if_standing, found.telling), ""]
     if whole.mean.small_inspections:
         columns["small inspections"] = means(found.small_inspections, "small_inspections")
     inspections = "large inspections" if whole.mean.small_inspections else "inspections"

@@ -3,6 +3,7 @@
 from jaxinspect.scoring._annual import (
     MAX_PERIODS,
     annual_edges,
+    given_none_before,
     kernel_edges,
     period_noun,
     period_text,
@@ -16,12 +17,23 @@ from jaxinspect.scoring._evaluation import (
     comparison_of,
     difference_of,
     evaluation_of,
+    labels,
     measured,
     shown_figure,
     warned,
 )
-from jaxinspect.scoring._outcomes import ANNUAL, COST, RISK, outcomes
+from jaxinspect.scoring._outcomes import ANNUAL, COST, RISK, WEIGHT, outcome_rows, outcomes, weighed
 from jaxinspect.scoring._periods import Periods, Series, period_edges, periods
-from jaxinspect.scoring._score import MEASURES, Case, score, tilted_cases
-from jaxinspect.scoring._tilting import fit_tilt, prepare_scoring
+from jaxinspect.scoring._score import (
+    BROKEN,
+    BY_PERIOD,
+    MEASURES,
+    UNSEEN,
+    Case,
+    in_units,
+    kernel_arguments,
+    score,
+    tilted_cases,
+)
+from jaxinspect.scoring._tilting import Tilted, fit_tilt, prepare_scoring
 from jaxinspect.scoring._traces import Traces, traces

@@ -10,6 +10,7 @@ from jaxinspect.execution import Progress, Study, Tally, breadth, sample
 from jaxinspect.scoring._annual import given_none_before
 from jaxinspect.simulation import (
     Dynamics,
+    Life,
     Outcome,
     Thresholds,
     first_failures,
@@ -17,7 +18,7 @@ from jaxinspect.simulation import (
     outcome_of,
 )
 
-COST, RISK, FAILED, _WEIGHT = map(
+COST, RISK, FAILED, WEIGHT = map(
     Outcome._fields.index, ("cost", "failure_probability", "failed", "weight")
 )
 # The rows after those, if the dynamics have periods.
@@ -31,12 +32,15 @@ class Lives:
     lanes: int = field(default_factory=lambda: 128 * breadth())
 
     def __call__(self, arguments: tuple[Dynamics, Thresholds], words: Array) -> Array:
-        dynamics, life = arguments[0], lived(*arguments, words, self.lanes)
-        outcome = outcome_of(dynamics, life)
-        rows = jnp.stack(outcome._replace(weight=jnp.ones_like(outcome.weight)))
-        if dynamics.periods is not None:
-            rows = jnp.vstack([rows, first_failures(dynamics, life)])
-        return rows * outcome.weight
+        return outcome_rows(arguments[0], lived(*arguments, words, self.lanes))
+
+
+def outcome_rows(dynamics: Dynamics, life: Life) -> Array:
+    outcome = outcome_of(dynamics, life)
+    rows = jnp.stack(outcome._replace(weight=jnp.ones_like(outcome.weight)))
+    if dynamics.periods is not None:
+        rows = jnp.vstack([rows, first_failures(dynamics, life)])
+    return rows * outcome.weight
 
 
 def outcomes(
@@ -48,11 +52,11 @@ def outcomes(
 ) -> Study[list[Tally]]:
     """A tally of the fields of `Outcome` for each variant, on common random numbers."""
     tallies = yield from sample(Lives(), variants, words, lives, progress, thrifty)
-    return [_weighed(dynamics, each) for each, (dynamics, _) in zip(tallies, variants, strict=True)]
+    return [weighed(dynamics, each) for each, (dynamics, _) in zip(tallies, variants, strict=True)]
 
 
-def _weighed(dynamics: Dynamics, tally: Tally) -> Tally:
-    tally = tally if dynamics.tilt is None else tally.over(tally[_WEIGHT].shifted(1e-300))
+def weighed(dynamics: Dynamics, tally: Tally) -> Tally:
+    tally = tally if dynamics.tilt is None else tally.over(tally[WEIGHT].shifted(1e-300))
     if dynamics.periods is None:
         return tally
     annual = given_none_before(tally[ANNUAL])

@@ -126,11 +126,11 @@ def score(
             stacklevel=2,
         )
     found = zip(cases, ready, tallies, strict=False)
-    scores = [_in_units(model, tilted, tally) for (model, _), (tilted, _), tally in found]
+    scores = [in_units(model, tilted, tally) for (model, _), (tilted, _), tally in found]
     return scores if known is None else [*scores, known]
 
 
-def _in_units(model: Model, tilted: Tilted, tally: Tally) -> Tally:
+def in_units(model: Model, tilted: Tilted, tally: Tally) -> Tally:
     scales = scales_of(model)
     flawless = flawless_profit(model, float(tilted.dynamics.now) * model.horizon)
     raw = {name: tally[index] for index, name in enumerate(Outcome._fields)}

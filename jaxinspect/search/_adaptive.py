@@ -202,11 +202,22 @@ class AdaptiveMoves(Moves):
             return _with_memory(
                 parent, memory * self.random.random(), self.random.uniform(0.5, 0.9)
             )
-        # The last of so many finds in a row just passes the threshold.
-        finds, rows = self.random.choice([1, 2, 2, 2, 3]) if memory else 1, parent.rows.copy()
-        scores = np.cumsum(memory ** np.arange(finds))
-        rows[self._rule] = scores[-1] - self.random.uniform(0.05, 0.6) * memory ** (finds - 1)
+        finds = self.random.choice([1, 2, 2, 2, 3]) if memory else 1
+        return self._counting(parent, memory, finds, self.random.uniform(0.05, 0.6))
+
+    def _counting(self, parent: Candidate, memory: float, finds: int, spare: float) -> Candidate:
+        """So many finds in a row pass the threshold, with this share of the first to spare."""
+        powers = memory ** np.arange(finds)
+        rows = with_row(parent.rows, self._rule, powers.sum() - spare * powers[-1])
         return parent._replace(rows=rows, memory=memory)
+
+    def patient(self, parent: Candidate, memory: float, finds: int) -> Candidate:
+        """It looks again soon after a find, and acts only on so many."""
+        if not self._hit_or_miss:
+            return _with_memory(parent, memory / 2, _LIKE_READINGS)
+        soon = np.where(parent.wait.scores > 0, 0.7 * (self.problem.space.step or 0), np.inf)
+        again = _with(parent, values=np.minimum(parent.wait.values, soon))
+        return self._counting(again, memory, finds, 0.4)
 
     def _recounted(self, parent: Candidate) -> list[Candidate]:
         """Flat thresholds between the scores that the patterns of a few finds give."""

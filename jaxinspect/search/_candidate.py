@@ -28,16 +28,17 @@ class Candidate(NamedTuple):
     interval: Any = None
     dates: Any = None
 
+    @property
+    def key(self) -> bytes:
+        return np.concatenate(jax.tree.leaves(self), axis=None).tobytes()
+
     def same(self, other: "Candidate") -> bool:
         ours, theirs = jax.tree.leaves(self), jax.tree.leaves(other)
         return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
 
 
 def distinct(candidates: list[Candidate]) -> list[Candidate]:
-    def numbers(candidate: Candidate) -> bytes:
-        return np.concatenate(jax.tree.leaves(candidate), axis=None).tobytes()
-
-    return list({numbers(each): each for each in candidates}.values())
+    return list({each.key: each for each in candidates}.values())
 
 
 def with_row(rows: np.ndarray, rule: int, row: Any) -> np.ndarray:

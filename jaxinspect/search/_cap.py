@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxinspect.model import Model, Policy
 from jaxinspect.scoring import Evaluation, period_noun, period_text
-from jaxinspect.support import InputError, checks, figure, interval
+from jaxinspect.support import InputError, checks, figure, interval, shown
 
 
 class CapError(RuntimeError):
@@ -61,12 +61,17 @@ class Caps(NamedTuple):
         worst = max(evaluation.annual_failure_probability_upper or [0])
         return upper_bound(evaluation) / (self.lifetime or np.inf), worst / (self.annual or np.inf)
 
-    def error(self, model: Model, policy: Policy, evaluation: Evaluation) -> CapError:
+    def error(
+        self, model: Model, policy: Any, evaluation: Evaluation, member: str | None = None
+    ) -> CapError:
         lifetime, yearly = self._loads(evaluation)
+        whose = "" if member is None else f" for the member {shown(member)}"
         if lifetime >= yearly or not (annual := evaluation._annual):
-            return CapError(self.lifetime or 1.0, policy, evaluation)
+            return CapError(self.lifetime or 1.0, policy, evaluation, where=whose)
         edges, worst = annual.edges, annual.worst
-        where = f" in the {period_noun(model, edges)} from {period_text(model, edges, worst)}"
+        where = (
+            f"{whose} in the {period_noun(model, edges)} from {period_text(model, edges, worst)}"
+        )
         return CapError(self.annual or 1.0, policy, evaluation, edges[worst : worst + 2], where)
 
 

@@ -149,10 +149,17 @@ def fitted_layout(
     reach = _reach(dynamics, grid, nodes, longest)
     if not remembers and nodes == survey.shape.nodes:
         reach = max(reach, survey.shape.reach)
-    carried = (_CARRIED_COUNTS if dynamics.large.output == "found" else _CARRIED) * remembers
-    shape = survey.shape._replace(nodes=nodes, reach=reach, carried=carried)
-    layout = survey._replace(shape=shape, grid=grid, step=step)
-    return rescaled(layout, dynamics, found, _MEMORY_ROOM) if remembers else layout
+    layout = survey._replace(
+        shape=survey.shape._replace(nodes=nodes, reach=reach), grid=grid, step=step
+    )
+    if not remembers:
+        return layout
+    return rescaled(with_memory(layout, dynamics), dynamics, found, _MEMORY_ROOM)
+
+
+def with_memory(layout: Layout, dynamics: Dynamics) -> Layout:
+    carried = _CARRIED_COUNTS if dynamics.large.output == "found" else _CARRIED
+    return layout._replace(shape=layout.shape._replace(carried=carried))
 
 
 def _grid(dynamics: Dynamics, wanted: float, most_steps: float) -> tuple[int, Grid, float | None]:

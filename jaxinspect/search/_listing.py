@@ -53,11 +53,16 @@ class ListMoves(Moves):
         return [(yield from just_in_time(self.problem, like, lives))]
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
-        return [*super().mutants(best, count // 2), *self._respaced(best), *self._relisted(best)]
+        return [*super().mutants(best, count // 2), *self.other_lists(best)]
 
     def neighbours(self, best: Candidate) -> list[Candidate]:
-        changed = [*self._respaced(best), *self._relisted(best), *_nudged(self.problem, best)]
-        return [*changed, *super().neighbours(best)]
+        return [*self.other_lists(best), *self.other_rules(best)]
+
+    def other_lists(self, best: Candidate) -> list[Candidate]:
+        return [*self._respaced(best), *self._relisted(best)]
+
+    def other_rules(self, best: Candidate) -> list[Candidate]:
+        return [*_nudged(self.problem, best), *super().neighbours(best)]
 
     def combined(self, best: Candidate, ranked: list[Candidate]) -> list[Candidate]:
         changes = [each.dates ^ best.dates for each in ranked[:_TOGETHER]]
@@ -130,19 +135,26 @@ class ListedWaitMoves(AdaptiveMoves):
             return starts
         dates, listed, like = self.problem.space.dates, plain[0], starts[0]
         assert dates is not None
-        ends = np.r_[dates.now, dates.times[listed.dates], 1]
-        past = self.problem.dynamics.initial_state
-        ages = like.wait.ages + (0 if past is None else float(past.born))
-        gaps = np.interp(ages, ends[:-1], np.diff(ends))[:, None]
-        shortening, until = like.wait.values[:1] / like.wait.values[0, 0], ends[-2] + dates.step / 4
-        tables = [gaps * shortening**power * scale for power, scale in _LENT]
-        lent = [like.wait._replace(values=each, until=until) for each in tables]
-        lent_starts = [like._replace(rows=listed.rows, wait=each) for each in lent]
-        every = like.wait._replace(values=0 * tables[0] + dates.step, until=rules.NOT_DUE)
-        starts = [*map(self.refitted, lent_starts), *starts]
+        lent = [self._lent(listed, like, *each) for each in _LENT]
+        every = like.wait._replace(values=0 * like.wait.values + dates.step, until=rules.NOT_DUE)
+        starts = [*lent, *starts]
         stopped = [each._replace(dates=dates.on_turnaround | listed.dates) for each in starts]
         followed = like._replace(rows=listed.rows, wait=every, dates=listed.dates)
         return [*starts, followed, *(stopped if dates.on_turnaround.any() else ())]
+
+    def lent(self, listed: Candidate, knots: int) -> Candidate:
+        """Waits that follow a list's gaps."""
+        return self._lent(listed, self._start(self._guess(knots), 0), *_LENT[1])
+
+    def _lent(self, listed: Candidate, like: Candidate, power: float, scale: float) -> Candidate:
+        dates, past = self.problem.space.dates, self.problem.dynamics.initial_state
+        assert dates is not None
+        ends = np.r_[dates.now, dates.times[listed.dates], 1]
+        ages = like.wait.ages + (0 if past is None else float(past.born))
+        gaps = np.interp(ages, ends[:-1], np.diff(ends))[:, None]
+        values = gaps * (like.wait.values[:1] / like.wait.values[0, 0]) ** power * scale
+        wait = like.wait._replace(values=values, until=ends[-2] + dates.step / 4)
+        return self.refitted(like._replace(rows=listed.rows, wait=wait))
 
     def neighbours(self, best: Candidate) -> list[Candidate]:
         """Between turnarounds a date may only draw a wait away from one, so some are dropped."""

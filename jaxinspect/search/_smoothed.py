@@ -31,24 +31,25 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Table(NamedTuple):
-    """What every batch draws on. `bunching` is the layout's."""
+    """What every batch draws on. `bunching` is the layout's, and `setting` a member's."""
 
     grid: Grid
     deck: Deck
     bunching: Any
+    setting: Any = None
 
 
 @dataclass(frozen=True)
-class _Kernel:
+class Batched:
     shape: Shape
     firsts: int = FIRSTS
     laters: int = LATERS
     alone, options = True, XLA_OPTIONS
 
-    def _batch(
+    def batch(
         self, dynamics: Dynamics, thresholds: Thresholds, table: Table, index: Array, softness: Any
     ) -> Curves:
-        shape, (grid, deck, bunching), count = self.shape, table, self.laters
+        shape, (grid, deck, bunching, _), count = self.shape, table, self.laters
         firsts = (index * self.firsts + jnp.arange(self.firsts)) % shape.hands
         laters = (shape.hands // 2 + index * (count + 1) + jnp.arange(count)) % shape.hands
         # Later cycles start from a few dates, which move from one batch to the next.
@@ -83,13 +84,13 @@ def _risks(dynamics: Dynamics, curves: Curves) -> Array:
 
 
 @dataclass(frozen=True)
-class Dealing(_Kernel):
+class Dealing(Batched):
     def __call__(self, dynamics: Dynamics, grid: Grid, words: Array, rarest: Array) -> Any:
         return deal(dynamics, grid, self.shape, words, rarest)
 
 
 @dataclass(frozen=True)
-class Classing(_Kernel):
+class Classing(Batched):
     """Apart from the dealing, which takes far longer, since the classes move during a search."""
 
     def __call__(
@@ -100,7 +101,7 @@ class Classing(_Kernel):
 
 
 @dataclass(frozen=True)
-class Judging(_Kernel):
+class Judging(Batched):
     """The hard cost, the inspections and the risks of so many policies, in so many batches."""
 
     def __call__(
@@ -116,7 +117,7 @@ class Judging(_Kernel):
             which, batch = number // batches, number % batches
             thresholds, interval = jax.tree.map(lambda leaf: leaf[which], policies)
             own = dynamics._replace(interval=interval)
-            curves = self._batch(own, thresholds, table, first + batch, 0.0)
+            curves = self.batch(own, thresholds, table, first + batch, 0.0)
             risks = annual_risks(_risks(dynamics, curves))
             # As a scatter, this would copy all that was found so far.
             row = jnp.hstack([curves.cost, curves.regular.sum(), risks])
@@ -128,7 +129,7 @@ class Judging(_Kernel):
 
 
 @dataclass(frozen=True)
-class Smoothed(_Kernel):
+class Smoothed(Batched):
     """Slopes by `jax.grad`, on one batch a step."""
 
     lanes = BATCH
@@ -151,7 +152,7 @@ class Smoothed(_Kernel):
         number = index + (setup.words[0] % 1024).astype(index.dtype)
 
         def objective(at: Point) -> tuple[Array, tuple[Array, Array]]:
-            curves = self._batch(dynamics, policy_at(setup, at), setup.table, number, softness)
+            curves = self.batch(dynamics, policy_at(setup, at), setup.table, number, softness)
             risks = _risks(dynamics, curves)
             return (curves.cost + priced(risk_price, risks)) / setup.cost, (curves.cost, risks)
 

@@ -46,7 +46,7 @@ class Dealt(NamedTuple):
 
 def dealt(plain: Problem, layout: Layout, before: Dealt | None = None) -> Study[Dealt]:
     """The paths depend on the seed and the grid alone, so other classes keep the same ones."""
-    dynamics = _on_the_grid(plain, layout)._replace(periods=None)
+    dynamics = on_the_grid(plain, layout)._replace(periods=None)
     shape, words = layout.shape._replace(carried=0, reach=0), stream(plain.seed, Purpose.DESCENT)
     if before is not None and before.layout.grid == layout.grid:
         if before.layout.scales == layout.scales:
@@ -62,7 +62,7 @@ def dealt(plain: Problem, layout: Layout, before: Dealt | None = None) -> Study[
     return Dealt(layout, Table(layout.grid, deck, layout.bunching), paths)
 
 
-def _on_the_grid(plain: Problem, layout: Layout) -> Dynamics:
+def on_the_grid(plain: Problem, layout: Layout) -> Dynamics:
     return smoothable(plain.dynamics, plain.space.model)._replace(tilt=None, step=layout.step)
 
 
@@ -115,12 +115,12 @@ class SmoothedProblem(Problem):
 
         def job(group: list[Candidate]) -> Job:
             policies = [
-                (self._policy(each, table), self._dynamics(each).interval) for each in group
+                (self.thresholds(each, table), self._dynamics(each).interval) for each in group
             ]
             places = np.arange(MOST_POLICIES) % len(group)
             stacked = jax.tree.map(lambda *leaves: np.array(leaves, np.float32)[places], *policies)
             plan = np.array([len(group), self._batches, batches], np.int32)
-            return Job(kernel, (_on_the_grid(self, self.layout), stacked, self.table, *plan))
+            return Job(kernel, (on_the_grid(self, self.layout), stacked, self.table, *plan))
 
         results = yield list(map(job, groups))
         self._batches = (self._batches + batches) % 1024
@@ -138,12 +138,12 @@ class SmoothedProblem(Problem):
         """Until the finish, a descent can still trade a policy's risk for cost."""
         return super().merit(tally) if self.finishing else self.lagrangian(tally)
 
-    def _policy(self, candidate: Candidate, table: Any = _TABLE) -> Thresholds:
+    def thresholds(self, candidate: Candidate, table: Any = _TABLE) -> Thresholds:
         among_waits = self.among_waits and self.layout.shape.reach > 0
         return padded(self.space.thresholds(candidate), among_waits, table)
 
     def _descending(self, candidate: Candidate, setup: Setup) -> Job:
-        frame = self._policy(candidate)
+        frame = self.thresholds(candidate)
 
         def padding(point: Point) -> Point:
             waits = np.zeros((1, 1)) if point.waits is None else point.waits
@@ -154,7 +154,7 @@ class SmoothedProblem(Problem):
         if frame.wait is not None:
             setup = Setup._make(padding(each) if type(each) is Point else each for each in setup)
         steps = setup.steps * setup.batches
-        dynamics = _on_the_grid(self, self.layout)
+        dynamics = on_the_grid(self, self.layout)
         dynamics = dynamics._replace(interval=self._dynamics(candidate).interval)
         setup = setup._replace(frame=frame, table=self.table, steps=steps, agility=_AGILITY)
         return Job(self.descent, (dynamics, setup))

@@ -19,6 +19,7 @@ from jaxinspect.simulation._dynamics import (
     Shocking,
     dynamics_of,
     flawless_profit,
+    lasting_quantities,
     listed,
     scales_of,
     slots_of,
@@ -51,7 +52,7 @@ from jaxinspect.simulation._plausibility import (
     warn_of_mixed_units,
 )
 from jaxinspect.simulation._random import Draws, Purpose, stream, substream
-from jaxinspect.simulation._renewal import new_sizes, renew, renewing, start
+from jaxinspect.simulation._renewal import Given, new_sizes, renew, renewing, start
 from jaxinspect.simulation._rules import discounted_span
 from jaxinspect.simulation._state import (
     Finding,

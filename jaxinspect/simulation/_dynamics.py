@@ -125,6 +125,8 @@ class Dynamics(NamedTuple):
     initial_state: Any = None
     # The edges of the periods by which first failures are counted, if they are.
     periods: Any = None
+    # For the smoothed cost of a system's member: the values of the system's draws.
+    common: Any = None
 
     @property
     def renewed(self) -> list[Population]:
@@ -187,7 +189,8 @@ def listed(times: Any, xp: Any = np) -> Any:
     return xp.concatenate([np.array([-1.0]), inside, np.array([1.0, *[NOT_DUE] * spare])])
 
 
-def _lasting(model: Model) -> dict[str, Any] | None:
+def lasting_quantities(model: Model) -> dict[str, Any]:
+    """The distributions that hold `shared`, by the key of their lasting score."""
     sections = {"defects": model.defects, "repair": model.repair}
     sections |= {f"minor {each.name}": each for each in model.minor_repairs or ()}
     quantities = {key: each.size for key, each in sections.items() if each}
@@ -195,8 +198,7 @@ def _lasting(model: Model) -> dict[str, Any] | None:
         quantities |= pace_quantities(model.growth) | {"delay": model.growth.delay}
     if model.failure is not None:
         quantities["critical"] = model.failure.critical_size
-    shares = {key: lasting_share(value) for key, value in quantities.items()}
-    return {key: share for key, share in shares.items() if share is not None} or None
+    return {key: each for key, each in quantities.items() if lasting_share(each) is not None}
 
 
 def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
@@ -264,7 +266,7 @@ def dynamics_of(model: Model, dtype: Any = np.float32) -> Dynamics:
         minors=tuple(map(minor, model.minor_repairs or ())),
         turnarounds=None if stops is None else listed(stops / time, xp),
         outage_price=None if costs.outage is None else costs.outage / money,
-        lasting=_lasting(model),
+        lasting={key: lasting_share(v) for key, v in lasting_quantities(model).items()} or None,
     )
 
     def real(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """How lives start, and how a repair or a replacement renews them."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +19,25 @@ from jaxinspect.simulation._thresholds import Thresholds, thresholds_at
 from jaxinspect.simulation._tilt import TRAITS, Proposal, proposal_for, untilted
 
 
+class Given(NamedTuple):
+    """What a system's draws settle for each life of a member.
+
+    By key, the `lasting` score's mean and spread. With a past, the `places` of the draws from which
+    lives start, and their `weights`.
+    """
+
+    lasting: dict[str, tuple[Any, Any]]
+    places: Any = None
+    weights: Any = None
+
+
 def start(
-    dynamics: Dynamics, thresholds: Thresholds, draws: Draws, lanes: int, learning: bool = False
+    dynamics: Dynamics,
+    thresholds: Thresholds,
+    draws: Draws,
+    lanes: int,
+    learning: bool = False,
+    given: Given | None = None,
 ) -> Life:
     """New lives. If they are `learning`, they gather the evidence to which a tilt is fitted."""
     # Zeros that vmap sees as batched spare it from tracing a loop again for each field it finds so.
@@ -49,12 +66,14 @@ def start(
     if thresholds.dates is not None:
         life = life._replace(number=zero + rules.passed(thresholds.dates, dynamics.now))
     if dynamics.initial_state is not None:
-        return _resumed(dynamics, thresholds, draws, life)
+        return _resumed(dynamics, thresholds, draws, life, given)
     proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
     if dynamics.lasting is not None:
         keys = enumerate(sorted(dynamics.lasting))
         scores = {key: draws.lasting(number).astype(zero.dtype) for number, key in keys}
-        life = life._replace(lasting=proposal.lasting(scores, draws.lot(none, 3)))
+        known = dict.fromkeys(scores, (0, 1)) | (given.lasting if given else {})
+        own = proposal.lasting(scores, draws.lot(none, 3), {k: known[k][1] for k in scores})
+        life = life._replace(lasting={k: known[k][0] + known[k][1] * own[k] for k in scores})
     flaws, importance = _drawn(dynamics, draws, none, life.time, proposal, life.lasting)
     return life._replace(flaws=flaws, importance=importance)
 
@@ -126,15 +145,20 @@ def _drawn(
     return new_flaws(dynamics, populations[0].size, present, time, draw), proposal.importance
 
 
-def _resumed(dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life) -> Life:
+def _resumed(
+    dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life, given: Given | None
+) -> Life:
     initial_state, zero = dynamics.initial_state, jnp.zeros_like(life.time)
     count = len(initial_state.weight)
     index = jnp.minimum(draws.lot(life.renewals, 2) * count, count - 1).astype(jnp.int32)
+    index = index if given is None else given.places
     flaws, down, weight, lasting = jax.tree.map(
         lambda leaf: jnp.asarray(leaf)[..., index], initial_state.members
     )
     proposal = proposal_for(dynamics.tilt, life.importance, ~down)
-    proposal.resume(flaws.present, weight, partial(draws.lot, life.renewals))
+    proposal.resume(
+        flaws.present, weight if given is None else given.weights, partial(draws.lot, life.renewals)
+    )
 
     scored = partial(rules.scores_of, initial_state)
     memory = zero if thresholds.memory is None else zero + thresholds.memory

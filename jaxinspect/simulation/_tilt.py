@@ -79,7 +79,8 @@ class Proposal:
         """Open a cycle, and say which slots hold a defect."""
         return uniform < present
 
-    def lasting(self, scores: dict[str, Array], lot: Array) -> dict[str, Array]:
+    def lasting(self, scores: dict[str, Array], lot: Array, free: Any) -> dict[str, Array]:
+        """By key, `free` is the spread that a system's draws leave, and scores are in its unit."""
         return scores
 
     def resume(self, held: Array, weight: Array, lots: Any) -> None:
@@ -123,12 +124,13 @@ class TiltedProposal(Proposal):
         self._open(held, present[0], share, weight_of(self.importance), lots)
         return held
 
-    def lasting(self, scores: dict[str, Array], lot: Array) -> dict[str, Array]:
+    def lasting(self, scores: dict[str, Array], lot: Array, free: Any) -> dict[str, Array]:
         if self._tilt.lasting is None:
             return scores
         share, moved = _LASTING_SHARE * (self._tilt.first > 0), {}
         level: Any = 0
         for key, (mean, spread) in self._tilt.lasting.items():
+            mean, spread = mean * free[key], 1 + (spread - 1) * free[key] ** 2
             moved[key] = once(jnp.where(lot < share, mean + spread * scores[key], scores[key]))
             level += _log_ratio(moved[key], mean, spread)
         ratio = jnp.exp(jnp.minimum(level, _MOST_EVIDENCE))

@@ -28,7 +28,7 @@ from jaxinspect.smoothing._grid import Grid
 from jaxinspect.smoothing._paths import Origin, Paths, draw_paths, lasting_harm
 from jaxinspect.smoothing._renewal import Curves, Fates, lives_of
 from jaxinspect.smoothing._scores import readings_of, scoring_of, size_edges
-from jaxinspect.smoothing._worlds import as_drawn, worlds_of
+from jaxinspect.smoothing._worlds import as_drawn, factors_given, worlds_of
 
 # Candidates for each path: where a path is only a few draws, and where it is a whole walk.
 _CANDIDATES, _WALKING_CANDIDATES = 16, 2
@@ -136,6 +136,7 @@ def deal(
         total=None if dynamics.hazard is None else paths.sizes.sum(1),
         largest=paths.sizes.max(1) if dynamics.minors else None,
         world=worlds and worlds.places(paths.lasting),
+        given=dynamics.common and factors_given(dynamics, worlds.axis, paths.lasting),
     )
     return jax.tree.map(partial(_in_hands, shape), fates), paths
 
@@ -185,7 +186,8 @@ def curves_of(
 ) -> Curves:
     """Lives from the hands `firsts`, and from `laters`, one for each of the nodes `starts`.
 
-    Those rise from 0. A renewal between two of them is shared between the two.
+    Those rise from 0. A renewal between two of them is shared between the two. A member's
+    curves have a first axis of the values of its system's draws, if it shares any.
     """
     state, count, kinds = dynamics.initial_state, len(firsts), len(dynamics.renewed)
     own = 0 if shape.alike and state is None else deck.fates.weight.shape[0] - shape.hands
@@ -226,7 +228,16 @@ def curves_of(
     )
     fates = jax.tree.map(lambda leaf: leaf[..., births.hand, :], deck.fates)
     fates = fates._replace(weight=fates.weight / jnp.where(first, count, 1)[:, None])
-    return lives_of(dynamics, grid, births, count, cycles, fates, periods, thresholds, shape.worlds)
+
+    def lives(weight: Array) -> Curves:
+        own = fates._replace(weight=weight)
+        return lives_of(
+            dynamics, grid, births, count, cycles, own, periods, thresholds, shape.worlds
+        )
+
+    if fates.given is None:
+        return lives(fates.weight)
+    return jax.vmap(lives)(fates.weight * jnp.where(first[:, None], fates.given, 1))
 
 
 def _on_the_nodes(

@@ -31,6 +31,7 @@ from jaxinspect.model import (
 from jaxinspect.simulation import (
     Dynamics,
     InitialState,
+    Scales,
     Thresholds,
     check_renewals,
     dynamics_of,
@@ -38,7 +39,7 @@ from jaxinspect.simulation import (
     substream,
 )
 from jaxinspect.smoothing._deck import Scale, Shape, curves_of, deal, deck_of, devices_of
-from jaxinspect.smoothing._grid import common_step, grid_of, nodes_for
+from jaxinspect.smoothing._grid import Grid, common_step, grid_of, nodes_for
 from jaxinspect.smoothing._recursion import whole_vectors
 from jaxinspect.smoothing._renewal import Curves
 from jaxinspect.support import InputError, checks, figure, is_traced, whole_number
@@ -117,8 +118,12 @@ def forecaster(
     state: InitialState | None = None,
     period: float | None = None,
     nodes: int | None = None,
+    steps: "_Steps | None" = None,
 ) -> tuple["Forecaster", Policy, np.ndarray]:
-    """Checks a request. Gives its kernel, and the policy and the periods' edges for that."""
+    """Checks a request. Gives its kernel, and the policy and the periods' edges for that.
+
+    `steps` are those that it shares with other members of a system.
+    """
     policy = arguments.check_pair(model, policy)
     arguments.check_range(model)
     if not is_traced(policy.memory) and not policy.memory:
@@ -140,7 +145,7 @@ def forecaster(
     check_gaps(model, policy, now * horizon)
     edges = _periods(model, horizon, now, period)
     nodes = None if nodes is None else whole_number("nodes", nodes, 2, MAX_NODES)
-    steps = _steps(model, policy, state, nodes)
+    steps = steps or _steps(model, policy, state, nodes)
     count = nodes or _nodes(model, steps, now)
     _check_nodes(model, policy, steps, now, count)
     blocks = -(-paths // _BLOCK)
@@ -188,8 +193,7 @@ def _known(value: Any) -> float | None:
 def _steps(model: Model, policy: Policy, state: InitialState | None, nodes: int | None) -> _Steps:
     horizon, schedule = policy.times[-1], model.schedule
     if (dates := dates_of(model, policy)) is not None:
-        now = 0.0 if state is None else float(state.time)
-        return _Steps(*common_step(dates / horizon, now, nodes or _STEPLESS) or [None])
+        return steps_for(dates / horizon, 0.0 if state is None else float(state.time), nodes)
     if policy.wait is None:
         return _Steps(schedule.interval / horizon, 0.0 if state is None else state.anchor)
     if schedule.step is None and schedule.turnarounds is not None:
@@ -198,6 +202,15 @@ def _steps(model: Model, policy: Policy, state: InitialState | None, nodes: int 
             "so hardly ever on one. Give the policy dates, or the model a schedule.step."
         )
     return _Steps(None if schedule.step is None else schedule.step / horizon)
+
+
+def steps_for(
+    dates: np.ndarray | None, now: float, nodes: int | None, step: Numbers = None
+) -> _Steps:
+    """Those that hold these dates or, if they are not known, those of `step`. All is in horizons."""
+    if dates is None:
+        return _Steps(step)
+    return _Steps(*common_step(dates, now, nodes or _STEPLESS) or [None])
 
 
 def _nodes(model: Model, steps: _Steps, now: float) -> int:
@@ -302,6 +315,49 @@ def scales_for(dynamics: Dynamics, thresholds: Thresholds) -> tuple[Scale, ...]:
     return jax.lax.stop_gradient(tuple(found))
 
 
+def kernel_inputs(
+    model: Model, policy: Policy, state: InitialState | None
+) -> tuple[Dynamics, Thresholds, Scales]:
+    dynamics, thresholds, scales = arguments.in_kernel_units(model, policy)
+    real = dynamics.interval.dtype
+    state = jax.tree.map(lambda x: x.astype(real) if x.dtype.kind == "f" else x, state)
+    return smoothable(dynamics, model)._replace(initial_state=state), thresholds, scales
+
+
+def mean_curves(
+    shape: Shape,
+    blocks: int,
+    dynamics: Dynamics,
+    thresholds: Thresholds,
+    grid: Grid,
+    words: Array,
+    softness: Numbers,
+    edges: Array,
+) -> Curves:
+    ranges, hands = scales_for(dynamics, thresholds), jnp.arange(shape.hands)
+    stride = 1 if thresholds.wait is None else max(shape.nodes // _MOST_STARTS, 1)
+    starts = jnp.arange(0, shape.nodes, stride)
+
+    @jax.checkpoint
+    def block(index: Array) -> Curves:
+        own = substream(words, index)
+        deck = deck_of(dynamics, *deal(dynamics, grid, shape, own, _RAREST), ranges, shape, own)
+        laters = (jnp.arange(len(starts)) + index) % shape.hands
+        return curves_of(
+            dynamics, thresholds, grid, deck, shape, hands, laters, starts, softness, edges
+        )
+
+    # A traced step may need more nodes than there are.
+    sound = jnp.where(grid.at(shape.nodes) >= 1 - 10 * HORIZON_TOLERANCE, 1, jnp.nan)
+    return jax.tree.map(lambda leaf: leaf.mean(0) * sound, jax.lax.map(block, jnp.arange(blocks)))
+
+
+def annual_of(already: Array, first_failures: Array) -> Array:
+    """Interpolation between worlds can take a risk that is nearly 0 below it."""
+    before = already + jnp.cumsum(first_failures) - first_failures
+    return jnp.clip(first_failures / jnp.maximum(1 - before, 1e-6), 0, 1)
+
+
 @partial(jax.jit, static_argnums=(0, 1, 2))
 def _forecast(
     shape: Shape,
@@ -314,32 +370,14 @@ def _forecast(
     softness: Numbers,
     edges: Array,
 ) -> Forecast:
-    dynamics, thresholds, scales = arguments.in_kernel_units(model, policy)
-    real = dynamics.interval.dtype
-    state = jax.tree.map(lambda x: x.astype(real) if x.dtype.kind == "f" else x, state)
-    dynamics = smoothable(dynamics, model)._replace(initial_state=state)
+    dynamics, thresholds, scales = kernel_inputs(model, policy, state)
     if steps is None and policy.wait is None:
         steps = _Steps(dynamics.interval, 0.0 if state is None else state.anchor)
     step, anchor = steps or _Steps(dynamics.step)
-    grid = grid_of(jnp.asarray(dynamics.now, real), step, shape.nodes, anchor)
-    ranges = scales_for(dynamics, thresholds)
-    starts = jnp.arange(0, shape.nodes, max(shape.nodes // _MOST_STARTS, 1) if policy.wait else 1)
-    hands = jnp.arange(shape.hands)
-
-    @jax.checkpoint
-    def block(index: Array) -> Curves:
-        own = substream(words, index)
-        deck = deck_of(dynamics, *deal(dynamics, grid, shape, own, _RAREST), ranges, shape, own)
-        laters = (jnp.arange(len(starts)) + index) % shape.hands
-        return curves_of(
-            dynamics, thresholds, grid, deck, shape, hands, laters, starts, softness, edges
-        )
-
-    # A traced step may need more nodes than there are.
-    reaches = grid.at(shape.nodes) >= 1 - 10 * HORIZON_TOLERANCE
-    sound = arguments.soundness(model, policy) * jnp.where(reaches, 1, jnp.nan)
-    curves = jax.tree.map(lambda leaf: leaf.mean(0) * sound, jax.lax.map(block, jnp.arange(blocks)))
-    before = curves.already + jnp.cumsum(curves.first_failures) - curves.first_failures
+    grid = grid_of(jnp.asarray(dynamics.now, dynamics.interval.dtype), step, shape.nodes, anchor)
+    curves = mean_curves(shape, blocks, dynamics, thresholds, grid, words, softness, edges)
+    sound = arguments.soundness(model, policy)
+    curves = jax.tree.map(lambda leaf: leaf * sound, curves)
     small, large = (0 * curves.regular, curves.regular)
     if dynamics.small is not None:
         small, large = curves.regular, curves.escalations
@@ -347,10 +385,7 @@ def _forecast(
         cost=curves.cost * scales.money - flawless_profit(model, dynamics.now * scales.time),
         failure_probability=curves.risk,
         already_failed=curves.already,
-        # Interpolation between worlds can take a risk that is nearly 0 below it.
-        annual_failure_probability=jnp.clip(
-            curves.first_failures / jnp.maximum(1 - before, 1e-6), 0, 1
-        ),
+        annual_failure_probability=annual_of(curves.already, curves.first_failures),
         dates=jnp.minimum(grid.at(jnp.arange(shape.nodes + 1)), 1) * scales.time,
         inspections=large,
         small_inspections=small,

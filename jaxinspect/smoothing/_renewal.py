@@ -41,12 +41,15 @@ class Fates(NamedTuple):
     total: Array | None
     largest: Array | None
     world: Array | None
+    # In a system, the factor on a first cycle's weight at each value of the system's draws.
+    given: Array | None = None
 
 
 class Curves(NamedTuple):
     """In the kernels' units. `cost` is the avoidable cost, and `risk` includes `already` failed.
 
-    `first_failures` is by period, and the rest are by node.
+    `first_failures` is by period, and the rest are by node: `down` is the chance of a hidden
+    failure just after it, and `failures` that of a new one before the next. `mass` is 1 in the mean.
     """
 
     cost: Array
@@ -56,6 +59,9 @@ class Curves(NamedTuple):
     regular: Array
     escalations: Array
     repairs: Array
+    down: Array
+    failures: Array
+    mass: Array
 
 
 def lives_of(
@@ -171,8 +177,9 @@ def lives_of(
         in_period, jnp.stack([edges[:-1], edges[1:]], 1), batch_size=_PERIODS_AT_ONCE
     )
     risk = already + failing.sum() + chanced.sum()
-    counts = map(by_node, (regular, escalations, repairs))
-    return Curves(total, risk, already, by_period, *counts)
+    spells = (jnp.pad(x, [(0, 1), (0, 0), (0, 0)]) for x in (serving * (1 - intact[:-1]), failures))
+    counts = (by_node(each) for each in (regular, escalations, repairs, *spells))
+    return Curves(total, risk, already, by_period, *counts, fates.weight[:firsts].sum())  # type: ignore[call-arg]
 
 
 def _intact(fates: Fates, whole: Array, times: Array) -> Array:

@@ -19,6 +19,10 @@ from jaxinspect.simulation import Dynamics
 # So many worlds span the square root of this times their number, in standard deviations; and this
 # share of that span lies on the safe side of the mean.
 _SPAN, _BELOW = 6.0, 0.35
+# The values of a system's draws are blurred by this share of their gap, so that no score falls
+# between two of them.
+_LEAST_BLUR = 1 / 3
+_FITTED_DRAWS, _FITTING_ROUNDS = 2**13, 60
 
 
 class World(NamedTuple):
@@ -39,6 +43,18 @@ class Worlds(NamedTuple):
         """Where scores of shape (keys, ...) lie, counted in worlds."""
         first = self.axis @ self.each.centre[0]
         return (jnp.tensordot(self.axis, lasting, 1, precision="highest") - first) / self.gap
+
+
+class Common(NamedTuple):
+    """Values of a system's draws along one line, as a member sees them.
+
+    At each, which has its `share`, the member's lasting scores are normal about a row of `centres`,
+    with the covariance `scatter`.
+    """
+
+    shares: Array
+    centres: Array
+    scatter: Array
 
 
 def as_drawn(dynamics: Dynamics) -> World:
@@ -74,3 +90,30 @@ def interpolation(places: Array, count: int) -> Array:
         factors = ((places - first - other) / (node - other) for other in range(4) if other != node)
         weights += (jnp.arange(count) == first + node) * math.prod(factors)
     return weights
+
+
+def factors_given(dynamics: Dynamics, axis: Array, lasting: Array) -> Array:
+    """How much likelier each value of the system's draws makes each of these scores.
+
+    By Bayes's rule, from the chance of the value given the score. A past has moved the scores and
+    the values alike, and the prior that makes their two posteriors agree is fitted in proportion.
+    """
+    shares, centres, scatter = dynamics.common
+    means = (centres * axis).sum(1)
+    least = (_LEAST_BLUR * (means[1] - means[0])) ** 2 + 1e-6
+    variance = jnp.maximum((scatter * jnp.outer(axis, axis)).sum(), least)
+
+    def chances(scores: Array, prior: Array) -> Array:
+        apart = (axis[:, None] * scores).sum(0) - means[:, None]
+        return jax.nn.softmax(jnp.log(prior)[:, None] - apart**2 / (2 * variance), axis=0)
+
+    prior = shares
+    if (state := dynamics.initial_state) is not None:
+        scores, weight = stacked(state.lasting)[:, :_FITTED_DRAWS], state.weight[:_FITTED_DRAWS]
+
+        def refit(_: int, prior: Array) -> Array:
+            found = (chances(scores, prior) * weight).sum(1) / weight.sum()
+            return jnp.clip(prior * shares / (found + 1e-30), 1e-30, 1e20)
+
+        prior = jax.lax.fori_loop(0, _FITTING_ROUNDS, refit, prior)
+    return chances(lasting, prior) / shares[:, None]

@@ -2,7 +2,7 @@
 
 from jaxinspect.studies._baselines import SAVINGS
 from jaxinspect.studies._evaluate import at_interval, compare, evaluate
-from jaxinspect.studies._forecast import forecast
+from jaxinspect.studies._forecast import check_assessed, forecast
 from jaxinspect.studies._gradient import Gradient, gradient
 from jaxinspect.studies._intervals import IntervalStudy, intervals
 from jaxinspect.studies._nothing_found import if_nothing_is_found

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, complete
+from jaxinspect.histories import Assessment, assessed, state_to_plan_from
 from jaxinspect.model import Model, Policy, check_gaps, check_model, check_policy, dates_of, year_of
 from jaxinspect.scoring import (
     LIVES,
@@ -19,6 +20,7 @@ from jaxinspect.scoring import (
 )
 from jaxinspect.simulation import InitialState, warn_of_mixed_units
 from jaxinspect.support import InputError, prefixed
+from jaxinspect.tables import TableLike
 
 
 def evaluate(
@@ -29,12 +31,14 @@ def evaluate(
     seed: int = 0,
     progress: Progress | None = None,
     period: float | None = None,
+    history: TableLike | Assessment | None = None,
 ) -> Evaluation:
     """Simulate lives under a policy. `progress` is called with the fraction done.
 
     Where failures are rare they are sampled on purpose, and weighted so that the means hold. The
     annual failure probability is for each `period`: by default a year, or else one unit of time,
-    if that makes no more than 500 periods.
+    if that makes no more than 500 periods. With a `history`, the figures count from its time.
+    A `System` takes a dictionary of its members' policies.
 
     >>> import jaxinspect as ji
     >>> result = ji.evaluate(ji.example(), ji.Policy([0, 40], repair=[2, 4]), lives=1000)
@@ -42,10 +46,17 @@ def evaluate(
     (40.0, True)
     """
     warn_of_mixed_units(check_model(model))
-    check_gaps(model, check_policy(model, policy))
-    counted = period is not None or model.horizon <= MAX_PERIODS * year_of(model)
-    edges = annual_edges(model, period) if counted else None
-    (tally,) = complete(score([(model, policy)], lives, seed, progress, edges=edges))
+    now, state = 0.0, None
+    if history is not None:
+        past = assessed(model, history, seed)
+        state = state_to_plan_from(past, bool(check_policy(past.model, policy).memory))
+        model, now = past.model, past.time
+    check_gaps(model, check_policy(model, policy), now)
+    counted = period is not None or model.horizon - now <= MAX_PERIODS * year_of(model)
+    edges = annual_edges(model, period, now) if counted else None
+    (tally,) = complete(
+        score([(model, policy)], lives, seed, progress, initial_state=state, edges=edges)
+    )
     return warned(evaluation_of(model, tally, edges))
 
 

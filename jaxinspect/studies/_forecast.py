@@ -48,13 +48,13 @@ def forecast(
             if is_traced((model, policy, key)):
                 raise InputError("under jit, grad or vmap, history must be the result of `assess`.")
             history = assess(model, history)
-        _check_assessed(model, history.model)
+        check_assessed(model, history.model)
         model = tied_to(model, history._history.clock)
         state = state_to_plan_from(history, policy.memory is not None)
     return smoothed(model, policy, key, paths, softness, state, period, nodes)
 
 
-def _check_assessed(model: Model, assessed: Model) -> None:
+def check_assessed(model: Model, assessed: Model) -> None:
     """The posterior rests on every key but the prices."""
     ours, theirs = dotted(model.to_dict()), dotted(assessed.to_dict())
     for key in ours | theirs:

@@ -19,6 +19,7 @@ from jaxinspect.support._errors import InputError, prefixed, shown, suggestion
 from jaxinspect.support._text import (
     WRITING,
     PathLike,
+    csv_bytes,
     decode,
     detect_encoding,
     read_bytes,

@@ -1,12 +1,15 @@
 """Reading text as people save it, and writing files so that none is ever left half written."""
 
 import codecs
+import csv
+import io
 import os
 import re
 import shutil
 import threading
 import uuid
 import warnings
+from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
@@ -136,3 +139,18 @@ def _write_and_rename(path: PathLike, content: str | bytes) -> None:
     finally:
         if os.path.lexists(scratch):
             scratch.unlink()
+
+
+def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    # Without the byte-order mark, Excel takes the names for a legacy code page.
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
+    formula = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
+    return f"'{value}" if formula else value

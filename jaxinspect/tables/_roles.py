@@ -213,3 +213,9 @@ ACTION = Role(
 )
 
 WITH_EFFECT = (CENSORED, STATUS, POPULATION, COUNT, ENTRY, FOUND, ACTION)
+ENTERED = Role(
+    "",
+    "the dates of entry into service",
+    ("entered entry inservice inservicedate entrydate entryintoservice enteredservice",),
+    "entered installed installation commissioned",
+)

@@ -5,8 +5,7 @@ import openpyxl
 import pytest
 
 import jaxinspect as ji
-from jaxinspect.fleets._table import FleetTable
-from jaxinspect.model import dotted, example_text
+from jaxinspect.model import FleetTable, dotted, example_text
 
 FILES = Path(__file__).parents[1] / "tables" / "files"
 

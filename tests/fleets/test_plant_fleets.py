@@ -8,7 +8,7 @@ import pytest
 
 import jaxinspect as ji
 from jaxinspect.fleets._folder import FleetFolder
-from jaxinspect.fleets._table import FleetTable
+from jaxinspect.model import FleetTable
 from jaxinspect.search import Caps
 
 FORMATS = Path(__file__).parents[1] / "project/formats"

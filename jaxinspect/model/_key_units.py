@@ -2,7 +2,7 @@
 
 import re
 
-from jaxinspect.model import Model, unit_of
+from jaxinspect.model._component import Model, unit_of
 from jaxinspect.support import InputError, shown
 from jaxinspect.tables import factor, unit_named
 

@@ -6,12 +6,20 @@ import warnings
 from dataclasses import Field
 from typing import Any
 
-from jaxinspect.fleets._key_units import key_scale
-from jaxinspect.histories import ENTERED
-from jaxinspect.model import Distribution, Model, dotted, model_keys
-from jaxinspect.search import Caps
+from jaxinspect.model._component import Model, dotted, model_keys
+from jaxinspect.model._distribution import Distribution
+from jaxinspect.model._key_units import key_scale
 from jaxinspect.support import InputError, prefixed, shown, suggestion
-from jaxinspect.tables import Table, TableLike, duration, is_fault, read_table, split_header, words
+from jaxinspect.tables import (
+    Table,
+    TableLike,
+    duration,
+    is_fault,
+    read_table,
+    roles,
+    split_header,
+    words,
+)
 from jaxinspect.tables import key as plain
 
 MAX_COMPONENTS = 100_000
@@ -27,7 +35,9 @@ _LISTS_OF_TIMES = ("schedule.dates", "schedule.turnarounds")
 class FleetTable:
     """Reading refuses a bad header. A bad row raises only when its model is asked for."""
 
-    def __init__(self, model: Model, source: TableLike, **reading: Any) -> None:
+    def __init__(
+        self, model: Model, source: TableLike, most: int = MAX_COMPONENTS, **reading: Any
+    ) -> None:
         self._model = model
         self._defaults = dotted(model.to_dict())
         self._keys = known = model_keys(model)
@@ -37,10 +47,10 @@ class FleetTable:
         self.table = table = read_table(
             source, expected=lambda name: bool(_key_of(name, keys)), keep_wide_rows=True, **reading
         )
-        if len(table) > MAX_COMPONENTS:
+        if len(table) > most:
             raise InputError(
                 f"{table.name}: has {len(table):,} components, but the limit is "
-                f"{MAX_COMPONENTS:,}. Split the table."
+                f"{most:,}. Split the table."
             )
         with prefixed(f"{table.name}: "):
             self._columns = _columns(table, keys, list(self._defaults))
@@ -52,7 +62,12 @@ class FleetTable:
         self._warn_of_unknowns()
 
     def model(self, index: int) -> Model:
-        """The row's component. An empty cell keeps the model's value."""
+        changes = self.changes(index) | {"name": self.names[index]}
+        with prefixed(f"{self.table.name}: row {self.table.row_numbers[index]}: "):
+            return self._model.replace(changes)
+
+    def changes(self, index: int) -> dict[str, Any]:
+        """The row's cells, by key. An empty one keeps the model's value."""
         table, name = self.table, self.names[index]
         if problem := table.too_wide.get(table.row_numbers[index]):
             raise InputError(f"{table.name}: {problem}")
@@ -63,17 +78,15 @@ class FleetTable:
         if self._first[name] != index:
             problem = f"{shown(name)} is also in row {table.row_numbers[self._first[name]]}."
             raise table.error(index, self._columns["name"], f"{problem} Give each its own name.")
-        changes = {
+        return {
             key: self._value(index, key, column)
             for key, column in self._columns.items()
             if self._is_given(index, key)
         }
-        with prefixed(f"{table.name}: row {table.row_numbers[index]}: "):
-            return self._model.replace(changes | {"name": name})
 
-    def caps(self, index: int) -> Caps:
+    def caps(self, index: int) -> tuple[float | None, float | None]:
         """The row's own, on the failure probability over the life and in a year."""
-        return Caps(*(self._cap(index, column) for column in self._caps))
+        return self._cap(index, self._caps[0]), self._cap(index, self._caps[1])
 
     def _cap(self, index: int, column: int | None) -> float | None:
         table = self.table
@@ -188,7 +201,7 @@ def _other_use(header: str) -> str | None:
         return "cap"
     if plain(split_header(header)[0]) in _ANNUAL_CAPS:
         return "annual cap"
-    rank, name = ENTERED.rank(header), words(header)
+    rank, name = roles.ENTERED.rank(header), words(header)
     # "Installed" and "installation date" are dates, and "installed power" is not.
     dated = rank == 0 or (rank is not None and (len(name) == 1 or "date" in name))
     return "entered" if dated else None
@@ -215,7 +228,7 @@ def _columns(table: Table, keys: list[str], present: list[str]) -> dict[str, int
             )
         ] or [spellings[s] for s in difflib.get_close_matches(plain(name), spellings, 1, 0.75)]
         # Tables from before dates of entry were read may hold several columns that look like one.
-        if key == "entered" and key in found and ENTERED.rank(header):
+        if key == "entered" and key in found and roles.ENTERED.rank(header):
             unused.append(header)
             continue
         if key in found:

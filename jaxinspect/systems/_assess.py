@@ -1,0 +1,285 @@
+"""What the findings on some members imply for all of them, and for the system."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxinspect.execution import Study, complete
+from jaxinspect.histories import (
+    REPLICATES,
+    Assessment,
+    Curve,
+    History,
+    HistoryTable,
+    checked_target,
+    risk_text,
+    state_to_plan_from,
+    target_lines,
+)
+from jaxinspect.model import (
+    TIME_TOLERANCE,
+    Policies,
+    System,
+    check_policies,
+    clock_of,
+    entered_on,
+    never_act,
+    year_of,
+)
+from jaxinspect.support import Displayed, InputError, Summary, figure, headed, shown, with_unit
+from jaxinspect.systems._evaluation import SystemEvaluation, evaluated
+from jaxinspect.systems._members import Structure
+from jaxinspect.systems._pasts import assessing_all
+from jaxinspect.systems._request import SystemRequest
+from jaxinspect.tables import TableLike
+
+_MOST_SHOWN, _MOST_CAUTIONS = 40, 10
+
+
+@dataclass(frozen=True, eq=False)
+class SystemAssessment(Displayed):
+    """A system at `time`, given all its members' findings, and its future if nothing more is done.
+
+    `failure_probability` is by the horizon, and includes that of being `already_failed`, unseen.
+    `members` has each one's `Assessment` on all the findings, and `on_own_findings` its failure
+    probability without the others'. `shared_draws` has, by key, the mean and the standard deviation
+    of the system's normal draw, which were 0 and 1. The targets are as for one component.
+    """
+
+    time: float
+    failure_probability: float
+    already_failed: float
+    stderr: dict[str, float]
+    period_edges: tuple[float, ...]
+    annual_failure_probability: tuple[float, ...]
+    shared_draws: dict[str, tuple[float, float]]
+    target: float | None
+    target_date: float | None
+    annual_target: float | None
+    annual_target_date: float | None
+    cautions: tuple[str, ...]
+    members: Mapping[str, Assessment] = field(repr=False)
+    on_own_findings: Mapping[str, float] = field(repr=False)
+    system: System = field(repr=False)
+    _structure: Structure = field(repr=False)
+    _given: System = field(repr=False)
+
+    def when(self, time: float) -> str:
+        """The day of a time in service if that is known, and else the time, in words."""
+        clock, unit = clock_of(self.system.model), self.system.model.units.time
+        return clock.date(time) if clock else with_unit(figure(time, 4), unit)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``jaxinspect assess --json`` prints."""
+        members = {
+            name: {key: value for key, value in each.to_dict().items() if "target" not in key}
+            | {
+                "inspections": len(each._history.surveys),
+                "on_own_findings": self.on_own_findings[name],
+            }
+            for name, each in self.members.items()
+        }
+        hidden = {"members", "on_own_findings", "system", "_structure", "_given"}
+        return {key: value for key, value in vars(self).items() if key not in hidden} | {
+            "members": members
+        }
+
+    def member_table(self, most: int = _MOST_SHOWN) -> Summary:
+        """The likeliest to fail come first."""
+        names = sorted(self.members, key=lambda name: -self.members[name].failure_probability)
+        size = headed("largest defect", self.system.model.units.size)
+        columns = {
+            "member": lambda name, _: name,
+            "inspections": lambda _, each: str(len(each._history.surveys) or "none"),
+            size: lambda _, each: figure(each.largest_size),
+            "failure probability": lambda _, each: risk_text(
+                each.failure_probability, each.stderr["failure_probability"]
+            ),
+        }
+        if self.shared_draws:
+            columns["on its own findings alone"] = lambda name, _: figure(
+                self.on_own_findings[name]
+            )
+            columns["change from the others'"] = lambda name, each: (
+                f"{each.failure_probability / self.on_own_findings[name] - 1:+.0%}"
+                if self.on_own_findings[name] > 0
+                else "–"
+            )
+        if self.members[names[0]].action is not None:
+            columns["action"] = lambda _, each: each.action
+            columns["next inspection"] = lambda _, each: (
+                "none" if each.next_inspection is None else self.when(each.next_inspection)
+            )
+        rows = [
+            [cell(name, self.members[name]) for cell in columns.values()] for name in names[:most]
+        ]
+        more = [f"{len(names) - most:,} more members are in the JSON."] * (len(names) > most)
+        return Summary("Members", (), list(columns), rows, more)
+
+    def statements(self) -> list[str]:
+        """The system's risk, and what the findings say of the draws that members share."""
+        model, annual = self.system.model, self.annual_failure_probability
+        risk = risk_text(self.failure_probability, self.stderr["failure_probability"])
+        lines = [
+            f"If nothing more is done, the system fails by {self.when(model.horizon)} with a probability of {risk}."
+        ]
+        if self.already_failed:
+            already = risk_text(self.already_failed, self.stderr["already_failed"])
+            lines.append(f"That includes {already} for its having failed already, unseen.")
+        lines.append(
+            f"Up to {self.when(self.period_edges[1])} the probability is {figure(annual[0], 2)}."
+        )
+        for key, (mean, spread) in self.shared_draws.items():
+            lines.append(
+                f"The findings put the shared part of {key} {abs(mean):.2f} standard deviations "
+                f"{'above' if mean > 0 else 'below'} what was assumed, and leave {min(spread, 1):.0%} of its spread."
+            )
+        return lines
+
+    def _summary(self) -> Summary:
+        model, table = self.system.model, self.member_table()
+        targets = (self.target, self.target_date), (self.annual_target, self.annual_target_date)
+        period = self.period_edges[1] - self.period_edges[0]
+        lines = [*target_lines(model, targets, period, self.when), *self.statements()]
+        notes = [*table.notes, "Each ± is a 95% interval for the sampling error alone."]
+        notes += [f"Caution: {caution}" for caution in self.cautions]
+        title = f"Assessment of {model.name or 'the system'} at {self.when(self.time)}"
+        return table._replace(title=title, lines=lines, notes=notes)
+
+
+def assess_system(
+    model: System,
+    history: TableLike,
+    *,
+    at: Any = None,
+    policy: Policies | None = None,
+    target: float | None = None,
+    period: float | None = None,
+    entered: Any = None,
+    seed: int = 0,
+    max_annual_failure_probability: float | None = None,
+    **reading: Any,
+) -> SystemAssessment:
+    request, policies = (
+        SystemRequest(seed=seed, period=period),
+        policy and check_policies(model, policy),
+    )
+    annual = checked_target("max_annual_failure_probability", max_annual_failure_probability)
+    targets, table = (
+        (checked_target("target", target), annual),
+        HistoryTable(history, fleet=True, **reading),
+    )
+    table.match(model.members)
+    entry = None if entered is None else ("--entered", entered)
+    histories = {name: table.history(each, name, entry) for name, each in model.members.items()}
+    system, latest = (
+        _dated(model, histories),
+        max(histories.values(), key=lambda each: (each.last, bool(each.clock))),
+    )
+    now = latest.last if at is None else table.moment(system.model, latest, at)
+    if now >= system.model.horizon * (1 - TIME_TOLERANCE):
+        raise InputError(
+            f"{table.name}: reaches the horizon, so no life is left. Lengthen the model's horizon."
+        )
+    result = complete(_assessing(request, model, system, histories, now, policies or None, targets))
+    for caution in result.cautions:
+        warnings.warn(caution, stacklevel=3)
+    return result
+
+
+def _dated(system: System, histories: dict[str, History]) -> System:
+    """With the date of entry that the findings give, which all members share."""
+    entries = {each.clock.entered: name for name, each in histories.items() if each.clock}
+    if len(entries) > 1:
+        first, second, *_ = entries.values()
+        raise InputError(
+            f"{histories[first].source}: {shown(first)} and {shown(second)} entered service on "
+            "different dates, but a system's members share one clock. Give one date, and record a "
+            "later member's arrival as a repair."
+        )
+    if not entries:
+        return system
+    return system.replace({"entered": entered_on(system.model, next(iter(entries))).entered})
+
+
+def _assessing(
+    request: SystemRequest,
+    given: System,
+    system: System,
+    histories: dict[str, History],
+    now: float,
+    policies: Policies | None,
+    targets: tuple[float | None, float | None],
+) -> Study[SystemAssessment]:
+    model = system.model
+    structure, members, alone = yield from assessing_all(
+        system, histories, now, request.seed, policies, request.period
+    )
+    idle = dict.fromkeys(members, never_act(model).replace(dates=[]))
+    found = yield from evaluated(request, structure, idle)
+    curve, (target, annual) = _curve(found), targets
+    cautions = [
+        f"{kind.names[0]}: {text}"
+        for kind in structure.kinds
+        for text in members[kind.names[0]].cautions
+    ]
+    if len(cautions) > _MOST_CAUTIONS:
+        cautions[_MOST_CAUTIONS:] = [
+            f"{len(cautions) - _MOST_CAUTIONS:,} more cautions are with the members."
+        ]
+    if structure.evidence.poor:
+        cautions.append(
+            "The findings pin the shared draws down more closely than the sample can follow, so the "
+            "figures are rough. Try other seeds, and check that the members' means fit the findings."
+        )
+    length = request.period or year_of(model)
+    return SystemAssessment(
+        now,
+        found.mean.failure_probability,
+        found.already_failed,
+        {
+            "failure_probability": found.stderr.failure_probability,
+            "already_failed": float(found._firsts[0].stderr),
+        },
+        found.period_edges or (),
+        found.annual_failure_probability or (),
+        structure.evidence.moments if structure.evidence.keys else {},
+        target,
+        target and curve.last_under(target, model.horizon),
+        annual,
+        annual and curve.annual(length).last_under(annual, model.horizon),
+        (*cautions, *filter(None, [found.caveat])),
+        members,
+        alone,
+        system,
+        structure,
+        given,
+    )
+
+
+def _curve(found: SystemEvaluation) -> Curve:
+    firsts = found._firsts
+    parts = np.array_split(np.arange(len(firsts.counts)), REPLICATES)
+    risks = np.array([firsts.sums[:, part].sum(1) / firsts.counts[part].sum() for part in parts])
+    return Curve(np.array(found.period_edges), np.maximum(risks.cumsum(1), 0))
+
+
+def structure_of(
+    system: System, history: Any, seed: int, remembers: bool
+) -> tuple[Structure, SystemAssessment | None]:
+    """As it stands: new, or after a table of findings or its assessment."""
+    if history is None:
+        return Structure.of(system), None
+    if not isinstance(history, SystemAssessment | Assessment):
+        history = assess_system(system, history, seed=seed)
+    if isinstance(history, Assessment) or system not in (history.system, history._given):
+        raise InputError(
+            "history is an assessment under another model. Assess the table with this system, or "
+            "give the table itself."
+        )
+    for each in history.members.values():
+        state_to_plan_from(each, remembers)
+    return history._structure, history

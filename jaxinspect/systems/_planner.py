@@ -1,0 +1,197 @@
+"""One kind of member on its own deck of paths: the ledgers of its policies, and their descents."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxinspect.execution import Job, Study
+from jaxinspect.model import Numbers, Policy
+from jaxinspect.search import (
+    BATCH,
+    MOST_POLICIES,
+    Batched,
+    Candidate,
+    Descent,
+    Layout,
+    Point,
+    Problem,
+    Setup,
+    Smoothed,
+    SmoothedProblem,
+    Table,
+    dealt,
+    memory_may_pay,
+    on_the_grid,
+    policy_at,
+    trimmed,
+    with_memory,
+)
+from jaxinspect.simulation import Dynamics, Thresholds
+from jaxinspect.smoothing import smoothable
+from jaxinspect.systems._coupling import Setting, ledger_of
+from jaxinspect.systems._moves import MemberMoves
+
+T = TypeVar("T")
+# One batch cannot show that a member's failures have changed by more than these factors.
+_CHANGES = (0.2, 3.0)
+
+
+class Pace(NamedTuple):
+    """A descent's steps, the first step's length and the first softness."""
+
+    steps: int
+    rate: float
+    softness: float
+
+
+class Pricing(NamedTuple):
+    """What a descent is charged, with `prices` for the system's risks and the member's own.
+
+    All kinds descend at once, so the price of failures follows their ratio to `usual`, to the power
+    `crowding`, as if the others moved alike.
+    """
+
+    setting: Setting
+    prices: Numbers
+    usual: Numbers
+    crowding: Numbers
+
+    def charges(self, ledger: Numbers) -> tuple[Numbers, Numbers]:
+        """What the kind would pay alone, and for its part in the failures of others."""
+        parts, groups = self.setting.parts(ledger)
+        return parts.cost - groups, groups + (self.prices * parts.risks).sum()
+
+
+@dataclass(frozen=True)
+class _Slopes(Smoothed):
+    def __call__(
+        self,
+        dynamics: Dynamics,
+        setup: Setup,
+        point: Point,
+        index: Array,
+        softness: Array,
+        _: Array,
+    ) -> tuple[Point, Array, Array]:
+        number, pricing = index + (setup.words[0] % 1024).astype(index.dtype), setup.table.setting
+
+        def objective(at: Point) -> Array:
+            curves = self.batch(dynamics, policy_at(setup, at), setup.table, number, softness)
+            own, shared = pricing.charges(ledger_of(curves, len(pricing.setting.shares)))
+            change = jax.lax.stop_gradient(jnp.clip(shared / pricing.usual, *_CHANGES))
+            return (own + shared * change**pricing.crowding) / setup.cost
+
+        cost, slope = jax.value_and_grad(objective)(point)
+        return jax.tree.map(jnp.nan_to_num, slope), cost * setup.cost, 0 * setup.price
+
+
+@dataclass(frozen=True)
+class _Ledgers(Batched):
+    """Of so many policies, as means over the first so many batches."""
+
+    draws: int = 1
+
+    def __call__(
+        self, dynamics: Dynamics, policies: Thresholds, table: Table, count: Array, batches: Array
+    ) -> Array:
+        def ledger(number: Array) -> Array:
+            own = jax.tree.map(lambda leaf: leaf[number // batches], policies)
+            return ledger_of(self.batch(dynamics, own, table, number % batches, 0.0), self.draws)
+
+        def add(number: Array, sums: Array) -> Array:
+            total = sums[number // batches] + ledger(number) / batches
+            return jax.lax.dynamic_update_index_in_dim(sums, total, number // batches, 0)
+
+        periods = 1 if dynamics.periods is None else len(dynamics.periods) - 1
+        none = jnp.zeros((MOST_POLICIES, self.draws, 3 * (self.shape.nodes + 3) + periods))
+        return jax.lax.fori_loop(0, count * batches, add, none)
+
+
+class Planner:
+    """Plain lists have kernels of their own, which are far quicker. Work is done inside `visit`.
+
+    Unless it `keeps` its deck, each visit deals the same one again.
+    """
+
+    def __init__(
+        self, plain: Problem, layout: Layout, draws: int, knots: int, keeps: bool, adapts: bool
+    ) -> None:
+        self._plain, self._layout, self._draws, self._keeps = plain, layout, draws, keeps
+        self._table: Any = None
+        dynamics = smoothable(plain.dynamics, plain.space.model)
+        remembers = adapts and memory_may_pay(dynamics)
+        self.lists = self._problem(layout._replace(shape=layout.shape._replace(reach=0)))
+        self.waits = self._problem(with_memory(layout, dynamics) if remembers else layout)
+        self.moves = MemberMoves(self.lists, self.waits, knots, remembers)
+
+    def _problem(self, layout: Layout) -> SmoothedProblem:
+        problem = SmoothedProblem.of(self._plain, layout, self._table)
+        slopes = _Slopes(layout.shape, layout.firsts, layout.laters)
+        problem.descent = Descent(slopes, self._plain.descent.optimizer, capped=False, alone=True)
+        return problem
+
+    @property
+    def samples(self) -> int:
+        return self.lists.samples + self.waits.samples
+
+    def visit(self, work: Study[T]) -> Study[T]:
+        if self._table is None:
+            self._table = (yield from dealt(self._plain, self._layout)).table
+        found = yield from work
+        if not self._keeps:
+            self._table = None
+        return found
+
+    def policy(self, candidate: Candidate) -> Policy:
+        return self.lists.space.policy(trimmed(candidate))
+
+    def ledgers(self, candidates: list[Candidate], batches: int) -> Study[np.ndarray]:
+        """A candidate's ledger is always the same, so that two can be compared closely."""
+        places: dict[bytes, int] = {}
+        same = [places.setdefault(each.key, index) for index, each in enumerate(candidates)]
+        jobs, groups = [], []
+        for problem in (self.lists, self.waits):
+            own = [i for i in places.values() if self._problem_for(candidates[i]) is problem]
+            parts = max(-(-len(own) // MOST_POLICIES), min(len(own), 2))
+            for group in (own[first::parts] for first in range(parts)):
+                jobs.append(self._job(problem, [candidates[i] for i in group], batches))
+                groups.append(group)
+        found = {
+            i: x for g, some in zip(groups, (yield jobs), strict=True) for i, x in zip(g, some)
+        }
+        return np.nan_to_num(np.array([found[index] for index in same]), nan=1e9)
+
+    def _problem_for(self, candidate: Candidate) -> SmoothedProblem:
+        return self.lists if candidate.wait is None else self.waits
+
+    def _job(self, problem: SmoothedProblem, candidates: list[Candidate], batches: int) -> Job:
+        layout, places = problem.layout, np.arange(MOST_POLICIES) % len(candidates)
+        # Hard decisions on counts need more of the scores than soft ones do.
+        carried = layout.shape.carried * (2 if self._table.deck.edges[0] is None else 1)
+        shape = layout.shape._replace(carried=carried)
+        policies = jax.tree.map(
+            lambda *leaves: np.array(leaves, np.float32)[places],
+            *map(problem.thresholds, candidates),
+        )
+        arguments = policies, self._table, *np.array([len(candidates), batches], np.int32)
+        kernel = _Ledgers(shape, layout.firsts, layout.laters, self._draws)
+        return Job(kernel, (on_the_grid(problem, layout), *arguments))
+
+    def descend(
+        self, start: Candidate, ledger: np.ndarray, pricing: Pricing, pace: Pace
+    ) -> Study[Candidate]:
+        if not self.moves.has_slopes(start):
+            return start
+        problem, (own, shared) = self._problem_for(start), pricing.charges(ledger)
+        view = dataclasses.replace(problem)
+        vars(view).update(vars(problem), typical_cost=max(own + abs(shared), 1e-20))
+        view.table = self._table._replace(setting=pricing._replace(usual=max(shared, 1e-20)))
+        problem.samples += pace.steps * BATCH
+        view.seed += problem.samples
+        (end,), _ = yield from view.descend([start], pace.steps * BATCH, *pace[1:])
+        return end

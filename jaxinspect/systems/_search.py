@@ -1,0 +1,315 @@
+"""The search for a system's plan. Each kind proposes changes, and the whole plan's cost decides."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxinspect.execution import Progress, Study, together
+from jaxinspect.search import Candidate, distinct
+from jaxinspect.systems._coupling import Setting
+from jaxinspect.systems._moves import MemberMoves, Recipe
+from jaxinspect.systems._planner import Pace
+from jaxinspect.systems._surface import State, Surface
+
+# Bold descents tell basins apart, and gentle ones find the bottom of the best.
+_BOLD, _SECOND, _POLISH = Pace(24, 0.35, 0.7), Pace(30, 0.22, 0.45), Pace(60, 0.12, 0.3)
+_RECIPES = [
+    Recipe(memory, finds, stretch)
+    for memory, finds in ((0.0, 1), (0.6, 2), (0.85, 2), (0.8, 3))
+    for stretch in (1.0, 0.7)
+]
+# A campaign may be followed by so many more, for the members in which it found something.
+_FOLLOW_UPS = (0, 1, 2, 3)
+# Calendars are also tried without the campaigns that are less likely than these.
+_UNLIKELY = (0.02, 0.15, 0.5, 0.85)
+# Changes of calendar are screened on so many kinds, and on this share of the batches.
+_SAMPLE, _SCREEN = 12, 1 / 8
+# The shares of the cost under which a step has gained nothing, and the search has settled.
+_NOTHING, _SETTLED = 1e-4, 1.5e-3
+_MOST_RESPONSES = 6
+# The share of the cost that plainer and rounder rules may lose, at each change.
+_SLACK = 4e-4
+
+# A kind's proposals, from its row and its setting.
+Proposing = Callable[[int, Setting], Study[list[Candidate]]]
+
+
+@dataclass
+class SystemSearch:
+    """`work` is the share of the usual for one kind. After a stage, `best` is the plan found."""
+
+    surface: Surface
+    work: float
+    progress: Progress | None = None
+    best: State = field(init=False)
+    converged: bool = field(default=False, init=False)
+
+    def lists(self) -> Study[None]:
+        """Each member gets a list of dates."""
+        yield from self.start(self._moves(0).first_calendars())
+        yield from self._improve(_SECOND, self._many(8, 2))
+        self._report(0.3)
+
+    def waits(self) -> Study[None]:
+        """Go on from lists to waits and memory."""
+        listed, calendar = self.best, self._calendar
+        runs = [calendar]
+        for _ in _FOLLOW_UPS[1:]:
+            runs.append(runs[-1] | np.append(False, runs[-1][:-1]))
+        runs = [*runs[: len(runs) * self._shares_campaigns], np.ones_like(calendar)]
+        remembers = any(each.moves.remembers for each in self.surface.planners)
+        ways = list(itertools.product([r for r in _RECIPES if remembers or not r.memory], runs))
+
+        def adapted(way: tuple[Recipe, np.ndarray]) -> Callable[[int], list[Candidate]]:
+            return lambda row: [self._moves(row).adapted(listed.candidates[row], *way)]
+
+        order, plan = yield from self._screened(list(map(adapted, ways)))
+        # Rules on several finds look poor until their waits have been tuned, and so do long runs.
+        marks = [(ways[i][0].finds, ways[i][1].sum() * self._shares_campaigns) for i in order]
+        firsts = [order[marks.index(mark)] for mark in dict.fromkeys(marks)]
+        patient = [i for i in firsts if ways[i][0].finds == 2][:1]
+        chosen = list(dict.fromkeys([*patient, *firsts, *order]))[: self._many(12, 1)]
+        states, tried = (yield from plan(chosen)), [listed]
+        for pace in (_BOLD, _SECOND, _SECOND):
+            ends = yield from self.surface.descended(states, self._shorter(pace))
+            tried += ends
+            states = sorted(ends, key=self.surface.merit)[: -(-len(ends) // 2)]
+        self.best = min(tried[1:], key=self.surface.merit)
+        self._report(0.55)
+        yield from self._respond(
+            [[(s.candidates[r], s.ledgers[r]) for s in tried] for r in self._rows]
+        )
+        yield from self._improve(_SECOND, self._many(5, 1))
+        self._adopt([listed])
+        self._report(0.8)
+
+    def finish(self, tidy: bool = True) -> Study[None]:
+        """From here on no saving makes up for a risk over a cap."""
+        self.surface.goal.finishing = True
+        yield from self._descend(_POLISH)
+        if self.surface.goal.capped:
+            yield from self._improve(_SECOND, self._many(5, 3))
+        for _ in range(self._many(4, 0) * tidy):
+            if not (yield from self._tidy(MemberMoves.plainer)):
+                break
+        yield from self._tidy(MemberMoves.rounded)
+
+    def start(self, calendars: list[np.ndarray]) -> Study[None]:
+        """From the best of these, with every member in every campaign."""
+        middle = calendars[len(calendars) // 2]
+        (self.best,) = yield from self.surface.judged(
+            [[self._moves(r).on(middle) for r in self._rows]]
+        )
+        changes = [lambda row, each=each: [self._moves(row).on(each)] for each in calendars]
+        order, plan = yield from self._screened(changes)  # type: ignore[arg-type]
+        self._adopt((yield from plan(order[: self._many(4, 2)])))
+
+    def rules(self) -> Study[None]:
+        """Choose the thresholds, and leave the dates."""
+        for _ in range(2):
+            yield from self._descend(_SECOND)
+            yield from self._try(lambda moves, own: moves.other_rules(own))
+
+    @property
+    def _rows(self) -> range:
+        return range(len(self.surface.planners))
+
+    def _moves(self, row: int) -> MemberMoves:
+        return self.surface.planners[row].moves
+
+    @property
+    def _shares_campaigns(self) -> bool:
+        return bool(self.surface.structure.system.campaign)
+
+    @property
+    def _calendar(self) -> np.ndarray:
+        return np.any([each.dates for each in self.best.candidates], axis=0)
+
+    @property
+    def _share(self) -> float:
+        """Of the usual work, for each kind. Time must stay linear in their number."""
+        return min(self.work * max(2 / len(self._rows), 1 / 40), max(self.work, 1))
+
+    def _many(self, usual: int, least: int) -> int:
+        return max(round(usual * self._share**0.5), least)
+
+    def _shorter(self, pace: Pace) -> Pace:
+        return pace._replace(steps=max(round(pace.steps * self._share**0.25), 4))
+
+    @property
+    def _few(self) -> int:
+        return max(round(self.surface.batches * _SCREEN), 2)
+
+    def _report(self, done: float) -> None:
+        if self.progress:
+            self.progress(done)
+
+    def _adopt(self, states: list[State]) -> None:
+        self.best = min([self.best, *states], key=self.surface.merit)
+
+    def _improve(self, pace: Pace, rounds: int) -> Study[None]:
+        for _ in range(rounds):
+            before = self.surface.merit(self.best)
+            calendar = self._calendar if self._shares_campaigns else None
+            yield from self._try(lambda moves, own, dates=calendar: moves.neighbours(own, dates))  # type: ignore[misc]
+            if self._shares_campaigns:
+                yield from self._move_campaigns()
+            yield from self._descend(pace, mutants=self._many(3, 0) - 1)
+            self.converged = before - self.surface.merit(self.best) < _SETTLED
+            if self.converged:
+                return
+
+    def _try(self, others: Callable[[MemberMoves, Candidate], list[Candidate]]) -> Study[None]:
+        """The changes that no slope sees."""
+
+        def proposed(row: int, setting: Setting) -> Study[list[Candidate]]:
+            changes = others(self._moves(row), self.best.candidates[row])
+            return (yield from self._ranked(row, setting, changes))[: self._many(8, 3)]
+
+        yield from self._sweep(proposed)
+
+    def _descend(self, pace: Pace, mutants: int = 0) -> Study[None]:
+        def proposed(row: int, setting: Setting) -> Study[list[Candidate]]:
+            own, surface = self.best.candidates[row], self.surface
+            others = self._moves(row).mutants(own, 2 * mutants) if mutants > 0 else []
+            # One kind alone would leave a core idle.
+            starts = [own, *(yield from self._ranked(row, setting, others))[:mutants]]
+            starts *= 1 + (len(self._rows) == len(starts) == 1)
+            descents = [
+                surface.descent(self.best, row, setting, s, self._shorter(pace)) for s in starts
+            ]
+            return (yield from together(descents))
+
+        yield from self._sweep(proposed)
+
+    def _ranked(
+        self, row: int, setting: Setting, others: list[Candidate]
+    ) -> Study[list[Candidate]]:
+        if not others:
+            return []
+        every = [self.best.candidates[row], *others]
+        ledgers = yield from self.surface.planners[row].ledgers(every, self._few)
+        merits = self.surface.merits(self.best, row, setting, ledgers, rough=True)
+        # Of those that come to the same, one is enough.
+        levels, order = np.unique(merits, return_index=True)
+        return [every[index] for index in order[levels != 0]]
+
+    def _sweep(self, proposed: Proposing) -> Study[None]:
+        settings = yield from self.surface.settings(self.best)
+
+        def options(row: int) -> Study[list[tuple[Candidate, np.ndarray]]]:
+            own, planner = self.best.candidates[row], self.surface.planners[row]
+            others = [
+                c for c in distinct((yield from proposed(row, settings[row]))) if not c.same(own)
+            ]
+            ledgers = yield from planner.ledgers(others, self.surface.batches)
+            return list(zip(others, ledgers, strict=True))
+
+        yield from self._respond((yield from self.surface.each(options)))
+
+    def _respond(self, options: list[list[tuple[Candidate, np.ndarray]]]) -> Study[None]:
+        """Each kind picks its best as if the others stood still. Those that gain most may change."""
+        surface = self.surface
+        options = [[own, *more] for *own, more in zip(*self.best[:2], options, strict=True)]  # type: ignore[list-item]
+        for _ in range(_MOST_RESPONSES):
+            best, picks, settings = self.best, [], (yield from surface.settings(self.best))
+            for row, own in enumerate(options):
+                ledgers = np.array([best.ledgers[row], *(ledger for _, ledger in own)])
+                merits = surface.merits(best, row, settings[row], ledgers)
+                if merits.min() < -_NOTHING / len(options):
+                    picks.append((merits.min(), row, *own[merits.argmin() - 1]))
+            picks.sort(key=lambda pick: pick[0])
+            counts = np.unique(np.geomspace(1, len(picks), 6).round()) if picks else []
+            self._adopt(
+                (yield from self._changed([[p[1:] for p in picks[: int(n)]] for n in counts]))
+            )
+            if self.best is best:
+                return
+
+    def _changed(self, changes: list[list[tuple]]) -> Study[list[State]]:
+        """The plan with each list of rows, policies and ledgers."""
+        plans = [list(self.best.candidates) for _ in changes]
+        ledgers = [self.best.ledgers.copy() for _ in changes]
+        for plan, own, change in zip(plans, ledgers, changes, strict=True):
+            for row, plan[row], own[row] in change:  # noqa: B007
+                pass
+        return (yield from self.surface.joined(plans, ledgers))
+
+    def _move_campaigns(self) -> Study[None]:
+        best, old = self.best, self._calendar
+        likely = [old & (best.held[self.surface.cells] > chance) for chance in _UNLIKELY]
+        every = {each.tobytes(): each for each in [*likely, *self._moves(0).calendars(old)]}
+        every.pop(old.tobytes(), None)
+
+        def change(new: np.ndarray) -> Callable[[int], list[Candidate]]:
+            return lambda row: self._moves(row).moved(best.candidates[row], old, new)
+
+        order, plan = yield from self._screened(list(map(change, every.values())))
+        states = yield from plan(order[: self._many(6, 2)])
+        if any(each.wait is not None for each in best.candidates) and self._many(2, 0):
+            # Waits must follow their dates before the two can be judged.
+            states += yield from self.surface.descended(
+                states[: self._many(2, 0)], self._shorter(_SECOND)
+            )
+        self._adopt(states)
+
+    def _screened(
+        self, changes: list[Callable[[int], list[Candidate]]]
+    ) -> Study[tuple[list[int], Any]]:
+        """Rank changes to all kinds at once. Each gives the ways in which a kind may take part.
+
+        With their order comes a study that makes the plans of some of them.
+        """
+        best, surface, count = self.best, self.surface, len(self._rows)
+        settings = yield from surface.settings(best)
+        sample = np.sort(self._moves(0).random.permutation(count)[:_SAMPLE]).tolist()
+
+        def picked(row: int, chosen: Any, batches: int) -> Study[list[tuple]]:
+            """Its way in each change, as if campaigns were free; and first, no change."""
+            ways = [[best.candidates[row]], *(changes[index](row) for index in chosen)]
+            every = list(itertools.chain.from_iterable(ways))
+            ledgers = yield from surface.planners[row].ledgers(every, batches)
+            free = settings[row]._replace(slopes=settings[row].slopes._replace(campaigns=0))
+            merits = surface.merits(best, row, free, ledgers, rough=batches < surface.batches)
+            parts = np.split(np.arange(len(every)), np.cumsum(list(map(len, ways)))[:-1])
+            return [(row, every[i], ledgers[i]) for i in (p[merits[p].argmin()] for p in parts)]
+
+        def plan(chosen: list[int]) -> Study[list[State]]:
+            picks = yield from surface.each(lambda row: picked(row, chosen, surface.batches))
+            return (yield from self._changed(list(map(list, zip(*picks, strict=True)))[1:]))
+
+        picks = yield from surface.each(
+            lambda row: picked(row, range(len(changes)), self._few), sample
+        )
+        left = np.setdiff1d(self._rows, sample)
+        self.best = best._replace(ledgers=surface.uninspected(best.ledgers, left))
+        rough, *trials = yield from self._changed(list(map(list, zip(*picks, strict=True))))
+        self.best, scale = best, count / len(sample)
+        guesses = [
+            surface.goal.estimate(best.totals, rough.totals, t.totals, np.s_[:], scale)
+            for t in trials
+        ]
+        return np.argsort([surface.goal.merit(each) for each in guesses]).tolist(), plan
+
+    def _tidy(self, forms: Callable[[MemberMoves, Candidate], list[Candidate]]) -> Study[bool]:
+        """Each kind takes the first of its plainer forms that loses next to nothing."""
+        best, surface = self.best, self.surface
+        settings = yield from surface.settings(best)
+
+        def harmless(row: int) -> Study[list[tuple]]:
+            every = [best.candidates[row], *forms(self._moves(row), best.candidates[row])]
+            ledgers = yield from surface.planners[row].ledgers(every, surface.batches)
+            losses = surface.merits(best, row, settings[row], ledgers)[1:]
+            return [
+                (row, every[i], ledgers[i])
+                for i in 1 + np.flatnonzero(losses < _SLACK / len(settings))[:1]
+            ]
+
+        change = list(itertools.chain.from_iterable((yield from surface.each(harmless))))
+        (plainer,) = yield from self._changed([change])
+        if surface.merit(plainer) < surface.merit(best) + 2 * _SLACK:
+            self.best = plainer
+        return bool(change) and self.best is plainer

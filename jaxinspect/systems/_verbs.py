@@ -1,0 +1,80 @@
+"""The public verbs, which take one component or a system."""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from jaxinspect import histories, studies
+from jaxinspect.execution import Progress, complete
+from jaxinspect.model import Policies, System, check_gaps, check_policies
+from jaxinspect.scoring import warned
+from jaxinspect.simulation import warn_of_mixed_units
+from jaxinspect.support import InputError, prefixed
+from jaxinspect.systems._assess import assess_system, structure_of
+from jaxinspect.systems._evaluation import SystemEvaluation, evaluated
+from jaxinspect.systems._forecast import forecast_system
+from jaxinspect.systems._plan import SystemPlan
+from jaxinspect.systems._request import SystemRequest
+from jaxinspect.systems._solving import solved
+
+
+def _evaluate(
+    model: System,
+    policy: Policies,
+    *,
+    progress: Progress | None = None,
+    history: Any = None,
+    **options: Any,
+) -> SystemEvaluation:
+    request, policies = SystemRequest(**options), check_policies(model, policy)
+    remembers = any(each.memory for each in policies.values())
+    structure, _ = structure_of(model, history, request.seed, remembers)
+    for name, member in structure.system.members.items():
+        with prefixed(f"members.{name}: "):
+            check_gaps(member, policies[name], structure.now)
+    warn_of_mixed_units(model.model)
+    return warned(complete(evaluated(request, structure, policies, progress=progress)))
+
+
+def _optimize(
+    model: System,
+    *,
+    method: str = "branch",
+    start: Any = None,
+    bounds: Any = None,
+    progress: Progress | None = None,
+    history: Any = None,
+    **options: Any,
+) -> SystemPlan:
+    for name, given in (("method", method != "branch"), ("start", start), ("bounds", bounds)):
+        if given:
+            raise InputError(f"{name} is for one component's search, not a system's. Leave it out.")
+    request = SystemRequest(**options)
+    structure, assessment = structure_of(model, history, request.seed, request.adaptive)
+    warn_of_mixed_units(model.model)
+    found = complete(solved(request, structure, progress))
+    if not found.converged and request.samples is None:
+        warnings.warn("the search was still gaining. Give it more samples.", stacklevel=3)
+    warned(found.evaluation)
+    # A plan is data, and an optimiser is made of functions.
+    request = dataclasses.replace(request, optimizer=None)
+    return SystemPlan(structure.system, *found, assessment, request, structure)
+
+
+def _either(single: Callable[..., Any], whole: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(single)
+    def verb(*arguments: Any, **options: Any) -> Any:
+        given = inspect.signature(single).bind(*arguments, **options).arguments
+        return (whole if isinstance(given["model"], System) else single)(*arguments, **options)
+
+    verb.__module__ = "jaxinspect"
+    return verb
+
+
+assess = _either(histories.assess, assess_system)
+evaluate = _either(studies.evaluate, _evaluate)
+forecast = _either(studies.forecast, forecast_system)
+optimize = _either(studies.optimize, _optimize)
