@@ -2,7 +2,7 @@
 
 from jaxinspect.search._adaptive import trimmed
 from jaxinspect.search._calibration import safest
-from jaxinspect.search._candidate import Candidate, distinct, to_digits
+from jaxinspect.search._candidate import REPAIR_ROW, Candidate, distinct, to_digits, with_row
 from jaxinspect.search._cap import CapError, Caps, checked_cap, upper_bound
 from jaxinspect.search._coordinates import Point, Setup, policy_at
 from jaxinspect.search._dates import Dates, candidate_times

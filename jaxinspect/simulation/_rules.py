@@ -24,6 +24,8 @@ from jaxinspect.simulation._failure import CONTINUE, ESCALATE, REPAIR, STOP
 # A score that equals a threshold but for rounding does not exceed it.
 _SCORE_ROUNDING = 1e-6
 # The rounding that a long run of waits can gather, in horizons.
+# In a list up to this long, comparing with every entry is quicker than bisecting.
+_MOST_COMPARED = 64
 _DRIFT = LAST_MOMENT
 # A survey that came a little early must not add one just before the horizon: this share of an
 # interval before it.
@@ -71,7 +73,10 @@ def passed(times: Numbers, time: Numbers) -> Numbers:
     """The place in a list of the first of its times after this one."""
     if namespace(times, time) is np:
         return np.searchsorted(times[:-1], time + TIME_ROUNDING, side="right")
-    return jnp.searchsorted(times[:-1], time + TIME_ROUNDING, side="right", method="scan_unrolled")
+    if len(times) > _MOST_COMPARED:
+        return jnp.searchsorted(times[:-1], time + TIME_ROUNDING, "right", method="scan_unrolled")
+    column = jnp.asarray(times)[:-1].reshape(-1, *[1] * jnp.ndim(time))
+    return (column <= time + TIME_ROUNDING).sum(0, dtype=jnp.int32)
 
 
 def around(times: Numbers, time: Numbers) -> tuple[Numbers, Numbers]:

@@ -15,6 +15,7 @@ from jaxinspect.simulation import (
     Dynamics,
     Thresholds,
     by_schedule,
+    once,
     rules,
 )
 from jaxinspect.smoothing._cycles import Births, Cycles
@@ -154,7 +155,13 @@ def lives_of(
         total += rules.background_failure_cost(dynamics, jnp.ones((), times.dtype))
 
     def by_node(values: Array) -> Array:
-        return jnp.zeros(nodes, times.dtype).at[index].add((values * begun).sum(-1), mode="drop")
+        # For many values of a system's draws at once, a product is far quicker than a sum.
+        sums = (
+            (values * begun).sum(-1)
+            if fates.given is None
+            else jnp.einsum("agp,gp->ag", values, begun, precision="highest")
+        )
+        return jnp.zeros(nodes, times.dtype).at[index].add(sums, mode="drop")
 
     age, failing = jnp.clip(fates.lifetime, 1e-9, 2), first.sum(0) * sound
     chanced = (by_hazard * sound).sum(-1)
@@ -222,7 +229,9 @@ def _weights(fates: Fates, onto: Array, firsts: int, worlds: int, renewals: list
         means = means[..., None]
     else:
         belongs *= interpolation(fates.world, worlds)
-        means = jnp.einsum("ekagp,gpw->ekagw", jnp.array(renewals), belongs, precision="highest")
+        # One at a time: XLA is slow to stack the chances themselves.
+        mean = partial(jnp.einsum, "gpw,agp->agw", once(belongs), precision="highest")
+        means = jnp.array([[mean(each) for each in one] for one in renewals])
     leads = jnp.einsum("ekagw,ags->ewgks", means, onto, precision="highest")
     begun = jax.vmap(jax.vmap(partial(_begun, firsts)))(leads)
     return (belongs * begun.swapaxes(1, 2)[:, :, None]).sum(-1)

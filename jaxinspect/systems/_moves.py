@@ -13,11 +13,16 @@ from jaxinspect.search import (
     distinct,
     guess,
     safest,
+    with_row,
+    REPAIR_ROW,
 )
 from jaxinspect.simulation import Purpose, rules, stream
 
 # Significant digits of the thresholds and of the waits, from the roundest.
 _DIGITS = ((2, 1), (2, 2), (3, 2), (3, 3))
+# A threshold under any reading; and so many dates at which a rule may turn from that.
+_ALWAYS, _MOST_TURNS = -0.5, 4
+_UNREACHED = 1e-5
 
 
 class Recipe(NamedTuple):
@@ -60,6 +65,19 @@ class MemberMoves:
         """Inspected in every campaign."""
         return self.allowed([Candidate(self._guess(int(calendar.sum())), dates=calendar)])[0]
 
+    def ways(self, calendar: np.ndarray) -> list[Candidate]:
+        """That, or renewed in each whatever is found."""
+        first = self.on(calendar)
+        return self.allowed([first, *self._renewing(first)[:1]])
+
+    def _renewing(self, own: Candidate) -> list[Candidate]:
+        """Always, or up to each of the first dates. No slope leads there from repairs on finds."""
+        times, dates = np.linspace(0, 1, self._knots), self.dates.times[own.dates]
+        rows = [np.full(self._knots, _ALWAYS)] * bool(len(dates))
+        if self._knots > 1 and self._dynamics.large.output == "found":
+            rows += [times - turn for turn in (dates[1:] + dates[:-1])[:_MOST_TURNS] / 2]
+        return [own._replace(rows=with_row(own.rows, REPAIR_ROW, row)) for row in rows]
+
     def safest(self) -> Candidate:
         return safest(self._lists.problem.space, self.on(np.ones(len(self.dates.times), bool)))[-1]
 
@@ -100,11 +118,12 @@ class MemberMoves:
             lists = [self.dates.nearest(self.dates.times[each], calendar) for each in lists]
             lists += [calendar, *(own.dates ^ (places == k) for k in np.flatnonzero(calendar))]
         # The thresholds of one that is never inspected mean nothing.
-        like = (lambda x: own._replace(dates=x)) if own.dates.any() else self.on
-        return self.allowed([never, *map(like, lists), *self.other_rules(own)])
+        if not own.dates.any():
+            return self.allowed([way for each in lists for way in self.ways(each)])
+        return self.allowed([never, *(own._replace(dates=x) for x in lists), *self.other_rules(own)])
 
     def other_rules(self, own: Candidate) -> list[Candidate]:
-        return self.allowed(self._lists.other_rules(own))
+        return self.allowed([*self._lists.other_rules(own), *self._renewing(own)])
 
     def mutants(self, own: Candidate, count: int) -> list[Candidate]:
         """Too far to be judged before a descent."""
@@ -127,10 +146,20 @@ class MemberMoves:
             lent = self._waits.patient(lent, recipe.memory, recipe.finds)
         return self.allowed([lent._replace(dates=calendar)])[0]
 
-    def plainer(self, own: Candidate) -> list[Candidate]:
-        return [each for each in self.allowed(self._for(own).plainer(own)) if not each.same(own)]
+    def plainer(self, own: Candidate, looks: np.ndarray) -> list[Candidate]:
+        """`looks` has the chance of an inspection on each date."""
+        never = self.on(np.zeros_like(own.dates))
+        if not own.dates.any():
+            return [never] * (not never.same(own))
+        forms = [never, *self._for(own).plainer(own)]
+        if own.wait is not None:
+            listed = Candidate(own.rows, dates=looks > 0.5)
+            forms[1:1] = listed, own._replace(dates=own.dates & (looks > _UNREACHED))
+        # A line that never passes a whole number of finds is as good as flat.
+        flat = own._replace(rows=own.rows.mean(1, keepdims=True) + 0 * own.rows)
+        return [each for each in self.allowed([*forms, flat]) if not each.same(own)]
 
-    def rounded(self, own: Candidate) -> list[Candidate]:
+    def rounded(self, own: Candidate, looks: np.ndarray) -> list[Candidate]:
         space = self._for(own).problem.space
         return distinct([space.rounded(own, *digits) for digits in _DIGITS])
 

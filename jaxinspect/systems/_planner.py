@@ -113,7 +113,7 @@ class _Ledgers(Batched):
 
 
 class Planner:
-    """Plain lists have kernels of their own, which are far quicker. Work is done inside `visit`.
+    """Lists, and waits without memory, have quicker kernels of their own. Work is done inside `visit`.
 
     Unless it `keeps` its deck, each visit deals the same one again.
     """
@@ -126,7 +126,9 @@ class Planner:
         dynamics = smoothable(plain.dynamics, plain.space.model)
         remembers = adapts and memory_may_pay(dynamics)
         self.lists = self._problem(layout._replace(shape=layout.shape._replace(reach=0)))
-        self.waits = self._problem(with_memory(layout, dynamics) if remembers else layout)
+        self.waits = self._problem(layout)
+        self.memories = self._problem(with_memory(layout, dynamics))
+        self._known: dict[tuple[int, bytes], np.ndarray] = {}
         self.moves = MemberMoves(self.lists, self.waits, knots, remembers)
 
     def _problem(self, layout: Layout) -> SmoothedProblem:
@@ -137,14 +139,14 @@ class Planner:
 
     @property
     def samples(self) -> int:
-        return self.lists.samples + self.waits.samples
+        return self.lists.samples + self.waits.samples + self.memories.samples
 
     def visit(self, work: Study[T]) -> Study[T]:
         if self._table is None:
             self._table = (yield from dealt(self._plain, self._layout)).table
         found = yield from work
         if not self._keeps:
-            self._table = None
+            self._table, self._known = None, {}
         return found
 
     def policy(self, candidate: Candidate) -> Policy:
@@ -152,34 +154,30 @@ class Planner:
 
     def ledgers(self, candidates: list[Candidate], batches: int) -> Study[np.ndarray]:
         """A candidate's ledger is always the same, so that two can be compared closely."""
-        places: dict[bytes, int] = {}
-        same = [places.setdefault(each.key, index) for index, each in enumerate(candidates)]
-        jobs, groups = [], []
-        for problem in (self.lists, self.waits):
-            own = [i for i in places.values() if self._problem_for(candidates[i]) is problem]
+        keys, groups = [(batches, each.key) for each in candidates], []
+        new = {key: each for key, each in zip(keys, candidates, strict=True) if key not in self._known}
+        for problem in (self.lists, self.waits, self.memories):
+            own = [key for key, each in new.items() if self._problem_for(each) is problem]
             parts = max(-(-len(own) // MOST_POLICIES), min(len(own), 2))
-            for group in (own[first::parts] for first in range(parts)):
-                jobs.append(self._job(problem, [candidates[i] for i in group], batches))
-                groups.append(group)
-        found = {
-            i: x for g, some in zip(groups, (yield jobs), strict=True) for i, x in zip(g, some)
-        }
-        return np.nan_to_num(np.array([found[index] for index in same]), nan=1e9)
+            groups += [(problem, own[first::parts]) for first in range(parts)]
+        found = yield [self._job(problem, [new[key] for key in own], batches) for problem, own in groups]
+        for (_, own), ledgers in zip(groups, found, strict=True):
+            self._known |= zip(own, np.nan_to_num(ledgers[: len(own)], nan=1e9), strict=True)
+        return np.array([self._known[key] for key in keys])
 
     def _problem_for(self, candidate: Candidate) -> SmoothedProblem:
-        return self.lists if candidate.wait is None else self.waits
+        if candidate.wait is None:
+            return self.lists
+        return self.memories if candidate.memory else self.waits
 
     def _job(self, problem: SmoothedProblem, candidates: list[Candidate], batches: int) -> Job:
         layout, places = problem.layout, np.arange(MOST_POLICIES) % len(candidates)
-        # Hard decisions on counts need more of the scores than soft ones do.
-        carried = layout.shape.carried * (2 if self._table.deck.edges[0] is None else 1)
-        shape = layout.shape._replace(carried=carried)
         policies = jax.tree.map(
             lambda *leaves: np.array(leaves, np.float32)[places],
             *map(problem.thresholds, candidates),
         )
         arguments = policies, self._table, *np.array([len(candidates), batches], np.int32)
-        kernel = _Ledgers(shape, layout.firsts, layout.laters, self._draws)
+        kernel = _Ledgers(layout.shape, layout.firsts, layout.laters, self._draws)
         return Job(kernel, (on_the_grid(problem, layout), *arguments))
 
     def descend(

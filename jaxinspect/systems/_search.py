@@ -30,6 +30,8 @@ _SAMPLE, _SCREEN = 12, 1 / 8
 # The shares of the cost under which a step has gained nothing, and the search has settled.
 _NOTHING, _SETTLED = 1e-4, 1.5e-3
 _MOST_RESPONSES = 6
+# Rules with memory, or without, are given up if their first descent ends this far behind.
+_NEAR = 0.04
 # The share of the cost that plainer and rounder rules may lose, at each change.
 _SLACK = 4e-4
 
@@ -67,16 +69,19 @@ class SystemSearch:
             return lambda row: [self._moves(row).adapted(listed.candidates[row], *way)]
 
         order, plan = yield from self._screened(list(map(adapted, ways)))
-        # Rules on several finds look poor until their waits have been tuned, and so do long runs.
-        marks = [(ways[i][0].finds, ways[i][1].sum() * self._shares_campaigns) for i in order]
-        firsts = [order[marks.index(mark)] for mark in dict.fromkeys(marks)]
-        patient = [i for i in firsts if ways[i][0].finds == 2][:1]
-        chosen = list(dict.fromkeys([*patient, *firsts, *order]))[: self._many(12, 1)]
-        states, tried = (yield from plan(chosen)), [listed]
-        for pace in (_BOLD, _SECOND, _SECOND):
-            ends = yield from self.surface.descended(states, self._shorter(pace))
+        # Rules on several finds look poor until their waits have been tuned, so one of each goes first.
+        families = {bool(ways[index][0].memory): index for index in order[::-1]}
+        ends = yield from self.surface.descended((yield from plan([*families.values()])), self._shorter(_BOLD))
+        least = min(map(self.surface.merit, ends))
+        alive = {f for f, end in zip(families, ends, strict=True) if self.surface.merit(end) < least + _NEAR}
+        order = [i for i in order if bool(ways[i][0].memory) in alive and i not in families.values()]
+        marks = [(ways[i][0].finds, ways[i][1].sum()) for i in order]
+        chosen = list(dict.fromkeys([*(order[marks.index(mark)] for mark in marks), *order]))
+        ends += yield from self.surface.descended((yield from plan(chosen[: self._many(12, 2) - 2])), self._shorter(_BOLD))
+        tried = [listed, *ends]
+        for count in (self._many(4, 1), self._many(2, 1)):
+            ends = yield from self.surface.descended(sorted(ends, key=self.surface.merit)[:count], self._shorter(_SECOND))
             tried += ends
-            states = sorted(ends, key=self.surface.merit)[: -(-len(ends) // 2)]
         self.best = min(tried[1:], key=self.surface.merit)
         self._report(0.55)
         yield from self._respond(
@@ -103,7 +108,7 @@ class SystemSearch:
         (self.best,) = yield from self.surface.judged(
             [[self._moves(r).on(middle) for r in self._rows]]
         )
-        changes = [lambda row, each=each: [self._moves(row).on(each)] for each in calendars]
+        changes = [lambda row, each=each: self._moves(row).ways(each) for each in calendars]
         order, plan = yield from self._screened(changes)  # type: ignore[arg-type]
         self._adopt((yield from plan(order[: self._many(4, 2)])))
 
@@ -294,22 +299,24 @@ class SystemSearch:
         ]
         return np.argsort([surface.goal.merit(each) for each in guesses]).tolist(), plan
 
-    def _tidy(self, forms: Callable[[MemberMoves, Candidate], list[Candidate]]) -> Study[bool]:
+    def _tidy(self, forms: Callable[..., list[Candidate]]) -> Study[bool]:
         """Each kind takes the first of its plainer forms that loses next to nothing."""
         best, surface = self.best, self.surface
-        settings = yield from surface.settings(best)
+        settings, slack = (yield from surface.settings(best)), _SLACK / len(self._rows) ** 0.5
 
         def harmless(row: int) -> Study[list[tuple]]:
-            every = [best.candidates[row], *forms(self._moves(row), best.candidates[row])]
-            ledgers = yield from surface.planners[row].ledgers(every, surface.batches)
-            losses = surface.merits(best, row, settings[row], ledgers)[1:]
-            return [
-                (row, every[i], ledgers[i])
-                for i in 1 + np.flatnonzero(losses < _SLACK / len(settings))[:1]
-            ]
+            own = best.candidates[row]
+            left = forms(self._moves(row), own, surface.looks(best.ledgers[row]))
+            for batches, room, most in ((self._few, 3 * slack, 3), (surface.batches, slack, 1)):
+                ledgers = yield from surface.planners[row].ledgers([own, *left], batches)
+                losses = surface.merits(best, row, settings[row], ledgers, batches < surface.batches)
+                kept = np.flatnonzero(losses[1:] < room)[:most]
+                left, ledgers = [left[place] for place in kept], ledgers[1 + kept]
+            return [(row, *each) for each in zip(left, ledgers, strict=True)]
 
         change = list(itertools.chain.from_iterable((yield from surface.each(harmless))))
-        (plainer,) = yield from self._changed([change])
-        if surface.merit(plainer) < surface.merit(best) + 2 * _SLACK:
-            self.best = plainer
-        return bool(change) and self.best is plainer
+        # Under a cap, changes that are harmless alone may not be so together.
+        plans = yield from self._changed([change, change[::2], change[::4]])
+        allowed = surface.merit(best) + 2 * slack * len(change)
+        self.best = next((plan for plan in plans if surface.merit(plan) <= allowed), best)
+        return bool(change) and self.best is not best

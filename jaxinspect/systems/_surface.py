@@ -37,7 +37,7 @@ T = TypeVar("T")
 # Values of the system's draws, about a standard deviation apart.
 _DRAWS = 10
 # A batch's hands of first cycles, and its later cycles: one for each date of a usual list.
-_FIRSTS, _LATERS = 4, 8
+_FIRSTS, _LATERS = 4, 4
 # The batches that judge a plan of one kind. More kinds average more out, and get fewer.
 _BATCHES, _FEWEST_BATCHES = 48, 4
 # Decks are kept while they hold so many bytes in all; and so many kinds are at work at once.
@@ -122,6 +122,8 @@ class Surface:
 
     def descended(self, starts: list[State], pace: Pace) -> Study[list[State]]:
         """All kinds at once, from each of these plans."""
+        if not starts:
+            return []
         settings = yield from together([self.settings(each) for each in starts])
 
         def own(row: int) -> Study[list[Candidate]]:
@@ -147,6 +149,10 @@ class Surface:
         crowding = _MOST_CROWDING if prices.any() else min(max(crowds, default=0), _MOST_CROWDING)
         pricing = Pricing(setting, prices, 1.0, float(crowding))
         return self.planners[row].descend(start, state.ledgers[row], pricing, pace)
+
+    def looks(self, ledger: np.ndarray) -> np.ndarray:
+        """One member's chance of an inspection on each date that may be chosen."""
+        return self.coupling.mean(ledger[:, looks_in(self.coupling.cells)])[self.cells]
 
     def uninspected(self, ledgers: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """As if these kinds called for no campaign."""
