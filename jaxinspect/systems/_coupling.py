@@ -63,6 +63,13 @@ class Likeness:
     log_choices: Numbers
     most: int = field(metadata={"static": True})
 
+    @classmethod
+    def of(cls, counts: np.ndarray, money: Numbers, terms: int, most: int) -> "Likeness":
+        """Of many kinds, with so many terms of each binomial."""
+        failed, each = np.arange(terms), counts[:, None]
+        choices = -scipy.special.betaln(np.maximum(each - failed, 0) + 1, failed + 1) - np.log1p(each)
+        return cls(counts.astype(float), money, np.where(failed > each, -1e30, choices), most)
+
     def chances(self, ledger: Numbers, cells: int) -> Chances:
         xp = namespace(ledger, self.count)
         mass, columns = ledger[..., 1:2], xp.maximum(ledger[..., 2:], 0)
@@ -137,9 +144,7 @@ class Coupling(NamedTuple):
             Groups.of(system, structure.rows),
         )
         most = min(counts.max(), 1 if groups is None else groups.depth)
-        terms = np.arange(1 + min(counts.max(), most + 4 + 3 * math.isqrt(most)))
-        choices = -scipy.special.betaln(np.maximum(counts[:, None] - terms, 0) + 1, terms + 1)
-        choices = np.where(terms > counts[:, None], -1e30, choices - np.log1p(counts)[:, None])
+        terms = 1 + min(counts.max(), most + 4 + 3 * math.isqrt(most))
         times = xp.clip(grid.origin + np.arange(nodes + 2) * grid.spacing, grid.now, 1)
         rate = system.model.costs.discount_rate * system.model.horizon
 
@@ -150,13 +155,19 @@ class Coupling(NamedTuple):
         within = xp.diff(xp.clip(passed, 0, 1), axis=1)
         prices = xp.array([group.failure for group in system.groups])[:, None]
         return cls(
-            Likeness(counts.astype(float), money, choices, int(most)),
+            Likeness.of(counts, money, terms, int(most)),
             shares,
             groups,
             (0 if system.campaign is None else system.campaign) * discounted(times[:-1]),
             prices * discounted((times[1:] + times[:-1]) / 2),
             xp.vstack([np.eye(len(edges))[0], xp.pad(within, [(0, 0), (1, 0)])]),
         )
+
+    def regrouped(self, structure: Structure, rows: np.ndarray) -> "Coupling":
+        """For other kinds, each a part of that in one of these rows."""
+        counts, old = np.array([len(kind.names) for kind in structure.kinds]), self.likes
+        likes = Likeness.of(counts, old.money[rows], old.log_choices.shape[1], old.most)
+        return self._replace(likes=likes, groups=Groups.of(structure.system, structure.rows))
 
     @property
     def cells(self) -> int:

@@ -22,7 +22,8 @@ from jaxinspect.simulation import Purpose, rules, stream
 _DIGITS = ((2, 1), (2, 2), (3, 2), (3, 3))
 # A threshold under any reading; and so many dates at which a rule may turn from that.
 _ALWAYS, _MOST_TURNS = -0.5, 4
-_UNREACHED = 1e-5
+# The chances of an inspection that are as good as 0 and 1, on a sample of paths.
+_UNREACHED, _REACHED = 1e-5, 0.97
 
 
 class Recipe(NamedTuple):
@@ -146,8 +147,12 @@ class MemberMoves:
             lent = self._waits.patient(lent, recipe.memory, recipe.finds)
         return self.allowed([lent._replace(dates=calendar)])[0]
 
+    def listed(self, own: Candidate, looks: np.ndarray) -> Candidate:
+        """As a list, if its waits come to one. `looks` has the chance of an inspection on each date."""
+        fixed = not own.memory and ((looks < _UNREACHED) | (looks > _REACHED)).all()
+        return self.allowed([Candidate(own.rows, dates=looks > 0.5)])[0] if fixed and own.wait else own
+
     def plainer(self, own: Candidate, looks: np.ndarray) -> list[Candidate]:
-        """`looks` has the chance of an inspection on each date."""
         never = self.on(np.zeros_like(own.dates))
         if not own.dates.any():
             return [never] * (not never.same(own))

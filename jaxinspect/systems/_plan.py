@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from jaxinspect.execution import complete
-from jaxinspect.model import Policies, System, policies_document
+from jaxinspect.model import Policies, Policy, System, policies_document
 from jaxinspect.rules import Rulebook, instructions
 from jaxinspect.scoring import period_noun, period_text
 from jaxinspect.search import upper_bound
@@ -127,11 +128,16 @@ class SystemPlan(Displayed):
 def member_rules(plan: SystemPlan) -> list[tuple[list[str], Rulebook]]:
     """Members whose rules read alike are told together."""
     alike, books = defaultdict(list), {}
-    for kind in plan._structure.kinds:
-        book = Rulebook(kind.model, plan.policy[kind.names[0]], kind.state)
-        said = tuple(instructions(book.model, book.policy, book.initial_state))
-        alike[said] += kind.names
-        books[said] = book
+    kinds, rows = plan._structure.kinds, plan._structure.rows
+
+    @cache
+    def told(row: int, policy: Policy) -> tuple[str, ...]:
+        arguments = kinds[row].model, policy, kinds[row].state
+        books[said := tuple(instructions(*arguments))] = Rulebook(*arguments)
+        return said
+
+    for name, policy in plan.policy.items():
+        alike[told(rows[name], policy)].append(name)
     return [(names, books[said]) for said, names in alike.items()]
 
 

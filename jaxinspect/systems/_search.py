@@ -30,6 +30,7 @@ _SAMPLE, _SCREEN = 12, 1 / 8
 # The shares of the cost under which a step has gained nothing, and the search has settled.
 _NOTHING, _SETTLED = 1e-4, 1.5e-3
 _MOST_RESPONSES = 6
+_PARTS = 3
 # Rules with memory, or without, are given up if their first descent ends this far behind.
 _NEAR = 0.04
 # The share of the cost that plainer and rounder rules may lose, at each change.
@@ -91,9 +92,23 @@ class SystemSearch:
         self._adopt([listed])
         self._report(0.8)
 
+    def stagger(self) -> Study[None]:
+        """Like members of a group may do better if they are not all at their worst together."""
+        kinds = self.surface.structure.kinds
+        if len(kinds) > _PARTS or not any(kind.groups and kind.names[1:] for kind in kinds):
+            return
+        whole, before = self.surface, self.best
+        self.surface, rows = whole.split(_PARTS)
+        (self.best,) = yield from self.surface.joined([[before.candidates[r] for r in rows]], [before.ledgers[rows]])
+        yield from self._improve(_SECOND, self._many(5, 1))
+        if self.surface.merit(self.best) > whole.merit(before) - _SETTLED:
+            self.surface, self.best = whole, before
+
     def finish(self, tidy: bool = True) -> Study[None]:
         """From here on no saving makes up for a risk over a cap."""
-        self.surface.goal.finishing = True
+        self.surface.goal.finishing, surface = True, self.surface
+        plain = [self._moves(r).listed(self.best.candidates[r], surface.looks(self.best.ledgers[r])) for r in self._rows]
+        (self.best,) = yield from surface.judged([plain])
         yield from self._descend(_POLISH)
         if self.surface.goal.capped:
             yield from self._improve(_SECOND, self._many(5, 3))

@@ -29,22 +29,23 @@ class Solution(NamedTuple):
 def solved(
     request: SystemRequest, structure: Structure, progress: Progress | None
 ) -> Study[Solution]:
-    surface = surface_of(request, structure, (yield from structure.harm()))
-    search, goal = SystemSearch(surface, request.work, progress), surface.goal
+    search = SystemSearch(surface_of(request, structure, (yield from structure.harm())), request.work, progress)
     # Lives that set the aim are not those that score the result.
     rehearsal = dataclasses.replace(request, seed=request.seed ^ 1 << 30)
 
     def aimed() -> Study[None]:
-        if goal.capped:
+        if (surface := search.surface).goal.capped:
             found = yield from evaluated(rehearsal, structure, surface.policies(search.best))
-            goal.aim(search.best.totals, _FURTHER * _bounds(surface, found), only_over=False)
+            surface.goal.aim(search.best.totals, _FURTHER * _bounds(surface, found), only_over=False)
 
     yield from search.lists()
-    yield from aimed()
     if request.adaptive:
-        yield from search.waits()
         yield from aimed()
+        yield from search.waits()
+    yield from search.stagger()
+    yield from aimed()
     yield from search.finish()
+    surface = search.surface
     tried: list[tuple[Policies, SystemEvaluation]] = []
     for mends in range(1, _MOST_MENDS + 3):
         policies = surface.policies(search.best)
@@ -62,7 +63,7 @@ def solved(
             return Solution(policies, found, search.converged, surface.samples)
         tried.append((policies, found))
         if mends <= _MOST_MENDS:
-            goal.aim(search.best.totals, _FURTHER**mends * _bounds(surface, found), only_over=True)
+            surface.goal.aim(search.best.totals, _FURTHER**mends * _bounds(surface, found), only_over=True)
             yield from search.finish(tidy=False)
     policies, found = min(tried, key=lambda each: worst_cap(request, structure, each[1])[0])
     raise _error(request, structure, policies, found)

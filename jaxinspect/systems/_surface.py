@@ -1,8 +1,9 @@
 """The smoothed cost of a system's plans, in the steps from which a search is made."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -67,7 +68,7 @@ class Surface:
 
     @property
     def samples(self) -> int:
-        return sum(each.samples for each in self.planners)
+        return sum(each.samples for each in set(self.planners))
 
     def merit(self, state: State) -> float:
         return float(self.goal.merit(state.totals))
@@ -149,6 +150,20 @@ class Surface:
         crowding = _MOST_CROWDING if prices.any() else min(max(crowds, default=0), _MOST_CROWDING)
         pricing = Pricing(setting, prices, 1.0, float(crowding))
         return self.planners[row].descend(start, state.ledgers[row], pricing, pace)
+
+    def split(self, parts: int) -> tuple["Surface", np.ndarray]:
+        """With each kind in up to so many, which keep its paths and kernels; and their old rows."""
+        pieces = [
+            (row, kind._replace(names=kind.names[first::parts]))
+            for row, kind in enumerate(self.structure.kinds)
+            for first in range(min(parts, len(kind.names)))
+        ]
+        rows, kinds = np.array([row for row, _ in pieces]), [kind for _, kind in pieces]
+        structure = dataclasses.replace(self.structure, kinds=kinds)
+        goal = Goal(*(each[np.r_[0, rows + 1]] for each in astuple(self.goal)[:3]), self.goal.finishing)
+        coupling = self.coupling.regrouped(structure, rows)
+        planners = [self.planners[row] for row in rows]
+        return Surface(structure, planners, coupling, goal, self.batches, self.cells), rows
 
     def looks(self, ledger: np.ndarray) -> np.ndarray:
         """One member's chance of an inspection on each date that may be chosen."""
