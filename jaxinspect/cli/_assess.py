@@ -49,12 +49,12 @@ def assess(
         ),
     ] = None,
 ) -> None:
-    """From one component's findings to its largest defect, remaining life and risk."""
+    """From findings to the largest defect, remaining life and risk, of a component or a system."""
     from jaxinspect import report
 
     if plot is not None:
         report.picture_format(plot)
-    component = read_model(model, dated_later=True)
+    component = read_model(model, dated_later=True, systems=True)
     options = given(at=at, target=target, period=period, entered=entered, dates=dates)
     options |= given(sheet=sheet, decimal=decimal, encoding=encoding, ignore=ignore)
     options |= given(max_annual_failure_probability=annual)

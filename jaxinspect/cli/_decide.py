@@ -8,7 +8,7 @@ import jaxinspect as ji
 from jaxinspect.cli._inputs import read_policy, with_entry
 from jaxinspect.cli._options import Entered, ModelPath, PolicyPath, option
 from jaxinspect.cli._output import AsJson, emit
-from jaxinspect.support import InputError, shown
+from jaxinspect.support import InputError, prefixed, shown
 
 
 def decide(
@@ -43,7 +43,11 @@ def decide(
     entered: Entered = None,
 ) -> None:
     """Today's findings in; the action, the score to carry and the next date out."""
-    component = with_entry(ji.load_model(model), entered)
+    from jaxinspect.model import check_model
+
+    component = ji.load_model(model)
+    with prefixed(f"{model}: "):
+        component = with_entry(check_model(component), entered)
     if unknown := [word for word in context.args if word.startswith("--")]:
         raise InputError(f"{unknown[0]} is not a known option. `decide --help` lists them.")
     if sizes is None:

@@ -3,9 +3,13 @@
 from typing import Annotated
 
 import jaxinspect as ji
-from jaxinspect.cli._inputs import given, read_model, read_policy
-from jaxinspect.cli._options import Entered, Lives, ModelPath, PolicyPath, Seed, option
-from jaxinspect.cli._output import AsJson, emit, progress_bar
+from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._inputs import given, read_policy
+from jaxinspect.cli._options import Campaigns, Entered, Lives, ModelPath, PolicyPath, Seed, option
+from jaxinspect.cli._output import AsJson, emit, note, progress_bar
+from jaxinspect.cli._results import check_campaigns
+from jaxinspect.cli._runtime import check_outputs
+from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 from jaxinspect.support import prefixed
 
 
@@ -19,16 +23,35 @@ def evaluate(
         float | None, option("T", "Give risk for periods this long, in place of a year.")
     ] = None,
     entered: Entered = None,
+    history: History = None,
+    at: At = None,
+    campaigns: Campaigns = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    dates: Dates = None,
+    where: Where = None,
+    ignore: Ignore = None,
 ) -> None:
-    """A policy's cost and risk, with 95% intervals."""
+    """The cost and risk of a policy, or of a system's plan, with 95% intervals."""
+    from jaxinspect.histories import state_to_plan_from
     from jaxinspect.model import check_gaps
     from jaxinspect.rules import instructions
 
-    component = read_model(model, entered)
-    rules = read_policy(policy, component)
-    with prefixed(f"{model if rules.dates is None else policy}: "):
-        check_gaps(component, rules)
-    options = given(lives=lives, period=period)
+    check_outputs([campaigns], [model, policy, history])
+    component, past = model_and_past(locals(), systems=True)
+    whole, rules = check_campaigns(campaigns, component), read_policy(policy, component)
+    if not whole:
+        with prefixed(f"{model if rules.dates is None else policy}: "):
+            check_gaps(component, rules, past.time if past else 0.0)
+    options = given(lives=lives, period=period, history=past)
     with progress_bar("Simulating") as progress:
         result = ji.evaluate(component, rules, seed=seed, progress=progress, **options)
-    emit("\n".join([*instructions(component, rules), "", str(result)]), result.to_dict(), as_json)
+    if whole:
+        lines = [str(result.campaigns), "", result.member_table().text()]
+    else:
+        lines = instructions(component, rules, past and state_to_plan_from(past, False))
+    if campaigns:
+        result.campaigns.save(campaigns)
+        note(f"Wrote {campaigns}.")
+    emit("\n".join([*lines, "", str(result)]), result.to_dict(), as_json)

@@ -142,7 +142,7 @@ def sizes(
 ) -> None:
     """The distribution of initial sizes, allowing for defects too small to be found."""
     options = dict(locals())
-    from jaxinspect.model import load_model
+    from jaxinspect.model import common_model, load_model
 
     if into and not model and (device or (floor, a50, a90) == (None, None, None)):
         model = into
@@ -150,7 +150,7 @@ def sizes(
             f"The defects are taken to have been found by the {device or 'large'} device of {into}."
             " If the table misses none, give --floor 0."
         )
-    options["model"] = model and load_model(model)
+    options["model"] = model and common_model(load_model(model))
     _run("fit_sizes", **options)
 
 

@@ -14,15 +14,26 @@ def init(
     model: Annotated[Path, typer.Argument(metavar="[MODEL]", help="A new file.")] = Path(
         "model.toml"
     ),
-    example: Annotated[str, option("NAME", "The kind: weld, fatigue, corrosion or wear.")] = "weld",
+    example: Annotated[
+        str, option("NAME", "The kind: weld, fatigue, corrosion, wear or jacket.")
+    ] = "weld",
     as_json: AsJson = False,
 ) -> None:
     """Write a commented example model, to edit into your own."""
-    from jaxinspect.model import example_text
+    from jaxinspect.model import example_files
     from jaxinspect.support import write_atomically
 
-    if model.exists():
-        raise InputError(f"{model}: already exists. Give another name, or remove it first.")
-    write_atomically(model, example_text(example))
-    text = f"Wrote {model}. Edit it, then run: jaxinspect optimize {model}"
-    emit(text, {"model": str(model)}, as_json)
+    (_, text), *tables = example_files(example).items()
+    files = {model.parent / name: content for name, content in tables}
+    if model in files:
+        raise InputError(f"{model}: is the name of one of this example's tables. Give another.")
+    for path in filter(Path.exists, (model, *files)):
+        remedy = "another name" if path == model else "a model in another folder"
+        raise InputError(f"{path}: already exists. Give {remedy}, or remove it first.")
+    for path, content in (files | {model: text}).items():
+        write_atomically(path, content)
+    written, others = ", ".join(map(str, (model, *files))), list(map(str, files))
+    said = (
+        f"Wrote {written}. Edit {'them' if files else 'it'}, then run: jaxinspect optimize {model}"
+    )
+    emit(said, {"model": str(model)} | ({"tables": others} if files else {}), as_json)

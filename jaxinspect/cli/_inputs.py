@@ -13,19 +13,23 @@ if TYPE_CHECKING:
     from jaxinspect import Assessment, Model, Policy
 
 
-def read_model(path: Path | None, entered: str | None = None, dated_later: bool = False) -> "Model":
+def read_model(
+    path: Path | None, entered: str | None = None, dated_later: bool = False, systems: bool = False
+) -> Any:
     """Load a model that is about to be simulated. A table may yet give its date of entry."""
-    from jaxinspect.model import lacks_entry, unlisted
+    from jaxinspect.model import check_model, lacks_entry, unlisted
     from jaxinspect.simulation import check_renewals, dynamics_of
 
     model = ji.example() if path is None else ji.load_model(path)
     if path is None:
         note("No model given: this is the example, with illustrative values.")
     with prefixed(f"{path}: "):
-        model = with_entry(model, entered)
-        check_renewals(
-            dynamics_of(unlisted(model) if dated_later and lacks_entry(model) else model)
-        )
+        if systems and isinstance(model, ji.System):
+            own = with_entry(model.model, entered)
+            model = model if entered is None else model.replace({"entered": own.entered})
+        else:
+            own = model = with_entry(check_model(model), entered)
+        check_renewals(dynamics_of(unlisted(own) if dated_later and lacks_entry(own) else own))
     use_compilation_cache()
     return model
 
@@ -37,12 +41,13 @@ def with_entry(model: "Model", entered: str | None) -> "Model":
     return model if entered is None else entered_on(model, day_of("--entered", entered))
 
 
-def read_policy(path: Path, model: "Model") -> "Policy":
-    from jaxinspect.model import check_policy
+def read_policy(path: Path, model: Any) -> Any:
+    """For a system, its members' policies."""
+    from jaxinspect.model import check_policies, check_policy
 
     policy = ji.load_policy(path)
     with prefixed(f"{path}: "):
-        return check_policy(model, policy)
+        return (check_policies if isinstance(model, ji.System) else check_policy)(model, policy)
 
 
 def policy_or_best(

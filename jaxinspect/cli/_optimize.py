@@ -12,6 +12,7 @@ from jaxinspect.cli._inputs import read_policy, read_ranges
 from jaxinspect.cli._options import (
     Adaptive,
     AnnualCap,
+    Campaigns,
     Cap,
     Entered,
     Knots,
@@ -21,8 +22,8 @@ from jaxinspect.cli._options import (
     option,
 )
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
-from jaxinspect.cli._plan_extras import Extras
-from jaxinspect.cli._results import reporting_cap
+from jaxinspect.cli._plan_extras import Extras, SystemExtras, refuse_for_systems
+from jaxinspect.cli._results import check_campaigns, reporting_cap
 from jaxinspect.cli._runtime import check_outputs
 from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
@@ -74,14 +75,18 @@ def optimize(
         bool, typer.Option(help="Search for simpler plans too, and give the savings over them.")
     ] = True,
     annual_cap: AnnualCap = None,
+    campaigns: Campaigns = None,
 ) -> None:
-    """Find the policy with the lowest expected cost."""
-    check_outputs([out, report], [model, compare, history, *map(Path, ranges or ())])
+    """Find the policy with the lowest expected cost, for a component or a system."""
+    check_outputs([out, report, campaigns], [model, compare, history, *map(Path, ranges or ())])
     check_outputs([report], [start])
-    component, assessment = model_and_past(locals())
+    component, assessment = model_and_past(locals(), systems=True)
+    whole = check_campaigns(campaigns, component)
+    if whole:
+        refuse_for_systems(locals() | {"range": ranges})
     current, first = (read_policy(path, component) if path else None for path in (compare, start))
     doubts = read_ranges(ranges or [])
-    extras = Extras(
+    extras = (SystemExtras if whole else Extras)(
         report, period, current, compare_interval, intervals, sensitivity, doubts, baselines
     )
     extras.check(component, annual_cap is not None)
@@ -94,7 +99,7 @@ def optimize(
             seed=seed,
             max_failure_probability=cap,
             max_annual_failure_probability=annual_cap,
-            period=period if annual_cap or not report else None,
+            period=period if annual_cap or whole or not report else None,
             method=method,
             start=first,
             adaptive=adaptive,
@@ -103,8 +108,10 @@ def optimize(
         )
         if out:
             ji.save_policy(plan.policy, out)
+        if campaigns:
+            plan.campaigns.save(campaigns)
         text, document = extras.results(plan, lambda fraction: progress(0.7 + 0.3 * fraction))
-    for path in filter(None, (out, report)):
+    for path in filter(None, (out, campaigns, report)):
         note(f"Wrote {path}.")
     if not plan.converged:
         warnings.warn("the search did not converge. Give it more --samples.", stacklevel=1)

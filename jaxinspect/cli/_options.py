@@ -38,3 +38,4 @@ Plot = Annotated[Path | None, option("FILE", "Draw it, as .png, .svg or .pdf.")]
 Entered = Annotated[
     str | None, option("DATE", "The date of entry into service, for calendar dates.")
 ]
+Campaigns = Annotated[Path | None, option("CSV", "For a system: save its table of campaigns.")]

@@ -36,10 +36,7 @@ class Extras:
                 "--compare-interval is the interval of current practice. Give its thresholds too, "
                 "with --compare POLICY."
             )
-        if self.report is not None and not self.baselines:
-            raise InputError(
-                "the page sets the plan beside its baselines. Leave --no-baselines out."
-            )
+        self._check_page()
         if self.intervals and (annual or model.schedule.dates is not None):
             raise InputError(
                 "--intervals compares fixed calendars, and this plan chooses its own dates. Leave "
@@ -53,6 +50,12 @@ class Extras:
         period_edges(model, self.period)
         if self.ranges:
             checked_ranges(model, self.ranges)
+
+    def _check_page(self) -> None:
+        if self.report is not None and not self.baselines:
+            raise InputError(
+                "the page sets the plan beside its baselines. Leave --no-baselines out."
+            )
 
     def results(
         self, plan: "Plan", progress: Callable[[float], None]
@@ -101,3 +104,26 @@ class Extras:
         if self.sensitivity:
             studies["sensitivity"] = ji.sensitivity(model, plan.policy, **same)
         return studies
+
+
+class SystemExtras(Extras):
+    """A system has the baselines and the page."""
+
+    def check(self, model: "Model", annual: bool) -> None:
+        self._check_page()
+
+    def results(self, plan: Any, progress: Callable[[float], None]) -> tuple[str, dict[str, Any]]:
+        document = plan.to_dict(self.baselines)
+        progress(0.8)
+        if self.report:
+            ji.save_report(plan, self.report)
+        return str(plan), document
+
+
+def refuse_for_systems(arguments: dict[str, Any]) -> None:
+    for name in ("compare", "compare_interval", "intervals", "sensitivity", "range", "start"):
+        if arguments[name]:
+            raise InputError(
+                f"--{name.replace('_', '-')} is for one component, and this model is a system. "
+                "Leave it out; `evaluate` scores any plan of a system."
+            )

@@ -10,6 +10,7 @@ import typer
 import jaxinspect as ji
 from jaxinspect.cli._output import emit, note
 from jaxinspect.cli._runtime import check_outputs
+from jaxinspect.support import InputError
 
 
 @contextmanager
@@ -25,6 +26,13 @@ def reporting_cap(as_json: bool) -> Iterator[None]:
         document = {"feasible": False, **cap, **lowest.to_dict()}
         emit(f"The safest policy does not meet the cap.\n{lowest}", document, as_json)
         raise typer.Exit(1) from None
+
+
+def check_campaigns(path: Path | None, model: Any) -> bool:
+    """Whether the model is a system."""
+    if path is not None and not isinstance(model, ji.System):
+        raise InputError("--campaigns is for a model with [system]. Leave it out.")
+    return isinstance(model, ji.System)
 
 
 def check_plot(path: Path | None, *inputs: Path | None) -> None:

@@ -10,6 +10,7 @@ from jaxinspect.model import (
     DEVICES,
     Model,
     check_model,
+    common_model,
     dotted,
     edit_model,
     has_lasting_draws,
@@ -128,7 +129,7 @@ def write_entry(fit: Fit, path: PathLike, **target: str | None) -> Entry:
             return {name: rounded(inner) for name, inner in value.items()}
         return float(f"{value:.6g}") if isinstance(value, float) else value
 
-    model = load_model(path)
+    model = common_model(load_model(path))
     with prefixed(f"{path}: "):
         values, intervals = fit._entry(model, **target)
     values = _keeping_shared(model, values)

@@ -95,9 +95,17 @@ class _Run(NamedTuple):
 
 
 def posterior_of(
-    model: Model, history: History, now: float, random: np.random.Generator, effort: float = 1.0
+    model: Model,
+    history: History,
+    now: float,
+    random: np.random.Generator,
+    effort: float = 1.0,
+    sampled: bool = True,
 ) -> Posterior:
-    """`now` is in the model's time, and not before the history's end."""
+    """`now` is in the model's time, and not before the history's end.
+
+    Unless it is `sampled`, it has only the islands, which take far less time than the defects.
+    """
     dynamics = dynamics_of(model, np.float64)
     keys = sorted(dynamics.lasting or ())
     # Earlier cycles bear on the present only through the draws that last.
@@ -113,7 +121,7 @@ def posterior_of(
                 break
         run = _filtered(dynamics, cycles, proposal, each, particles, random)
         shares = _by_replicate(run.levels)
-        samples = _samples(run.filters, run.held, shares)
+        samples = _samples(run.filters, run.held, shares) if sampled else []
     return Posterior(
         *(dynamics, cycles[-1].stops, cycles[-1].tracks, samples, cycles[-1].cases.counts),
         chances=run.chances,

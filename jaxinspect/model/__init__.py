@@ -95,7 +95,13 @@ from jaxinspect.model._limits import (
     TIME_TOLERANCE,
 )
 from jaxinspect.model._model_edit import edit_model
-from jaxinspect.model._model_file import example, example_files, example_text, load_model
+from jaxinspect.model._model_file import (
+    example,
+    example_files,
+    example_text,
+    load_model,
+    system_document,
+)
 from jaxinspect.model._numerics import (
     CEILING,
     MOST_SELECTS,
@@ -149,6 +155,7 @@ from jaxinspect.model._system import (
     Policies,
     System,
     check_policies,
+    common_model,
     group_text,
     members_of,
     roster_of,

@@ -27,6 +27,16 @@ def load_model(path: PathLike) -> Any:
         return System(model, members, system.get("groups", ()), campaign)
 
 
+def system_document(system: System, table: str) -> dict[str, Any]:
+    """What its file holds, if its members are in this table."""
+    values = {"format": FORMAT} | system.model.to_dict()
+    values["costs"] |= {} if system.campaign is None else {"campaign": system.campaign}
+    groups = [
+        {key: value for key, value in vars(g).items() if value is not None} for g in system.groups
+    ]
+    return values | {"system": {"members": table} | ({"groups": groups} if groups else {})}
+
+
 def parse_model(text: str) -> Model:
     """Of a system, the model that its members share."""
     return _parts(text)[0]

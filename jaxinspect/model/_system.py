@@ -165,6 +165,10 @@ class System(Displayed):
         )
 
 
+def common_model(loaded: "Model | System") -> Model:
+    return loaded.model if isinstance(loaded, System) else loaded
+
+
 def roster_of(system: System) -> tuple[Entry, ...]:
     return system._roster
 

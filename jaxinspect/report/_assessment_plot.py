@@ -7,14 +7,21 @@ import numpy as np
 from jaxinspect.histories import Assessment
 from jaxinspect.model import scaled_quantity
 from jaxinspect.report import _style as style
+from jaxinspect.report._system_plots import evidence
 from jaxinspect.support import Z_95
+from jaxinspect.systems import SystemAssessment
 
 # With no critical size, a band that ends this many times higher than it is now gets a log scale.
 _STEEP = 20
 
 
-def assessment(result: Assessment, ax: style.Axes | None = None) -> style.Axes:
-    """The findings, the largest defect's median and 95% band, and the critical size."""
+def assessment(result: Assessment | SystemAssessment, ax: style.Axes | None = None) -> style.Axes:
+    """The findings, the largest defect's median and 95% band, and the critical size.
+
+    For a system, each member's risk with and without the others' findings.
+    """
+    if isinstance(result, SystemAssessment):
+        return evidence(result, style.axes_or_new(ax))
     style.require(result, Assessment, "assess")
     ax, model = style.axes_or_new(ax), result.model
     times, low, median, high = result.size_band

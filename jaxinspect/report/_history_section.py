@@ -21,7 +21,7 @@ class HistorySection(NamedTuple):
 def history_section(result: Assessment) -> HistorySection:
     picture = image(partial(assessment, result), (WIDE[0], 3.6))
     return HistorySection(
-        when(result, result.time), assessment_figures(result), _findings(result), picture
+        when(result, result.time), assessment_figures(result), findings_table(result), picture
     )
 
 
@@ -35,8 +35,8 @@ def history_flags(result: Assessment) -> dict[str, object]:
     }
 
 
-def _findings(result: Assessment) -> Summary:
-    """The latest rows, without a column that tells them nothing."""
+def findings_table(result: Assessment, whole: bool = False) -> Summary:
+    """The latest rows. Unless it is wanted `whole`, without a column that tells them nothing."""
 
     def said(row: FindingRow) -> str:
         if row.size is None:
@@ -51,7 +51,9 @@ def _findings(result: Assessment) -> Summary:
     rows = [(when(result, time), *rest) for time, *rest in latest]
     header = ("time", "inspection", "defect", "finding")
     silent = {""} if result.model.inspection.small else {"", "large"}
-    kept = [p for p in range(len(header)) if p in (0, 3) or {row[p] for row in rows} - silent]
+    kept = [
+        p for p in range(len(header)) if whole or p in (0, 3) or {row[p] for row in rows} - silent
+    ]
     earlier = len(lines) - len(rows)
     return Summary(
         "History",

@@ -13,6 +13,7 @@ from jaxinspect.report import _headline, _life_plots, _period_plots, _study_plot
 from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._history_section import history_flags, history_section
 from jaxinspect.report._period_table import period_table, worst_statement
+from jaxinspect.report._system_page import system_page
 from jaxinspect.report._template import HALF, WIDE, image, render
 from jaxinspect.rules import (
     Rulebook,
@@ -57,6 +58,7 @@ from jaxinspect.support import (
     summary_of,
     write_atomically,
 )
+from jaxinspect.systems import SystemPlan
 
 _SPENT = "spent and lost"
 _LIVES_DRAWN = 6
@@ -72,7 +74,7 @@ class Section(NamedTuple):
 
 
 def save_report(
-    plan: Plan,
+    plan: Plan | SystemPlan,
     path: PathLike,
     *,
     current: Policy | None = None,
@@ -87,8 +89,15 @@ def save_report(
     `current` adds the saving over today's practice, which inspects at `current_interval` if that
     is not the model's. `intervals`, `sensitivity` and `ranges` each add a section. Risk and
     spending are given for each `period`: by default one unit of time, or a round number of them.
-    A plan under an annual cap keeps that cap's periods.
+    A plan under an annual cap keeps that cap's periods. A system's plan takes none of these.
     """
+    if isinstance(plan, SystemPlan):
+        extras = current, intervals, sensitivity, current_interval, ranges, period
+        if any(each is not None for each in extras):
+            raise InputError(
+                "a system's page takes only the plan and the path. Leave the rest out."
+            )
+        return write_atomically(path, system_page(plan))
     _require("plan", plan, Plan, "optimize")
     if current is None and current_interval is not None:
         raise InputError(

@@ -27,6 +27,8 @@ from jaxinspect.smoothing import (
 BATCH = LANES * (FIRSTS + LATERS)
 # A job compares up to so many policies, on up to so many batches.
 MOST_POLICIES, MOST_BATCHES = 32, 96
+# A list of up to so many dates for each later cycle is short.
+_SHORT = 3
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -75,7 +77,8 @@ def _renewal_dates(dynamics: Dynamics, thresholds: Thresholds, near: Array, inde
     ahead = jnp.sum(listed < 1) - first
     shares = (jnp.arange(count) + index * _GOLDEN % 1) / count
     each = jnp.minimum(listed[first + (shares * ahead).astype(int)], 1) * (ahead > 0)
-    return by_schedule(thresholds, lambda: each, lambda: rules.around(listed, near)[0])
+    some = jnp.where(ahead > _SHORT * count, rules.around(listed, near)[0], each)
+    return by_schedule(thresholds, lambda: each, lambda: some)
 
 
 def _risks(dynamics: Dynamics, curves: Curves) -> Array:

@@ -141,9 +141,10 @@ def _write_and_rename(path: PathLike, content: str | bytes) -> None:
             scratch.unlink()
 
 
-def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+def csv_bytes(rows: Iterable[Iterable[object]], guarded: bool = True) -> bytes:
+    """Unless it is `guarded` for a spreadsheet, it reads back exactly."""
     text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    csv.writer(text).writerows(map(_cell, row) if guarded else row for row in rows)
     # Without the byte-order mark, Excel takes the names for a legacy code page.
     return text.getvalue().encode("utf-8-sig")
 

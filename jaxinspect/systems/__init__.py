@@ -1,6 +1,7 @@
 """Components that are planned together: groups, campaigns and shared evidence."""
 
 from jaxinspect.systems._assess import SystemAssessment
+from jaxinspect.systems._baselines import BASELINES
 from jaxinspect.systems._campaigns import Campaigns
 from jaxinspect.systems._evaluation import SystemEvaluation
 from jaxinspect.systems._forecast import SystemForecast

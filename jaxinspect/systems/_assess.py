@@ -30,6 +30,7 @@ from jaxinspect.model import (
     year_of,
 )
 from jaxinspect.support import Displayed, InputError, Summary, figure, headed, shown, with_unit
+from jaxinspect.systems._draws import dotted_key
 from jaxinspect.systems._evaluation import SystemEvaluation, evaluated
 from jaxinspect.systems._members import Structure
 from jaxinspect.systems._pasts import assessing_all
@@ -246,7 +247,7 @@ def _assessing(
         },
         found.period_edges or (),
         found.annual_failure_probability or (),
-        structure.evidence.moments if structure.evidence.keys else {},
+        {dotted_key(system, key): each for key, each in structure.evidence.moments.items()},
         target,
         target and curve.last_under(target, model.horizon),
         annual,

@@ -15,7 +15,7 @@ from jaxinspect.systems._search import SystemSearch
 from jaxinspect.systems._solving import worst_cap
 from jaxinspect.systems._surface import surface_of
 
-LABELS = {
+BASELINES = {
     "calendar": "inspecting everything on the model's calendar",
     "alone": "planning each member alone",
 }

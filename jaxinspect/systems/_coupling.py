@@ -67,7 +67,9 @@ class Likeness:
     def of(cls, counts: np.ndarray, money: Numbers, terms: int, most: int) -> "Likeness":
         """Of many kinds, with so many terms of each binomial."""
         failed, each = np.arange(terms), counts[:, None]
-        choices = -scipy.special.betaln(np.maximum(each - failed, 0) + 1, failed + 1) - np.log1p(each)
+        choices = -scipy.special.betaln(np.maximum(each - failed, 0) + 1, failed + 1) - np.log1p(
+            each
+        )
         return cls(counts.astype(float), money, np.where(failed > each, -1e30, choices), most)
 
     def chances(self, ledger: Numbers, cells: int) -> Chances:

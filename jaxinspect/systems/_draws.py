@@ -59,6 +59,23 @@ def shared_keys(system: System) -> tuple[str, ...]:
     return tuple(sorted(found))
 
 
+def dotted_key(system: System, key: str) -> str:
+    """As the user wrote it."""
+    model = next(each for each in system.members.values() if key in lasting_quantities(each))
+    wanted, leaves = lasting_quantities(model)[key], {"": model}
+    while leaves:
+        name, record = leaves.popitem()
+        if record is wanted:
+            return name[1:]
+        parts = (
+            enumerate(record)
+            if isinstance(record, tuple)
+            else getattr(record, "__dict__", {}).items()
+        )
+        leaves |= {f"{name}.{part}": each for part, each in parts}
+    return key
+
+
 def link_of(model: Model, keys: tuple[str, ...]) -> Link | None:
     shares = {key: each.shared for key, each in sorted(lasting_quantities(model).items())}
     if not set(shares) & set(keys):
@@ -119,6 +136,8 @@ class Evidence:
     @property
     def moments(self) -> dict[str, tuple[float, float]]:
         """By key, the mean and the standard deviation, which were 0 and 1."""
+        if not self.keys:
+            return {}
         centre, root = self._posterior[0]
         pairs = zip(centre.tolist(), np.linalg.norm(root, axis=1).tolist(), strict=True)
         return dict(zip(self.keys, pairs, strict=True))

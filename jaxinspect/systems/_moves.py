@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinspect.search import (
+    REPAIR_ROW,
     Candidate,
     ListedWaitMoves,
     ListMoves,
@@ -14,7 +15,6 @@ from jaxinspect.search import (
     guess,
     safest,
     with_row,
-    REPAIR_ROW,
 )
 from jaxinspect.simulation import Purpose, rules, stream
 
@@ -121,7 +121,9 @@ class MemberMoves:
         # The thresholds of one that is never inspected mean nothing.
         if not own.dates.any():
             return self.allowed([way for each in lists for way in self.ways(each)])
-        return self.allowed([never, *(own._replace(dates=x) for x in lists), *self.other_rules(own)])
+        return self.allowed(
+            [never, *(own._replace(dates=x) for x in lists), *self.other_rules(own)]
+        )
 
     def other_rules(self, own: Candidate) -> list[Candidate]:
         return self.allowed([*self._lists.other_rules(own), *self._renewing(own)])
@@ -150,7 +152,9 @@ class MemberMoves:
     def listed(self, own: Candidate, looks: np.ndarray) -> Candidate:
         """As a list, if its waits come to one. `looks` has the chance of an inspection on each date."""
         fixed = not own.memory and ((looks < _UNREACHED) | (looks > _REACHED)).all()
-        return self.allowed([Candidate(own.rows, dates=looks > 0.5)])[0] if fixed and own.wait else own
+        return (
+            self.allowed([Candidate(own.rows, dates=looks > 0.5)])[0] if fixed and own.wait else own
+        )
 
     def plainer(self, own: Candidate, looks: np.ndarray) -> list[Candidate]:
         never = self.on(np.zeros_like(own.dates))

@@ -1,7 +1,10 @@
 """All members' findings together: each one's posterior, given its own and the others'."""
 
 import dataclasses
-from functools import lru_cache
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +24,10 @@ from jaxinspect.model import TIME_TOLERANCE, Policies, System
 from jaxinspect.systems._draws import Evidence, Witness
 from jaxinspect.systems._members import Kind, Past, Structure
 
-# So many kinds get the usual particles, and keep their posteriors between the two passes.
-_FULL, _KEPT, _LEAST_EFFORT = 8, 64, 0.03
+# All kinds together get the particles of so many components, but each at least the second number.
+_EFFORT, _LEAST_EFFORT = 2.5, 0.05
+# The islands alone are cheap, and get so many times more. So many kinds are filtered at once.
+_FOR_WITNESSES, _AT_ONCE = 4, 8
 # The draws of their states that all kinds keep together, and the fewest for each.
 _DRAWS_IN_ALL, _FEWEST_DRAWS = 2**21, 2**11
 
@@ -51,19 +56,23 @@ def assessing_all(
         name: (_content(each), policies and policies[name]) for name, each in histories.items()
     }
     new = Structure.of(system, apart=marks)
-    kinds, effort = new.kinds, max(min(_FULL / len(new.kinds), 1), _LEAST_EFFORT)
+    kinds, effort = new.kinds, max(min(_EFFORT / len(new.kinds), 1), _LEAST_EFFORT)
 
-    @lru_cache(_KEPT)
-    def own(row: int) -> Posterior:
-        random = np.random.default_rng([seed, row])
-        return posterior_of(kinds[row].model, known[kinds[row].names[0]], now, random, effort)
+    def own(row: int, sampled: bool = True) -> Posterior:
+        kind, random = kinds[row], np.random.default_rng([seed, row, sampled])
+        share = effort if sampled else min(_FOR_WITNESSES * effort, 1)
+        return posterior_of(kind.model, known[kind.names[0]], now, random, share, sampled)
 
-    witnesses = {row: _witness(k, own(row)) for row, k in enumerate(kinds) if _tells(k, known)}
+    telling = [row for row, kind in enumerate(kinds) if _tells(kind, known)]
+    islands = _side_by_side(partial(own, sampled=False), telling)
+    witnesses = {
+        row: _witness(kinds[row], each) for row, each in zip(telling, islands, strict=True)
+    }
     counts = tuple(len(kinds[row].names) for row in witnesses)
     evidence = Evidence(new.evidence.keys, tuple(witnesses.values()), counts, seed)
     members, alone, pasts = {}, {}, {}
-    for row, kind in enumerate(kinds):
-        name, witness, posterior = kind.names[0], witnesses.get(row), own(row)
+    for row, posterior in enumerate(_side_by_side(own, range(len(kinds)))):
+        kind, name, witness = kinds[row], kinds[row].names[0], witnesses.get(row)
 
         def message(lasting: Any, kind: Kind = kind, witness: Any = witness) -> np.ndarray:
             assert kind.link is not None
@@ -91,6 +100,13 @@ def assessing_all(
             )
             alone[each], pasts[each] = float(risk), past
     return Assessed(Structure.of(system, pasts, evidence, now), members, alone)
+
+
+def _side_by_side(work: Callable[[int], Posterior], rows: Sequence[int]) -> Iterator[Posterior]:
+    """NumPy lets go of the interpreter for most of this work."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _AT_ONCE)) as pool:
+        for first in range(0, len(rows), _AT_ONCE):
+            yield from pool.map(work, rows[first : first + _AT_ONCE])
 
 
 def _content(history: History) -> Any:

@@ -13,7 +13,7 @@ from jaxinspect.scoring import period_noun, period_text
 from jaxinspect.search import upper_bound
 from jaxinspect.support import Displayed, Summary, figure, interval, summary_of, with_unit
 from jaxinspect.systems._assess import SystemAssessment
-from jaxinspect.systems._baselines import LABELS, Baseline, baselines
+from jaxinspect.systems._baselines import BASELINES, Baseline, baselines
 from jaxinspect.systems._campaigns import Campaigns
 from jaxinspect.systems._evaluation import SystemEvaluation
 from jaxinspect.systems._members import Structure
@@ -105,7 +105,7 @@ class SystemPlan(Displayed):
             lines += [f"Costs and risk count from now, {now}, given the history."]
         figures, money = summary_of(self.evaluation), self.system.model.units.money
         savings = [
-            f"Saving over {LABELS[name]}: {with_unit(interval(each.saving, each.saving_stderr), money)}"
+            f"Saving over {BASELINES[name]}: {with_unit(interval(each.saving, each.saving_stderr), money)}"
             + (". That plan breaks a cap." if not each.meets_caps else ".")
             for name, each in self._baselines.items()
         ] or [
@@ -175,7 +175,7 @@ def search_statement(plan: SystemPlan) -> str:
             each.meets_caps
             and each.saving < -3 * each.saving_stderr - 2e-3 * plan.evaluation.mean.avoidable_cost
         ):
-            return f"Not the best: {LABELS[name]} is cheaper. Try another seed, or more samples."
+            return f"Not the best: {BASELINES[name]} is cheaper. Try another seed, or more samples."
     if plan.converged:
         return "Converged: other dates and rules had stopped gaining."
     return "Not converged. The figures hold for this plan, but more samples may find a cheaper one."

@@ -155,12 +155,16 @@ class Planner:
     def ledgers(self, candidates: list[Candidate], batches: int) -> Study[np.ndarray]:
         """A candidate's ledger is always the same, so that two can be compared closely."""
         keys, groups = [(batches, each.key) for each in candidates], []
-        new = {key: each for key, each in zip(keys, candidates, strict=True) if key not in self._known}
+        new = {
+            key: each for key, each in zip(keys, candidates, strict=True) if key not in self._known
+        }
         for problem in (self.lists, self.waits, self.memories):
             own = [key for key, each in new.items() if self._problem_for(each) is problem]
             parts = max(-(-len(own) // MOST_POLICIES), min(len(own), 2))
             groups += [(problem, own[first::parts]) for first in range(parts)]
-        found = yield [self._job(problem, [new[key] for key in own], batches) for problem, own in groups]
+        found = yield [
+            self._job(problem, [new[key] for key in own], batches) for problem, own in groups
+        ]
         for (_, own), ledgers in zip(groups, found, strict=True):
             self._known |= zip(own, np.nan_to_num(ledgers[: len(own)], nan=1e9), strict=True)
         return np.array([self._known[key] for key in keys])

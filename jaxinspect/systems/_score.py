@@ -128,7 +128,8 @@ def scored(
         while some := list(itertools.islice(waiting, _WAVE)):
             for lived, (job, name) in zip((yield some), owners, strict=False):
                 sums.add_member(job, name, lived, weights[job * BLOCKS :][:BLOCKS])
-                spells += [(job, places[name], lived.spells)] * (name in places)
+                if name in places:
+                    spells.append((job, places[name], lived.spells))
         if groups is not None:
             joined = yield [
                 Job(GroupFailures(), (groups, part, len(times), stream(seed, Purpose.RACE, job, k)))

@@ -72,16 +72,28 @@ class SystemSearch:
         order, plan = yield from self._screened(list(map(adapted, ways)))
         # Rules on several finds look poor until their waits have been tuned, so one of each goes first.
         families = {bool(ways[index][0].memory): index for index in order[::-1]}
-        ends = yield from self.surface.descended((yield from plan([*families.values()])), self._shorter(_BOLD))
+        ends = yield from self.surface.descended(
+            (yield from plan([*families.values()])), self._shorter(_BOLD)
+        )
         least = min(map(self.surface.merit, ends))
-        alive = {f for f, end in zip(families, ends, strict=True) if self.surface.merit(end) < least + _NEAR}
-        order = [i for i in order if bool(ways[i][0].memory) in alive and i not in families.values()]
+        alive = {
+            f
+            for f, end in zip(families, ends, strict=True)
+            if self.surface.merit(end) < least + _NEAR
+        }
+        order = [
+            i for i in order if bool(ways[i][0].memory) in alive and i not in families.values()
+        ]
         marks = [(ways[i][0].finds, ways[i][1].sum()) for i in order]
         chosen = list(dict.fromkeys([*(order[marks.index(mark)] for mark in marks), *order]))
-        ends += yield from self.surface.descended((yield from plan(chosen[: self._many(12, 2) - 2])), self._shorter(_BOLD))
+        ends += yield from self.surface.descended(
+            (yield from plan(chosen[: self._many(12, 2) - 2])), self._shorter(_BOLD)
+        )
         tried = [listed, *ends]
         for count in (self._many(4, 1), self._many(2, 1)):
-            ends = yield from self.surface.descended(sorted(ends, key=self.surface.merit)[:count], self._shorter(_SECOND))
+            ends = yield from self.surface.descended(
+                sorted(ends, key=self.surface.merit)[:count], self._shorter(_SECOND)
+            )
             tried += ends
         self.best = min(tried[1:], key=self.surface.merit)
         self._report(0.55)
@@ -99,7 +111,9 @@ class SystemSearch:
             return
         whole, before = self.surface, self.best
         self.surface, rows = whole.split(_PARTS)
-        (self.best,) = yield from self.surface.joined([[before.candidates[r] for r in rows]], [before.ledgers[rows]])
+        (self.best,) = yield from self.surface.joined(
+            [[before.candidates[r] for r in rows]], [before.ledgers[rows]]
+        )
         yield from self._improve(_SECOND, self._many(5, 1))
         if self.surface.merit(self.best) > whole.merit(before) - _SETTLED:
             self.surface, self.best = whole, before
@@ -107,7 +121,10 @@ class SystemSearch:
     def finish(self, tidy: bool = True) -> Study[None]:
         """From here on no saving makes up for a risk over a cap."""
         self.surface.goal.finishing, surface = True, self.surface
-        plain = [self._moves(r).listed(self.best.candidates[r], surface.looks(self.best.ledgers[r])) for r in self._rows]
+        plain = [
+            self._moves(r).listed(self.best.candidates[r], surface.looks(self.best.ledgers[r]))
+            for r in self._rows
+        ]
         (self.best,) = yield from surface.judged([plain])
         yield from self._descend(_POLISH)
         if self.surface.goal.capped:
@@ -324,7 +341,9 @@ class SystemSearch:
             left = forms(self._moves(row), own, surface.looks(best.ledgers[row]))
             for batches, room, most in ((self._few, 3 * slack, 3), (surface.batches, slack, 1)):
                 ledgers = yield from surface.planners[row].ledgers([own, *left], batches)
-                losses = surface.merits(best, row, settings[row], ledgers, batches < surface.batches)
+                losses = surface.merits(
+                    best, row, settings[row], ledgers, batches < surface.batches
+                )
                 kept = np.flatnonzero(losses[1:] < room)[:most]
                 left, ledgers = [left[place] for place in kept], ledgers[1 + kept]
             return [(row, *each) for each in zip(left, ledgers, strict=True)]

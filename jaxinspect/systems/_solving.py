@@ -29,14 +29,18 @@ class Solution(NamedTuple):
 def solved(
     request: SystemRequest, structure: Structure, progress: Progress | None
 ) -> Study[Solution]:
-    search = SystemSearch(surface_of(request, structure, (yield from structure.harm())), request.work, progress)
+    search = SystemSearch(
+        surface_of(request, structure, (yield from structure.harm())), request.work, progress
+    )
     # Lives that set the aim are not those that score the result.
     rehearsal = dataclasses.replace(request, seed=request.seed ^ 1 << 30)
 
     def aimed() -> Study[None]:
         if (surface := search.surface).goal.capped:
             found = yield from evaluated(rehearsal, structure, surface.policies(search.best))
-            surface.goal.aim(search.best.totals, _FURTHER * _bounds(surface, found), only_over=False)
+            surface.goal.aim(
+                search.best.totals, _FURTHER * _bounds(surface, found), only_over=False
+            )
 
     yield from search.lists()
     if request.adaptive:
@@ -63,7 +67,9 @@ def solved(
             return Solution(policies, found, search.converged, surface.samples)
         tried.append((policies, found))
         if mends <= _MOST_MENDS:
-            surface.goal.aim(search.best.totals, _FURTHER**mends * _bounds(surface, found), only_over=True)
+            surface.goal.aim(
+                search.best.totals, _FURTHER**mends * _bounds(surface, found), only_over=True
+            )
             yield from search.finish(tidy=False)
     policies, found = min(tried, key=lambda each: worst_cap(request, structure, each[1])[0])
     raise _error(request, structure, policies, found)

@@ -160,7 +160,9 @@ class Surface:
         ]
         rows, kinds = np.array([row for row, _ in pieces]), [kind for _, kind in pieces]
         structure = dataclasses.replace(self.structure, kinds=kinds)
-        goal = Goal(*(each[np.r_[0, rows + 1]] for each in astuple(self.goal)[:3]), self.goal.finishing)
+        goal = Goal(
+            *(each[np.r_[0, rows + 1]] for each in astuple(self.goal)[:3]), self.goal.finishing
+        )
         coupling = self.coupling.regrouped(structure, rows)
         planners = [self.planners[row] for row in rows]
         return Surface(structure, planners, coupling, goal, self.batches, self.cells), rows

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -56,8 +55,6 @@ def _optimize(
     structure, assessment = structure_of(model, history, request.seed, request.adaptive)
     warn_of_mixed_units(model.model)
     found = complete(solved(request, structure, progress))
-    if not found.converged and request.samples is None:
-        warnings.warn("the search was still gaining. Give it more samples.", stacklevel=3)
     warned(found.evaluation)
     # A plan is data, and an optimiser is made of functions.
     request = dataclasses.replace(request, optimizer=None)

@@ -1,0 +1,220 @@
+"""A system's plan as one self-contained HTML page."""
+
+import json
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxinspect.model import System, group_text, policies_document, roster_of, system_document
+from jaxinspect.report import _system_plots
+from jaxinspect.report._assumptions import assumptions
+from jaxinspect.report._history_section import findings_table
+from jaxinspect.report._template import HALF, WIDE, image, render
+from jaxinspect.rules import sentences, threshold_table, wait_table
+from jaxinspect.scoring import period_noun, period_text, shown_figure
+from jaxinspect.support import Summary, csv_bytes, figure, headed, interval, summary_of, with_unit
+from jaxinspect.systems import BASELINES, SystemPlan, cap_statements, member_rules, search_statement
+
+_MOST_NAMED, _MOST_CAMPAIGNS, _MOST_FINDINGS = 8, 200, 400
+
+
+def system_page(plan: SystemPlan) -> str:
+    system, found, past = plan.system, plan.evaluation, plan.assessment
+    model, _ = system.model, plan.find_baselines()
+    cautions = [*filter(None, [found.caveat]), *(past.cautions if past else ())]
+    return render(
+        "system.html",
+        title=f"Plan for {model.name or 'the system'}",
+        tiles=_tiles(plan),
+        cautions=cautions
+        + [search_statement(plan)] * (not search_statement(plan).startswith("Converged")),
+        now=[
+            f"{', '.join(names)}: {sentences(b.model, b.policy, b.initial_state)[0]}"
+            for names, b in member_rules(plan)
+            if b.pending not in (None, "continue")
+        ],
+        campaigns=plan.campaigns.table(_MOST_CAMPAIGNS),
+        lives=f"{found.lives:,}",
+        history=past and _history(plan),
+        risk=shown_figure(found, "failure_probability"),
+        upper=figure(found.failure_probability_upper or 0, 5),
+        caps=cap_statements(plan),
+        annual=image(partial(_system_plots.annual_risk, plan), HALF),
+        shares=image(partial(_system_plots.risk_shares, plan), HALF),
+        grouped=bool(system.groups),
+        members=found.member_table(len(system.members)),
+        figures=[row for row in summary_of(found).rows if "in the worst" not in row[0]],
+        alternatives=_alternatives(plan),
+        rules=[(", ".join(names), *_told(book)) for names, book in member_rules(plan)],
+        assumptions={"System": _coupling(system)} | assumptions(model),
+        overrides=_overrides(system),
+        periods=_periods(plan),
+        worst=int(np.argmax(found.annual_failure_probability or [0])),
+        convergence=search_statement(plan),
+        **_inputs(plan),
+    )
+
+
+def _tiles(plan: SystemPlan) -> list[tuple[str, str, str]]:
+    found, model = plan.evaluation, plan.system.model
+    first: tuple[str, str] = "none", "no member is inspected"
+    if plan.campaigns:
+        next_one, names = plan.campaigns[0], list(plan.campaigns[0].members)
+        who = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names):,} members"
+        when = next_one.date or with_unit(f"at {figure(next_one.time, 5)}", model.units.time)
+        first = when, who + ", depending on findings" * bool(next_one.on_findings)
+    edges, annual = found.period_edges or (), found.annual_failure_probability or (0.0,)
+    target, saving = plan.options.max_annual_failure_probability, plan.baselines["calendar"]
+    return [
+        ("Next campaign", *first),
+        (
+            f"Risk in the worst {period_noun(model, edges)}",
+            f"{max(annual):.1e}" if max(annual) else "none seen",
+            f"against a target of {target:.1e}" if target else "no annual target was set",
+        ),
+        (
+            headed("Spent and lost", model.units.money),
+            shown_figure(found, "avoidable_cost"),
+            "expected, to the horizon",
+        ),
+        (
+            headed("Saving", model.units.money),
+            interval(saving.saving, saving.saving_stderr),
+            f"over {BASELINES['calendar']}",
+        ),
+    ]
+
+
+def _history(plan: SystemPlan) -> dict[str, Any]:
+    past = plan.assessment
+    assert past is not None
+    rows = [
+        (name, *row)
+        for name, each in past.members.items()
+        for row in findings_table(each, whole=True).rows
+    ]
+    more = [f"{len(rows) - _MOST_FINDINGS:,} more rows were used too."] * (
+        len(rows) > _MOST_FINDINGS
+    )
+    header = ["member", "time", "inspection", "defect", "finding"]
+    kept = [
+        p for p in range(len(header)) if p not in (2, 3) or {row[p] for row in rows} - {"", "large"}
+    ]
+    return {
+        "now": past.when(past.time),
+        "statements": past.statements(),
+        "members": past.member_table(len(past.members)),
+        "picture": image(partial(_system_plots.evidence, past), WIDE),
+        "findings": Summary(
+            "",
+            (),
+            [header[p] for p in kept],
+            [[row[p] for p in kept] for row in rows[:_MOST_FINDINGS]],
+            more,
+        ),
+    }
+
+
+def _told(book: Any) -> tuple[list[str], list[Summary]]:
+    arguments = book.model, book.policy, book.initial_state
+    said, limits = sentences(*arguments), threshold_table(*arguments)
+    tabled = limits and any("table" in line and "wait" not in line for line in said)
+    return said, [card for card in (wait_table(*arguments[:2]), tabled and limits) if card]
+
+
+def _alternatives(plan: SystemPlan) -> Summary:
+    money = plan.system.model.units.money
+    sides = [("this plan", plan.evaluation, "")] + [
+        (
+            BASELINES[name] + ", which breaks a cap" * (not each.meets_caps),
+            each.evaluation,
+            interval(each.saving, each.saving_stderr),
+        )
+        for name, each in plan.baselines.items()
+    ]
+    rows = [
+        (
+            name,
+            shown_figure(own, "avoidable_cost"),
+            saving,
+            figure(own.mean.campaigns),
+            figure(own.mean.failure_probability, 2),
+            figure(max(own.annual_failure_probability or [0]), 2),
+        )
+        for name, own, saving in sides
+    ]
+    header = "", headed("spent and lost", money), headed("this plan saves", money), "campaigns"
+    return Summary("", header=(*header, "failure probability", "in the worst period"), rows=rows)
+
+
+def _coupling(system: System) -> str:
+    said = [
+        f"It has {len(system.members):,} members.",
+        *(group_text(system, g) for g in system.groups),
+    ]
+    said.append(f"The system fails when any {'group' if system.groups else 'member'} does.")
+    if system.campaign is not None:
+        price = with_unit(figure(system.campaign, 6), system.model.units.money)
+        said.append(
+            f"A campaign costs {price}, once for each time at which any member is inspected."
+        )
+    said.append(
+        "Members are independent but for the draws that they share, and a failed one adds no load "
+        "to the others. Each follows its own rule, on its own findings: plan again after a campaign."
+    )
+    unlike = any(entry.changes for entry in roster_of(system))
+    return " ".join(
+        said + ["What follows holds unless the table of members says otherwise."] * unlike
+    )
+
+
+def _overrides(system: System) -> list[list[Any]]:
+    """The table of members, with its header."""
+    caps = "max_failure_probability", "max_annual_failure_probability"
+    own = [
+        {"name": name, **dict(changes), **{k: v for k, v in zip(caps, limits, strict=True) if v}}
+        for name, changes, limits in roster_of(system)
+    ]
+    keys = list(dict.fromkeys(key for each in own for key in each))
+    return [keys, *([_cell(each.get(key, "")) for key in keys] for each in own)]
+
+
+def _cell(value: Any) -> str:
+    return json.dumps(value) if isinstance(value, tuple | bool) else str(value)
+
+
+def _periods(plan: SystemPlan) -> Summary:
+    found, model = plan.evaluation, plan.system.model
+    columns = found.annual_failure_probability or (), found.annual_failure_probability_upper or ()
+    rows = [
+        (
+            period_text(model, found.period_edges or (), index),
+            f"{mean:.2e}" if mean else "none seen",
+            f"{upper:.2e}",
+        )
+        for index, (mean, upper) in enumerate(zip(*columns, strict=True))
+    ]
+    return Summary(
+        "", header=("period", "first failure, given none before", "upper 95% bound"), rows=rows
+    )
+
+
+def _inputs(plan: SystemPlan) -> dict[str, Any]:
+    import tomlkit
+
+    options, past = vars(plan.options).copy(), plan.assessment
+    options |= {"adaptive": "" if options["adaptive"] else None, "report": "plan.html"}
+    if past is not None:
+        options |= {"history": "history.csv", "at": past.time}
+    flags = [
+        f"--{key.replace('_', '-')} {value}".strip()
+        for key, value in options.items()
+        if value is not None
+    ]
+    return {
+        "command": " ".join(["jaxinspect optimize model.toml", *flags]),
+        "model_file": tomlkit.dumps(system_document(plan.system, "members.csv")),
+        "members_file": csv_bytes(_overrides(plan.system), guarded=False).decode("utf-8-sig"),
+        "plan_file": json.dumps(policies_document(plan.policy)),
+    }
