@@ -119,3 +119,35 @@ def random_policy(model, seed):
     return ji.Policy(
         [0, model.horizon], stop, levels, memory=memory, wait=table if seed % 4 < 3 else None
     )
+
+
+def random_system(seed, members=None):
+    """Unlike members of one of the models above. Most systems have groups, and a campaign price."""
+    random, model = np.random.default_rng([22, seed]), random_model(seed)
+    count, costs, growth = members or int(random.integers(4, 13)), model["costs"], model["growth"]
+    key = next(key for key in ("c", "speed", "rate") if key in growth)
+    slower, table = random.uniform(-0.9, 0, count), {"name": [f"m{n}" for n in range(count)]}
+    if isinstance(growth[key], dict):
+        table[f"growth.{key}.log_mean"] = growth[key]["log_mean"] + slower
+        growth[key] |= {"shared": {"system": 0.4, "component": 0.3}} if seed % 4 < 3 else {}
+    else:
+        table[f"growth.{key}"] = growth[key] * np.exp(slower)
+    table["costs.large_inspection"] = costs["large_inspection"] * random.uniform(0.3, 1.5, count)
+    model["schedule"].setdefault("step", model["horizon"] / 30)
+    groups = []
+    if seed % 5 < 4:
+        model["failure"]["then"] = "hidden"
+        parts = np.array_split(table["name"], max(count // 4, 1))
+        for place, names in enumerate(parts):
+            price = costs["failure"] * random.uniform(5, 30)
+            groups.append(
+                {
+                    "name": f"g{place}",
+                    "members": names.tolist(),
+                    "tolerates": 1 + (len(names) > 5),
+                    "failure": price,
+                }
+            )
+        costs["failure"] /= 5
+    campaign = costs["large_inspection"] * random.uniform(1, 10) if seed % 3 else None
+    return ji.System(ji.Model.from_dict(model), table, groups, campaign)

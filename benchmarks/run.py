@@ -25,6 +25,9 @@ USUAL = {
 }
 BY_NAME = {
     "annual": "annual.annual",
+    "learned": "systems.learned",
+    "twelve": "systems.twelve",
+    "members": "systems.members",
     "forecast": "forecasts.accuracy",
     "grid": "forecasts.grids",
     "speed": "speed.speed",
@@ -54,6 +57,7 @@ def parsed():
     add("--models", **count, help="use only the first so many in each part")
     add("--fleet", **count, nargs="+", default=[60, 1000], help="sizes of our fleets (60 1000)")
     add("--release-fleet", **count, default=60, help="the release's is scaled from this size (60)")
+    add("--members", **count, nargs="+", default=[100, 1000], help="sizes of systems (100 1000)")
     add("--shocks", **count, nargs="+", default=[100, 1000, 10_000], help="in the long lives")
     add("--samples", **count, help="as `samples` and `lives`, in place of the defaults: a dry run")
     cases = Path(__file__).resolve().parents[2] / "shared" / "cases"

@@ -23,7 +23,13 @@ if _TYPE_CHECKING:
     from jaxinspect.smoothing import Forecast
     from jaxinspect.studies import *
     from jaxinspect.support import InputError
-    from jaxinspect.systems import *  # type: ignore[assignment]
+    from jaxinspect.systems import (
+        Campaigns,
+        SystemAssessment,
+        SystemEvaluation,
+        SystemForecast,
+        SystemPlan,
+    )
 
 __all__ = [
     "Assessment",

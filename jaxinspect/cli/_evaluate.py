@@ -1,6 +1,6 @@
 """`jaxinspect evaluate`: a policy's cost and risk."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import jaxinspect as ji
 from jaxinspect.cli._history import At, History, model_and_past
@@ -46,7 +46,7 @@ def evaluate(
             check_gaps(component, rules, past.time if past else 0.0)
     options = given(lives=lives, period=period, history=past)
     with progress_bar("Simulating") as progress:
-        result = ji.evaluate(component, rules, seed=seed, progress=progress, **options)
+        result: Any = ji.evaluate(component, rules, seed=seed, progress=progress, **options)
     if whole:
         lines = [str(result.campaigns), "", result.member_table().text()]
     else:

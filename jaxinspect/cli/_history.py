@@ -28,5 +28,5 @@ def model_and_past(arguments: dict[str, Any], systems: bool = False) -> tuple[An
         return model, None
     model = read_model(arguments["model"], dated_later=True, systems=systems)
     reading["where"] = conditions(reading.get("where"))
-    past = ji.assess(model, arguments["history"], seed=arguments["seed"], **reading)
+    past: Any = ji.assess(model, arguments["history"], seed=arguments["seed"], **reading)
     return past.system if isinstance(model, ji.System) else past.model, past

@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -91,7 +91,7 @@ def optimize(
     )
     extras.check(component, annual_cap is not None)
     with reporting_cap(as_json), progress_bar("Searching") as progress:
-        plan = ji.optimize(
+        plan: Any = ji.optimize(
             component,
             knots=knots,
             samples=samples,

@@ -29,7 +29,7 @@ def load_model(path: PathLike) -> Any:
 
 def system_document(system: System, table: str) -> dict[str, Any]:
     """What its file holds, if its members are in this table."""
-    values = {"format": FORMAT} | system.model.to_dict()
+    values: dict[str, Any] = {"format": FORMAT} | system.model.to_dict()
     values["costs"] |= {} if system.campaign is None else {"campaign": system.campaign}
     groups = [
         {key: value for key, value in vars(g).items() if value is not None} for g in system.groups

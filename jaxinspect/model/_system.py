@@ -55,7 +55,7 @@ def _count(name: str, value: Any) -> int:
 
 @dataclass(frozen=True)
 class Group(Record):
-    """It fails, at the price `failure`, each time its failed members come to more than `tolerates`."""
+    """It fails, at the price `failure`, each time its failed members rise past `tolerates`."""
 
     name: str = checked(checks.label, static=True)
     tolerates: int = checked(_count, static=True)
@@ -76,9 +76,9 @@ class System(Displayed):
     """Components that are planned together. `load_model` gives one for a file with ``[system]``.
 
     `model` is every member's. `members` is a number of like ones, named "1" to "n", or a fleet's
-    table, whose cells override the model's keys. A group is a dictionary of ``name``, ``tolerates``,
-    ``failure`` and optionally ``members``. `campaign` is paid once for each time at which any member
-    is inspected. The pytree's leaves are the model's numbers and the prices.
+    table, whose cells override the model's keys. A group is a dictionary of ``name``,
+    ``tolerates``, ``failure`` and optionally ``members``. `campaign` is paid once for each time at
+    which any member is inspected. The pytree's leaves are the model's numbers and the prices.
 
     >>> import jaxinspect as ji
     >>> frame = {"name": "frame", "tolerates": 1, "failure": 1e5}

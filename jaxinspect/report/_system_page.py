@@ -161,7 +161,7 @@ def _coupling(system: System) -> str:
         )
     said.append(
         "Members are independent but for the draws that they share, and a failed one adds no load "
-        "to the others. Each follows its own rule, on its own findings: plan again after a campaign."
+        "to the others. Each follows its rule on its own findings: plan again after a campaign."
     )
     unlike = any(entry.changes for entry in roster_of(system))
     return " ".join(

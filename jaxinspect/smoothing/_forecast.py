@@ -207,7 +207,7 @@ def _steps(model: Model, policy: Policy, state: InitialState | None, nodes: int 
 def steps_for(
     dates: np.ndarray | None, now: float, nodes: int | None, step: Numbers = None
 ) -> _Steps:
-    """Those that hold these dates or, if they are not known, those of `step`. All is in horizons."""
+    """Those that hold these dates or, if they are not known, those of `step`. In horizons."""
     if dates is None:
         return _Steps(step)
     return _Steps(*common_step(dates, now, nodes or _STEPLESS) or [None])

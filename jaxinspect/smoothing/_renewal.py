@@ -50,7 +50,7 @@ class Curves(NamedTuple):
     """In the kernels' units. `cost` is the avoidable cost, and `risk` includes `already` failed.
 
     `first_failures` is by period, and the rest are by node: `down` is the chance of a hidden
-    failure just after it, and `failures` that of a new one before the next. `mass` is 1 in the mean.
+    failure just after it, and `failures` that of a new one before the next. `mass` averages 1.
     """
 
     cost: Array

@@ -15,7 +15,7 @@ from jaxinspect.histories import (
     partial_reading,
     state_to_plan_from,
 )
-from jaxinspect.model import Model, Policy, adapts, check_model, lacks_entry
+from jaxinspect.model import Model, Policy, adapts, check_model, entered_on, lacks_entry
 from jaxinspect.scoring import warned
 from jaxinspect.search import CapError, Request, solved
 from jaxinspect.simulation import warn_of_mixed_units
@@ -109,7 +109,11 @@ def optimize(
             warnings.warn(caution, stacklevel=2)
     request.check_gaps()
     warn_of_mixed_units(request.model)
-    plan = complete(planning(request, progress))
+    plan = complete(attempt(request, progress))
+    if isinstance(plan, CapError):
+        clock = assessment and assessment._history.clock
+        dated = entered_on(request.model, clock.entered if clock else None)
+        raise request.caps.error(dated, plan.policy, plan.evaluation)
     known = complete(known_baselines(request, plan._solution))
     plan = dataclasses.replace(plan, assessment=assessment, _baselines=known)
     warned(plan.evaluation)
@@ -120,9 +124,9 @@ def planning(request: Request, progress: Progress | None = None) -> Study[Plan]:
     return plan_of(request, (yield from solved(request, progress)))
 
 
-def attempt(request: Request) -> Study[Plan | CapError]:
+def attempt(request: Request, progress: Progress | None = None) -> Study[Plan | CapError]:
     """For searches side by side, where a cap that one cannot meet must not end the others."""
     try:
-        return (yield from planning(request))
+        return (yield from planning(request, progress))
     except CapError as error:
         return error

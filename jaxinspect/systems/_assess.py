@@ -1,5 +1,6 @@
 """What the findings on some members imply for all of them, and for the system."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -125,7 +126,8 @@ class SystemAssessment(Displayed):
         model, annual = self.system.model, self.annual_failure_probability
         risk = risk_text(self.failure_probability, self.stderr["failure_probability"])
         lines = [
-            f"If nothing more is done, the system fails by {self.when(model.horizon)} with a probability of {risk}."
+            f"If nothing more is done, the system fails by {self.when(model.horizon)} with a "
+            f"probability of {risk}."
         ]
         if self.already_failed:
             already = risk_text(self.already_failed, self.stderr["already_failed"])
@@ -136,7 +138,8 @@ class SystemAssessment(Displayed):
         for key, (mean, spread) in self.shared_draws.items():
             lines.append(
                 f"The findings put the shared part of {key} {abs(mean):.2f} standard deviations "
-                f"{'above' if mean > 0 else 'below'} what was assumed, and leave {min(spread, 1):.0%} of its spread."
+                f"{'above' if mean > 0 else 'below'} what was assumed, and leave "
+                f"{min(spread, 1):.0%} of its spread."
             )
         return lines
 
@@ -233,16 +236,27 @@ def _assessing(
         ]
     if structure.evidence.poor:
         cautions.append(
-            "The findings pin the shared draws down more closely than the sample can follow, so the "
-            "figures are rough. Try other seeds, and check that the members' means fit the findings."
+            "The findings pin the shared draws down more closely than the sample can follow, so "
+            "the figures are rough. Try other seeds, and check that the members' means fit them."
         )
     length = request.period or year_of(model)
+    # The system's risk moves with a member's by that member's share in it.
+    doubts = [
+        sum(found.risk_shares[name] for name in kind.names)
+        * own.stderr["failure_probability"]
+        / own.failure_probability
+        for kind in structure.kinds
+        if (own := members[kind.names[0]]).failure_probability > 0
+    ]
+    stderr = math.hypot(
+        found.stderr.failure_probability, found.mean.failure_probability * math.hypot(*doubts)
+    )
     return SystemAssessment(
         now,
         found.mean.failure_probability,
         found.already_failed,
         {
-            "failure_probability": found.stderr.failure_probability,
+            "failure_probability": stderr,
             "already_failed": float(found._firsts[0].stderr),
         },
         found.period_edges or (),

@@ -1,7 +1,7 @@
 """Simpler ways to plan a system, to set beside its plan."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def _on_the_calendar(
     surface = surface_of(request, structure, harm)
     search, plan = SystemSearch(surface, _ROUGH * request.work), []
     for kind, planner in zip(structure.kinds, surface.planners, strict=True):
-        times = possible_dates(kind.model, never_act(kind.model), kind.state)
+        times: Any = possible_dates(kind.model, never_act(kind.model), kind.state)
         plan.append(planner.moves.on(planner.moves.dates.nearest(times / kind.model.horizon)))
     (search.best,) = yield from surface.judged([plan])
     yield from search.rules()

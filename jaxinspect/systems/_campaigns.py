@@ -18,7 +18,7 @@ from jaxinspect.support import (
 )
 from jaxinspect.systems._score import Scored
 
-# From this chance on no simulated life went without the inspection. Under the second, hardly any had it.
+# From this chance on an inspection is certain. A campaign under the second is left out.
 _CERTAIN, _SELDOM = 1 - 1e-6, 1e-4
 # A wider table is turned into lists of names, and a list is cut at so many.
 _MOST_COLUMNS, _MOST_NAMES, _MOST_ROWS = 16, 12, 40

@@ -2,7 +2,7 @@
 
 Given the system's draws, members are independent. So a campaign is held unless all go uninspected,
 and a group fails as often as the chance that it is failed rises between two dates. With the other
-kinds held still, each total is linear in one kind's chances, and its slopes are that kind's setting.
+kinds held still, each total is linear in one kind's chances: the slopes are its setting.
 
 Time is in cells: the moment of the start, and then one from each node to the next.
 """

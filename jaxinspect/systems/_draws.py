@@ -44,7 +44,7 @@ class Link(NamedTuple):
         return (level / 2 - namespace(self.own).log(self.own)).sum(-1)
 
     def widened(self) -> "Link":
-        own = np.maximum(self.own, _LEAST_OWN[min(np.count_nonzero(self.common), 3) - 1])
+        own = np.maximum(self.own, _LEAST_OWN[min(int((self.common > 0).sum()), 3) - 1])
         return self._replace(common=np.sqrt(1 - own**2), own=own)
 
 
@@ -177,7 +177,7 @@ class Evidence:
         return draws, weights / weights.mean()
 
     def line(self, harm: Numbers, count: int) -> "Line":
-        """So many values, evenly along the way to failure. Without findings `harm` may be traced."""
+        """So many values, evenly towards failure. Without findings `harm` may be traced."""
         if not self.keys:
             return Line(np.ones(1), None, None)
         (centre, along, across), steps = self._axes(harm), np.linspace(*_LINE, count)
@@ -189,7 +189,7 @@ class Evidence:
 class Line(NamedTuple):
     """Across it, each member is taken to draw for itself."""
 
-    shares: np.ndarray
+    shares: Any
     draws: Numbers
     across: Numbers
 

@@ -146,7 +146,7 @@ def _evaluation(system: System, found: Scored, edges: np.ndarray) -> SystemEvalu
     if not system.groups:
         chances = {name: each.mean.failure_probability for name, each in members.items()}
         shares = {name: each / (sum(chances.values()) or 1) for name, each in chances.items()}
-    figures = {
+    figures: dict[str, Any] = {
         "mean": SystemFigures(**whole.mean, campaigns=float(count.mean)),
         "stderr": SystemFigures(**whole.stderr, campaigns=float(count.stderr)),
     }

@@ -67,7 +67,7 @@ def _failures(groups: Groups, spells: Spells, cells: Array, words: Array) -> Fai
         mean = groups.totals(ending * own / (1 + ending * (own - 1)))
         tilt = jnp.clip(tilt * wanted / (mean + 1e-30), 1, _MOST_TILT)
     log_scale = groups.totals(jnp.log1p(ending * (tilt[groups.group] - 1)))
-    # Every cell is aimed at as often, so that an early year's small risk is as good as a late one's.
+    # Every cell is aimed at as often, so an early year's small risk is as good as a late one's.
     aims = (
         (counts + 1e-30) / (counts + 1e-30).sum(0) * (jnp.arange(counts.shape[1]) < cells) / cells
     )

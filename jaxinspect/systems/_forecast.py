@@ -69,7 +69,7 @@ def forecast_system(
     horizon = own[0].times[-1]
     now, step = structure.now / horizon, model.model.schedule.step
     known = not is_traced([(k.model.schedule, k.model.horizon) for k in kinds])
-    lists = [
+    lists: list[Any] = [
         possible_dates(k.model, p, k.state) if known else dates_of(k.model, p)
         for k, p in zip(kinds, own, strict=True)
     ]
@@ -86,9 +86,9 @@ def forecast_system(
         ]
 
     nodes = nodes or max(kernel.shape.nodes for kernel, *_ in asked(None))
-    kernels, own, (edges, *_) = zip(*asked(nodes), strict=True)
+    kernels, checked, (edges, *_) = zip(*asked(nodes), strict=True)
     grid = grid_of(jnp.asarray(now, arguments.working_type()), steps.step, nodes, steps.anchor)
-    inputs = [_inputs(k.model, p, k.state) for k, p in zip(kinds, own, strict=True)]
+    inputs = [_inputs(k.model, p, k.state) for k, p in zip(kinds, checked, strict=True)]
     linked = structure.linked
     harm = linked and structure.by_system_key(_harm(inputs[structure.rows[linked.names[0]]][0]))
     line = structure.evidence.line(harm, _DRAWS)

@@ -87,12 +87,14 @@ class MemberLives:
             rows = outcome_rows(dynamics, life)
             weight = rows[WEIGHT]
             seen = _by_draw(unpacked(inspected, weight.dtype))
-            # Only departures from the usual are weighted, so that a certain inspection has chance 1.
+            # Only departures from the usual are weighted, so a certain inspection has chance 1.
             usual = (seen * _by_draw(weight)).sum(-1) > _by_draw(weight).sum(-1) / 2
             chance = usual + ((seen - usual[..., None]) * _by_draw(weight)).mean(-1)
-            means = (_by_draw(x).mean(-1) for x in (rows, first_failures(dynamics, life) * weight))
+            outcomes, firsts = (
+                _by_draw(x).mean(-1) for x in (rows, first_failures(dynamics, life) * weight)
+            )
             spells = (jnp.moveaxis(_by_draw(each), -2, 0) for each in (weight, down, failing))
-            return Lived(*means, chance, Spells(*spells))  # type: ignore[call-arg]
+            return Lived(outcomes, firsts, chance, Spells(*spells))
 
         return jax.lax.map(block, jnp.arange(BLOCKS))
 
@@ -131,7 +133,7 @@ def _given(dynamics: Dynamics, tie: Tie, block: Array, words: Array) -> Given:
 def _watched(
     dynamics: Dynamics, thresholds: Thresholds, edges: Array, draws: Draws, given: Given | None
 ) -> tuple[Life, Array, Array, Array]:
-    """The finished lives; and the cells that they end failed, fail in, and end with an inspection."""
+    """The finished lives; and the cells that they end failed, fail in, and end inspected."""
     halves = jnp.append((edges[1:] + edges[:-1]) / 2, 9)
     firsts = BITS * np.arange(len(edges) // BITS)[:, None]
 

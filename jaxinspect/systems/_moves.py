@@ -27,7 +27,7 @@ _UNREACHED, _REACHED = 1e-5, 0.97
 
 
 class Recipe(NamedTuple):
-    """From a plain list to waits: it acts on so many `finds`, and its gaps are so many times longer."""
+    """From a list to waits: it acts on so many `finds`, and its gaps are so many times longer."""
 
     memory: float
     finds: int
@@ -150,7 +150,7 @@ class MemberMoves:
         return self.allowed([lent._replace(dates=calendar)])[0]
 
     def listed(self, own: Candidate, looks: np.ndarray) -> Candidate:
-        """As a list, if its waits come to one. `looks` has the chance of an inspection on each date."""
+        """As a list, if its waits come to one. `looks` has the chance of each date."""
         fixed = not own.memory and ((looks < _UNREACHED) | (looks > _REACHED)).all()
         return (
             self.allowed([Candidate(own.rows, dates=looks > 0.5)])[0] if fixed and own.wait else own

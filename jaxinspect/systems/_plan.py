@@ -105,7 +105,8 @@ class SystemPlan(Displayed):
             lines += [f"Costs and risk count from now, {now}, given the history."]
         figures, money = summary_of(self.evaluation), self.system.model.units.money
         savings = [
-            f"Saving over {BASELINES[name]}: {with_unit(interval(each.saving, each.saving_stderr), money)}"
+            f"Saving over {BASELINES[name]}: "
+            f"{with_unit(interval(each.saving, each.saving_stderr), money)}"
             + (". That plan breaks a cap." if not each.meets_caps else ".")
             for name, each in self._baselines.items()
         ] or [
@@ -163,8 +164,8 @@ def cap_statements(plan: SystemPlan) -> list[str]:
     if loads:
         nearest = max(loads, key=loads.__getitem__)
         said.append(
-            f"The members' own caps are met. The nearest is that of {nearest}, whose upper 95% bound "
-            f"is {loads[nearest]:.0%} of it."
+            f"The members' own caps are met. The nearest is that of {nearest}, whose upper 95% "
+            f"bound is {loads[nearest]:.0%} of it."
         )
     return said
 

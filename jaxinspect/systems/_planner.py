@@ -76,7 +76,7 @@ class _Slopes(Smoothed):
         point: Point,
         index: Array,
         softness: Array,
-        _: Array,
+        risk_price: Array,
     ) -> tuple[Point, Array, Array]:
         number, pricing = index + (setup.words[0] % 1024).astype(index.dtype), setup.table.setting
 
@@ -113,9 +113,9 @@ class _Ledgers(Batched):
 
 
 class Planner:
-    """Lists, and waits without memory, have quicker kernels of their own. Work is done inside `visit`.
+    """Lists, and waits without memory, have quicker kernels of their own.
 
-    Unless it `keeps` its deck, each visit deals the same one again.
+    Work is done inside `visit`. Unless it `keeps` its deck, each visit deals the same one again.
     """
 
     def __init__(

@@ -31,8 +31,9 @@ from jaxinspect.simulation import (
 from jaxinspect.support import InputError, seed_number
 from jaxinspect.systems._failures import GroupFailures, padded_cells
 from jaxinspect.systems._groups import Groups
-from jaxinspect.systems._lives import BLOCKS, DRAWS, LANES, Lived, MemberLives, Tie
+from jaxinspect.systems._lives import BLOCKS, DRAWS, LANES, MemberLives, Tie
 from jaxinspect.systems._members import Kind, Structure
+from jaxinspect.systems._sums import Sums
 
 _JOB = BLOCKS * DRAWS * LANES
 # By default all members together have at most so many lives: more members average more out.
@@ -42,8 +43,6 @@ _WAVE = 64
 # A failure is discounted from the middle of its cell, so there are at least so many. Waits with no
 # step get the second number, and the third is the limit.
 _FEWEST_CELLS, _STEPLESS_CELLS, MAX_CELLS = 24, 480, 1500
-# Blocks are merged in turn into so many independent sums.
-_MOST_COLUMNS = 1000
 
 
 class Scored(NamedTuple):
@@ -111,7 +110,7 @@ def scored(
     draws, weights = structure.evidence.sample(harm, (jobs * BLOCKS, DRAWS), random)
     grouped = list(dict.fromkeys(n for each in system.groups for n in members_of(system, each)))
     places = {name: place for place, name in enumerate(grouped)}
-    groups, sums = Groups.of(system, places), _Sums(structure, times, periods, jobs * BLOCKS)
+    groups, sums = Groups.of(system, places), Sums(structure, times, periods, jobs * BLOCKS)
 
     def asked(job: int) -> Iterator[Job]:
         ties = [_tie(kind, draws[job * BLOCKS :][:BLOCKS]) for kind in kinds]
@@ -152,13 +151,17 @@ def scored(
     involved = sums.involved / max(sums.sampled, 1e-300)
     return Scored(
         {name: own(name) for name in names},
-        *(sums.tally(key) for key in _Sums.OF_THE_SYSTEM),
+        first_failures=sums.tally(("first failures",)),
+        groups=sums.tally(("groups",)),
+        group_cost=sums.tally(("group cost",)),
+        campaign_count=sums.tally(("campaigns",)),
+        campaign_cost=sums.tally(("campaign cost",)),
         times=times,
         campaigns=sums.campaigns / weights.sum(),
         inspected=np.array([sums.inspected[name] for name in names]) / weights.sum(),
         involved=dict(zip(grouped, np.resize(involved, len(grouped)).tolist(), strict=True)),
         on_dates=all(each is not None for each in dates),
-    )  # type: ignore[misc]
+    )
 
 
 def _cell_edges(dates: list[np.ndarray | None], periods: np.ndarray) -> np.ndarray:
@@ -171,8 +174,8 @@ def _cell_edges(dates: list[np.ndarray | None], periods: np.ndarray) -> np.ndarr
     if parts.sum() > MAX_CELLS:
         raise InputError(
             f"the members may be inspected on {len(times):,} different dates, counting the ends of "
-            f"periods, but a system's limit is {MAX_CELLS:,}. Give a longer schedule.step, or lists "
-            "of dates."
+            f"periods, but a system's limit is {MAX_CELLS:,}. Give a longer schedule.step, or "
+            "lists of dates."
         )
     spans = zip(times, times[1:], parts, strict=False)
     return np.concatenate([*(np.linspace(a, b, n, endpoint=False) for a, b, n in spans), [horizon]])
@@ -210,81 +213,3 @@ def _by_draw(spells: list[tuple]) -> list[Any]:
     whole = jax.tree.map(lambda *leaves: np.stack(leaves, 2), *ordered)
     whole = jax.tree.map(lambda leaf: leaf.reshape(8, -1, *leaf.shape[2:]), whole)
     return [jax.tree.map(lambda leaf, part=part: leaf[part], whole) for part in range(8)]
-
-
-class _Sums:
-    """Weighted sums over the system's draws, in independent columns."""
-
-    OF_THE_SYSTEM = tuple(
-        (key,) for key in ("first failures", "groups", "group cost", "campaigns", "campaign cost")
-    )
-
-    def __init__(
-        self, structure: Structure, times: np.ndarray, periods: np.ndarray, blocks: int
-    ) -> None:
-        self._system, self._periods = structure.system, len(periods)
-        rate, middles = self._system.model.costs.discount_rate, (times[1:] + times[:-1]) / 2
-        self._at_edges = np.exp(-rate * (times - times[0]))
-        # A failure that is there already was paid for before the start.
-        self._in_cells = np.append(0, np.exp(-rate * (middles - times[0])))
-        within = np.append(0, np.searchsorted(periods, middles))
-        self._by_period = within == np.arange(len(periods))[:, None]
-        self._columns = min(blocks, _MOST_COLUMNS)
-        self._sums: dict[Any, np.ndarray] = {}
-        # For each job still open, the chances that no member is inspected, and that none has failed.
-        self._quiet: dict[int, Any] = {}
-        self._sound: dict[int, Any] = {}
-        self.inspected: dict[str, Any] = dict.fromkeys(self._system.members, 0)
-        self.campaigns: Any = 0
-        self.involved: Any = np.zeros(1)
-        self.sampled = 0.0
-
-    def _add(self, key: Any, job: int, values: np.ndarray, weights: np.ndarray) -> None:
-        """`values` are by (block, ..., draw)."""
-        sums = LANES * np.einsum("b...d,bd->...b", values, weights)
-        total = self._sums.setdefault(key, np.zeros((*sums.shape[:-1], self._columns)))
-        total[..., (job * BLOCKS + np.arange(BLOCKS)) % self._columns] += sums
-
-    def add_member(self, job: int, name: str, lived: Lived, weights: np.ndarray) -> None:
-        self._add(name, job, lived.outcomes, weights)
-        inspected = lived.inspected[:, : len(self._at_edges)].astype(float)
-        self.inspected[name] += np.einsum("bcd,bd->c", inspected, weights)
-        self._quiet[job] = self._quiet.get(job, 1) * (1 - inspected)
-        if not self._system.groups:
-            so_far = lived.first_failures[:, : self._periods].astype(float).cumsum(1)
-            self._sound[job] = self._sound.get(job, 1) * (1 - so_far)
-
-    def add_groups(self, job: int, found: Any, weights: np.ndarray) -> None:
-        cells = len(self._in_cells)
-        counts, firsts, involved, sampled = (
-            np.moveaxis(each.reshape(*weights.shape, *each.shape[1:]), 1, -1) for each in found
-        )
-        prices = np.array([group.failure for group in self._system.groups])
-        cost = np.einsum("g,bgcd,c->bd", prices, counts[:, :, :cells], self._in_cells)
-        self._add(
-            ("first failures",), job, self._by_period @ firsts[:, :cells].astype(float), weights
-        )
-        self._add(("groups",), job, counts[:, :, :cells].sum(2), weights)
-        self._add(("group cost",), job, cost, weights)
-        self.involved = self.involved + np.einsum("bmd,bd->m", involved, weights)
-        self.sampled += float((sampled * weights).sum())
-
-    def close(self, job: int, weights: np.ndarray) -> None:
-        held, none = 1 - self._quiet.pop(job), np.zeros(weights.shape)
-        self.campaigns += np.einsum("bcd,bd->c", held, weights)
-        self._add(("campaigns",), job, held.sum(1), weights)
-        self._add(
-            ("campaign cost",), job, (self._system.campaign or 0) * self._at_edges @ held, weights
-        )
-        self._add(("weight",), job, none + 1, weights)
-        self._add(("lives",), job, none + 1, none + 1)
-        if not self._system.groups:
-            self._add(
-                ("first failures",), job, -np.diff(self._sound.pop(job), axis=1, prepend=1), weights
-            )
-            self._add(("groups",), job, none[:, None][:, :0], weights)
-            self._add(("group cost",), job, none, weights)
-
-    def tally(self, key: Any) -> Tally:
-        own, weight = (Tally(self._sums[each], self._sums["lives",]) for each in (key, ("weight",)))
-        return own.over(weight)

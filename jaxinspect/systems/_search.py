@@ -53,7 +53,7 @@ class SystemSearch:
     def lists(self) -> Study[None]:
         """Each member gets a list of dates."""
         yield from self.start(self._moves(0).first_calendars())
-        yield from self._improve(_SECOND, self._many(8, 2))
+        yield from self._improve(_SECOND, self._many(14, 3))
         self._report(0.3)
 
     def waits(self) -> Study[None]:
@@ -70,7 +70,7 @@ class SystemSearch:
             return lambda row: [self._moves(row).adapted(listed.candidates[row], *way)]
 
         order, plan = yield from self._screened(list(map(adapted, ways)))
-        # Rules on several finds look poor until their waits have been tuned, so one of each goes first.
+        # Rules on several finds look poor until their waits are tuned, so one of each goes first.
         families = {bool(ways[index][0].memory): index for index in order[::-1]}
         ends = yield from self.surface.descended(
             (yield from plan([*families.values()])), self._shorter(_BOLD)
@@ -100,7 +100,7 @@ class SystemSearch:
         yield from self._respond(
             [[(s.candidates[r], s.ledgers[r]) for s in tried] for r in self._rows]
         )
-        yield from self._improve(_SECOND, self._many(5, 1))
+        yield from self._improve(_SECOND, self._many(6, 1))
         self._adopt([listed])
         self._report(0.8)
 
@@ -248,7 +248,7 @@ class SystemSearch:
         yield from self._respond((yield from self.surface.each(options)))
 
     def _respond(self, options: list[list[tuple[Candidate, np.ndarray]]]) -> Study[None]:
-        """Each kind picks its best as if the others stood still. Those that gain most may change."""
+        """Each kind picks its best as if the others stood still. Those that gain most change."""
         surface = self.surface
         options = [[own, *more] for *own, more in zip(*self.best[:2], options, strict=True)]  # type: ignore[list-item]
         for _ in range(_MOST_RESPONSES):
@@ -259,7 +259,7 @@ class SystemSearch:
                 if merits.min() < -_NOTHING / len(options):
                     picks.append((merits.min(), row, *own[merits.argmin() - 1]))
             picks.sort(key=lambda pick: pick[0])
-            counts = np.unique(np.geomspace(1, len(picks), 6).round()) if picks else []
+            counts: Any = np.unique(np.geomspace(1, len(picks), 6).round()) if picks else []
             self._adopt(
                 (yield from self._changed([[p[1:] for p in picks[: int(n)]] for n in counts]))
             )
@@ -271,8 +271,8 @@ class SystemSearch:
         plans = [list(self.best.candidates) for _ in changes]
         ledgers = [self.best.ledgers.copy() for _ in changes]
         for plan, own, change in zip(plans, ledgers, changes, strict=True):
-            for row, plan[row], own[row] in change:  # noqa: B007
-                pass
+            for row, candidate, ledger in change:
+                plan[row], own[row] = candidate, ledger
         return (yield from self.surface.joined(plans, ledgers))
 
     def _move_campaigns(self) -> Study[None]:

@@ -92,7 +92,7 @@ def _bounds(surface: Surface, found: SystemEvaluation) -> np.ndarray:
 def worst_cap(
     request: SystemRequest, structure: Structure, found: SystemEvaluation
 ) -> tuple[float, Caps, str | None]:
-    """The highest upper bound over its cap; those caps; and their member, or None for the system."""
+    """The highest upper bound over its cap; those caps; and their member, if not the system's."""
     loads: list[tuple[float, Caps, str | None]] = [(request.caps.load(found), request.caps, None)]
     for kind in structure.kinds:
         loads += [(kind.caps.load(found.members[name]), kind.caps, name) for name in kind.names]

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -160,9 +160,8 @@ class Surface:
         ]
         rows, kinds = np.array([row for row, _ in pieces]), [kind for _, kind in pieces]
         structure = dataclasses.replace(self.structure, kinds=kinds)
-        goal = Goal(
-            *(each[np.r_[0, rows + 1]] for each in astuple(self.goal)[:3]), self.goal.finishing
-        )
+        old, kept = self.goal, np.r_[0, rows + 1]
+        goal = Goal(old.caps[kept], old.stiffness[kept], old.correction[kept], old.finishing)
         coupling = self.coupling.regrouped(structure, rows)
         planners = [self.planners[row] for row in rows]
         return Surface(structure, planners, coupling, goal, self.batches, self.cells), rows
@@ -188,7 +187,7 @@ def surface_of(request: SystemRequest, structure: Structure, harm: Any) -> Surfa
     layouts = [_layout(*each, request.adaptive) for each in zip(kinds, problems, strict=True)]
     finest = max(layouts, key=lambda layout: layout.shape.nodes)
     batches = max(round(_BATCHES * min(request.work / len(kinds), 1) ** 0.5), _FEWEST_BATCHES)
-    sizes = {"nodes": finest.shape.nodes, "reach": max(each.shape.reach for each in layouts)}
+    sizes: Any = {"nodes": finest.shape.nodes, "reach": max(each.shape.reach for each in layouts)}
     planners, held = [], 0
     for problem, own in zip(problems, layouts, strict=True):
         shape = own.shape._replace(hands=_FIRSTS * batches, **sizes)
@@ -244,5 +243,5 @@ def _layout(kind: Kind, problem: Problem, adapts: bool) -> Layout:
         cause = "a member with no [failure]"
     raise InputError(
         f"a system is planned on the smoothed cost, which cannot cover {cause}, as "
-        f"{shown(kind.names[0])} has. Plan its members apart with `fleet`, and `evaluate` the whole."
+        f"{shown(kind.names[0])} has. Plan its members with `fleet`, and `evaluate` the whole."
     )

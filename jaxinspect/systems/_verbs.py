@@ -35,7 +35,8 @@ def _evaluate(
         with prefixed(f"members.{name}: "):
             check_gaps(member, policies[name], structure.now)
     warn_of_mixed_units(model.model)
-    return warned(complete(evaluated(request, structure, policies, progress=progress)))
+    warned(found := complete(evaluated(request, structure, policies, progress)))
+    return found
 
 
 def _optimize(

@@ -15,7 +15,7 @@ import jaxinspect as ji
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These pages show the output of full searches, which the tests cut short.
-WORKED = {"README.md", "guide-corrosion.md", "guide-fatigue.md", "plants.md"}
+WORKED = {"README.md", "guide-corrosion.md", "guide-fatigue.md", "plants.md", "guide-jacket.md"}
 BUDGET = {"samples": 4096, "lives": 2000}
 
 

@@ -18,7 +18,7 @@ import jaxinspect as ji
 from jaxinspect.cli._main import app
 from jaxinspect.fleets._folder import FleetRow
 from jaxinspect.histories import FindingRow
-from jaxinspect.model import dotted
+from jaxinspect.model import dotted, roster_of
 from jaxinspect.studies import Options
 from jaxinspect.studies._intervals import IntervalRow
 from jaxinspect.studies._plan import Stage
@@ -163,3 +163,17 @@ def test_format_3_of_policies_opens_and_is_written_alike(tmp_path):
     assert (policy.outage.tolist(), policy.dates[2]) == ([6, 7], 16)
     ji.save_policy(policy, tmp_path / "policy.json")
     assert (tmp_path / "policy.json").read_text() == (HERE / "formats/3/policy.json").read_text()
+
+
+def test_a_system_and_format_1_of_its_plan_open_whole():
+    system = ji.load_model(HERE / "formats/3/system/frame.toml")
+    rates = {name: each.growth.rate.mean for name, each in system.members.items()}
+    assert (rates, system.campaign) == ({"north": 0.3, "south": 0.2, "tie": 0.1}, 7.5)
+    groups = [(g.name, g.members, g.tolerates, g.failure) for g in system.groups]
+    assert groups == [("legs", ("north", "south"), 1, 4000), ("all", None, 2, 900)]
+    assert [entry.caps[0] for entry in roster_of(system)] == [0.01, None, None]
+    assert ji.load_policy(HERE / "formats/3/system/plan.json") == {
+        "north": ji.Policy([0, 24], repair=[4, 6], dates=[8, 16]),
+        "south": ji.Policy([0, 24], repair=[5, 5], memory=0.25),
+        "tie": ji.Policy([0, 24], dates=[]),
+    }

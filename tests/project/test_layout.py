@@ -20,6 +20,7 @@ ROOMS = [
         "histories",
         "studies",
         "fleets",
+        "systems",
     ),
     *("report", "cli"),
 ]

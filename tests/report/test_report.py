@@ -162,12 +162,12 @@ def test_a_page_from_a_history(crack, run, save, tmp_path, monkeypatch):
     )
     document, html = json.loads(done.out), (tmp_path / "plan.html").read_text(encoding="utf-8")
     assert len(runs) == 1 and document["assessment"]["time"] == 11
-    # Today's calendar has 12, 14, 16 and 18 left, and the model's has 15.
+    # From the last inspection, today's calendar has 13, 15, 17 and 19 left, and the model's 16.
     made = [
         document["comparison"][side]["mean"]["large_inspections"] for side in ("first", "second")
     ]
     assert made == pytest.approx([4, 1])
-    for words in ("at 15 年", "History and assessment", "nothing found", "<td>11 to 12</td>"):
+    for words in ("at 16 年", "History and assessment", "nothing found", "<td>11 to 12</td>"):
         assert words in html
     assert "<td>10 to 11</td>" not in html and "--history history.csv" in html
     pictures = [base64.b64decode(each).decode() for each in re.findall('base64,(.*?)"', html)]

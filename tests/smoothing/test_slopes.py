@@ -35,7 +35,7 @@ def slopes(model, policy, softness=0.0):
 
 
 def assert_slope(slope, stderr, cases, span, name):
-    low, high = complete(score(cases, 600_000, 0, alike=True))
+    low, high = complete(score(cases, 1_000_000, 0, alike=True))
     change = (high - low)[0] * (1 / span)
     error = math.hypot(stderr, change.stderr)
     assert slope == pytest.approx(change.mean, abs=4 * error + 0.02 * abs(change.mean)), name
