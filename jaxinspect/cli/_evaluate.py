@@ -37,6 +37,7 @@ def evaluate(
     from jaxinspect.histories import state_to_plan_from
     from jaxinspect.model import check_gaps
     from jaxinspect.rules import instructions
+    from jaxinspect.systems import member_table
 
     check_outputs([campaigns], [model, policy, history])
     component, past = model_and_past(locals(), systems=True)
@@ -48,7 +49,7 @@ def evaluate(
     with progress_bar("Simulating") as progress:
         result: Any = ji.evaluate(component, rules, seed=seed, progress=progress, **options)
     if whole:
-        lines = [str(result.campaigns), "", result.member_table().text()]
+        lines = [str(result.campaigns), "", member_table(result).text()]
     else:
         lines = instructions(component, rules, past and state_to_plan_from(past, False))
     if campaigns:

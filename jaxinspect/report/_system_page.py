@@ -14,7 +14,17 @@ from jaxinspect.report._template import HALF, WIDE, image, render
 from jaxinspect.rules import sentences, threshold_table, wait_table
 from jaxinspect.scoring import period_noun, period_text, shown_figure
 from jaxinspect.support import Summary, csv_bytes, figure, headed, interval, summary_of, with_unit
-from jaxinspect.systems import BASELINES, SystemPlan, cap_statements, member_rules, search_statement
+from jaxinspect.systems import (
+    BASELINES,
+    SystemPlan,
+    campaign_table,
+    cap_statements,
+    evidence_statements,
+    evidence_table,
+    member_rules,
+    member_table,
+    search_statement,
+)
 
 _MOST_NAMED, _MOST_CAMPAIGNS, _MOST_FINDINGS = 8, 200, 400
 
@@ -34,7 +44,7 @@ def system_page(plan: SystemPlan) -> str:
             for names, b in member_rules(plan)
             if b.pending not in (None, "continue")
         ],
-        campaigns=plan.campaigns.table(_MOST_CAMPAIGNS),
+        campaigns=campaign_table(plan.campaigns, _MOST_CAMPAIGNS),
         lives=f"{found.lives:,}",
         history=past and _history(plan),
         risk=shown_figure(found, "failure_probability"),
@@ -43,7 +53,7 @@ def system_page(plan: SystemPlan) -> str:
         annual=image(partial(_system_plots.annual_risk, plan), HALF),
         shares=image(partial(_system_plots.risk_shares, plan), HALF),
         grouped=bool(system.groups),
-        members=found.member_table(len(system.members)),
+        members=member_table(found, len(system.members)),
         figures=[row for row in summary_of(found).rows if "in the worst" not in row[0]],
         alternatives=_alternatives(plan),
         rules=[(", ".join(names), *_told(book)) for names, book in member_rules(plan)],
@@ -103,8 +113,8 @@ def _history(plan: SystemPlan) -> dict[str, Any]:
     ]
     return {
         "now": past.when(past.time),
-        "statements": past.statements(),
-        "members": past.member_table(len(past.members)),
+        "statements": evidence_statements(past),
+        "members": evidence_table(past, len(past.members)),
         "picture": image(partial(_system_plots.evidence, past), WIDE),
         "findings": Summary(
             "",

@@ -89,65 +89,11 @@ class SystemAssessment(Displayed):
             "members": members
         }
 
-    def member_table(self, most: int = _MOST_SHOWN) -> Summary:
-        """The likeliest to fail come first."""
-        names = sorted(self.members, key=lambda name: -self.members[name].failure_probability)
-        size = headed("largest defect", self.system.model.units.size)
-        columns = {
-            "member": lambda name, _: name,
-            "inspections": lambda _, each: str(len(each._history.surveys) or "none"),
-            size: lambda _, each: figure(each.largest_size),
-            "failure probability": lambda _, each: risk_text(
-                each.failure_probability, each.stderr["failure_probability"]
-            ),
-        }
-        if self.shared_draws:
-            columns["on its own findings alone"] = lambda name, _: figure(
-                self.on_own_findings[name]
-            )
-            columns["change from the others'"] = lambda name, each: (
-                f"{each.failure_probability / self.on_own_findings[name] - 1:+.0%}"
-                if self.on_own_findings[name] > 0
-                else "–"
-            )
-        if self.members[names[0]].action is not None:
-            columns["action"] = lambda _, each: each.action
-            columns["next inspection"] = lambda _, each: (
-                "none" if each.next_inspection is None else self.when(each.next_inspection)
-            )
-        rows = [
-            [cell(name, self.members[name]) for cell in columns.values()] for name in names[:most]
-        ]
-        more = [f"{len(names) - most:,} more members are in the JSON."] * (len(names) > most)
-        return Summary("Members", (), list(columns), rows, more)
-
-    def statements(self) -> list[str]:
-        """The system's risk, and what the findings say of the draws that members share."""
-        model, annual = self.system.model, self.annual_failure_probability
-        risk = risk_text(self.failure_probability, self.stderr["failure_probability"])
-        lines = [
-            f"If nothing more is done, the system fails by {self.when(model.horizon)} with a "
-            f"probability of {risk}."
-        ]
-        if self.already_failed:
-            already = risk_text(self.already_failed, self.stderr["already_failed"])
-            lines.append(f"That includes {already} for its having failed already, unseen.")
-        lines.append(
-            f"Up to {self.when(self.period_edges[1])} the probability is {figure(annual[0], 2)}."
-        )
-        for key, (mean, spread) in self.shared_draws.items():
-            lines.append(
-                f"The findings put the shared part of {key} {abs(mean):.2f} standard deviations "
-                f"{'above' if mean > 0 else 'below'} what was assumed, and leave "
-                f"{min(spread, 1):.0%} of its spread."
-            )
-        return lines
-
     def _summary(self) -> Summary:
-        model, table = self.system.model, self.member_table()
+        model, table = self.system.model, evidence_table(self)
         targets = (self.target, self.target_date), (self.annual_target, self.annual_target_date)
         period = self.period_edges[1] - self.period_edges[0]
-        lines = [*target_lines(model, targets, period, self.when), *self.statements()]
+        lines = [*target_lines(model, targets, period, self.when), *evidence_statements(self)]
         notes = [*table.notes, "Each ± is a 95% interval for the sampling error alone."]
         notes += [f"Caution: {caution}" for caution in self.cautions]
         title = f"Assessment of {model.name or 'the system'} at {self.when(self.time)}"
@@ -298,3 +244,57 @@ def structure_of(
     for each in history.members.values():
         state_to_plan_from(each, remembers)
     return history._structure, history
+
+
+def evidence_table(result: SystemAssessment, most: int = _MOST_SHOWN) -> Summary:
+    """The likeliest to fail come first."""
+    names = sorted(result.members, key=lambda name: -result.members[name].failure_probability)
+    size = headed("largest defect", result.system.model.units.size)
+    columns = {
+        "member": lambda name, _: name,
+        "inspections": lambda _, each: str(len(each._history.surveys) or "none"),
+        size: lambda _, each: figure(each.largest_size),
+        "failure probability": lambda _, each: risk_text(
+            each.failure_probability, each.stderr["failure_probability"]
+        ),
+    }
+    if result.shared_draws:
+        columns["on its own findings alone"] = lambda name, _: figure(result.on_own_findings[name])
+        columns["change from the others'"] = lambda name, each: (
+            f"{each.failure_probability / result.on_own_findings[name] - 1:+.0%}"
+            if result.on_own_findings[name] > 0
+            else "–"
+        )
+    if result.members[names[0]].action is not None:
+        columns["action"] = lambda _, each: each.action
+        columns["next inspection"] = lambda _, each: (
+            "none" if each.next_inspection is None else result.when(each.next_inspection)
+        )
+    rows = [
+        [cell(name, result.members[name]) for cell in columns.values()] for name in names[:most]
+    ]
+    more = [f"{len(names) - most:,} more members are in the JSON."] * (len(names) > most)
+    return Summary("Members", (), list(columns), rows, more)
+
+
+def evidence_statements(result: SystemAssessment) -> list[str]:
+    """The system's risk, and what the findings say of the draws that members share."""
+    model, annual = result.system.model, result.annual_failure_probability
+    risk = risk_text(result.failure_probability, result.stderr["failure_probability"])
+    lines = [
+        f"If nothing more is done, the system fails by {result.when(model.horizon)} with a "
+        f"probability of {risk}."
+    ]
+    if result.already_failed:
+        already = risk_text(result.already_failed, result.stderr["already_failed"])
+        lines.append(f"That includes {already} for its having failed already, unseen.")
+    lines.append(
+        f"Up to {result.when(result.period_edges[1])} the probability is {figure(annual[0], 2)}."
+    )
+    for key, (mean, spread) in result.shared_draws.items():
+        lines.append(
+            f"The findings put the shared part of {key} {abs(mean):.2f} standard deviations "
+            f"{'above' if mean > 0 else 'below'} what was assumed, and leave "
+            f"{min(spread, 1):.0%} of its spread."
+        )
+    return lines

@@ -83,42 +83,8 @@ class Campaigns(Displayed, Sequence[Campaign]):
         ]
         write_atomically(path, csv_bytes([header, *rows]))
 
-    def when(self, campaign: Campaign) -> str:
-        return campaign.date or figure(campaign.time, 5)
-
-    def table(self, most: int | None = None, listed: int | None = None) -> Summary:
-        """With at `most` so many rows, and so many names `listed` in a cell."""
-        shown, notes = self[:most], []
-        if not shown:
-            return Summary("Campaigns", ["No member is inspected."])
-        header = ["date" if shown[0].date else headed("time", self._model.units.time), "held"]
-        rows = [[self.when(each), _chance(each.probability)] for each in shown]
-        if len(self._names) <= _MOST_COLUMNS:
-            header += self._names
-            cells = [[_chance(each.members.get(name)) for name in self._names] for each in shown]
-        else:
-            header += ["inspected for certain", "depending on findings"]
-            cells = [
-                [
-                    _listed(each.certain, listed),
-                    _listed(
-                        [f"{n} ({_chance(each.members[n])})" for n in each.on_findings], listed
-                    ),
-                ]
-                for each in shown
-            ]
-        if any(each.on_findings for each in self):
-            notes.append("“yes” is certain. A percentage is a chance, which depends on findings.")
-        if not self._on_dates:
-            notes.append("Waits that may end at any time are shown at the nearest of these.")
-        if len(self) > len(shown):
-            notes.append(f"{len(self) - len(shown):,} more are in the JSON and the CSV.")
-        return Summary(
-            "Campaigns", (), header, [a + b for a, b in zip(rows, cells, strict=True)], notes
-        )
-
     def _summary(self) -> Summary:
-        return self.table(_MOST_ROWS, _MOST_NAMES)
+        return campaign_table(self, _MOST_ROWS, _MOST_NAMES)
 
 
 def _chance(value: float | None) -> str:
@@ -140,3 +106,35 @@ def campaigns_of(system: System, found: Scored) -> Campaigns:
         members = {names[place]: float(own[place]) for place in np.flatnonzero(own > 0)}
         rows.append(Campaign(time, clock and clock.date(time), float(held[cell]), members))
     return Campaigns(tuple(rows), names, system.model, found.on_dates)
+
+
+def campaign_table(
+    result: Campaigns, most: int | None = None, listed: int | None = None
+) -> Summary:
+    """With at `most` so many rows, and so many names `listed` in a cell."""
+    shown, notes = result[:most], []
+    if not shown:
+        return Summary("Campaigns", ["No member is inspected."])
+    header = ["date" if shown[0].date else headed("time", result._model.units.time), "held"]
+    rows = [[each.date or figure(each.time, 5), _chance(each.probability)] for each in shown]
+    if len(result._names) <= _MOST_COLUMNS:
+        header += result._names
+        cells = [[_chance(each.members.get(name)) for name in result._names] for each in shown]
+    else:
+        header += ["inspected for certain", "depending on findings"]
+        cells = [
+            [
+                _listed(each.certain, listed),
+                _listed([f"{n} ({_chance(each.members[n])})" for n in each.on_findings], listed),
+            ]
+            for each in shown
+        ]
+    if any(each.on_findings for each in result):
+        notes.append("“yes” is certain. A percentage is a chance, which depends on findings.")
+    if not result._on_dates:
+        notes.append("Waits that may end at any time are shown at the nearest of these.")
+    if len(result) > len(shown):
+        notes.append(f"{len(result) - len(shown):,} more are in the JSON and the CSV.")
+    return Summary(
+        "Campaigns", (), header, [a + b for a, b in zip(rows, cells, strict=True)], notes
+    )

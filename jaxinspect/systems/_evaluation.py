@@ -87,27 +87,6 @@ class SystemEvaluation(Evaluation):
         ]
         return whole._replace(rows=rows)
 
-    def member_table(self, most: int = _MOST_SHOWN) -> Summary:
-        """Those that carry the most risk come first."""
-        names = sorted(self.members, key=lambda name: -self.risk_shares[name])
-        looks = labels(self.units, self)["large_inspections"]
-        rows = [
-            (
-                name,
-                f"{self.risk_shares[name]:.0%}",
-                shown_figure(own, "failure_probability"),
-                *(
-                    figure(own.mean[key])
-                    for key in ("large_inspections", "repairs", "avoidable_cost")
-                ),
-            )
-            for name in names[:most]
-            for own in [self.members[name]]
-        ]
-        header = "member", "in the system's failures", "failure probability", looks, "repairs made"
-        more = [f"{len(names) - most:,} more are in the JSON."] * (len(names) > most)
-        return Summary("Members", (), (*header, headed("own cost", self.units.money)), rows, more)
-
 
 def evaluated(
     request: SystemRequest,
@@ -163,3 +142,22 @@ def _evaluation(system: System, found: Scored, edges: np.ndarray) -> SystemEvalu
         _cost=rows["cost"],
         _firsts=firsts,
     )
+
+
+def member_table(result: SystemEvaluation, most: int = _MOST_SHOWN) -> Summary:
+    """Those that carry the most risk come first."""
+    names = sorted(result.members, key=lambda name: -result.risk_shares[name])
+    looks = labels(result.units, result)["large_inspections"]
+    rows = [
+        (
+            name,
+            f"{result.risk_shares[name]:.0%}",
+            shown_figure(own, "failure_probability"),
+            *(figure(own.mean[key]) for key in ("large_inspections", "repairs", "avoidable_cost")),
+        )
+        for name in names[:most]
+        for own in [result.members[name]]
+    ]
+    header = "member", "in the system's failures", "failure probability", looks, "repairs made"
+    more = [f"{len(names) - most:,} more are in the JSON."] * (len(names) > most)
+    return Summary("Members", (), (*header, headed("own cost", result.units.money)), rows, more)

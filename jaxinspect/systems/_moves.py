@@ -137,17 +137,21 @@ class MemberMoves:
             [self._waits.refitted(own), *others, *self._waits.mutants(own, count)[-count:]]
         )
 
-    def adapted(self, plain: Candidate, recipe: Recipe, calendar: np.ndarray) -> Candidate:
-        if not plain.dates.any():
-            return plain
-        lent = self._waits.lent(plain, self._knots)
+    def adapted(
+        self, plain: Candidate, recipe: Recipe, calendar: np.ndarray, instead: np.ndarray | None
+    ) -> list[Candidate]:
+        """With waits that follow its own list, or another. If never inspected, it may stay so."""
+        idle = [plain] * (not plain.dates.any())
+        if idle and instead is None:
+            return idle
+        lent = self._waits.lent(plain if instead is None else self.on(instead), self._knots)
         until = min(lent.wait.until + recipe.finds * self.dates.step, rules.NOT_DUE)
         lent = lent._replace(
             wait=lent.wait._replace(values=lent.wait.values * recipe.stretch, until=until)
         )
         if recipe.memory and self.remembers:
             lent = self._waits.patient(lent, recipe.memory, recipe.finds)
-        return self.allowed([lent._replace(dates=calendar)])[0]
+        return self.allowed([lent._replace(dates=calendar), *idle])
 
     def listed(self, own: Candidate, looks: np.ndarray) -> Candidate:
         """As a list, if its waits come to one. `looks` has the chance of each date."""

@@ -15,7 +15,7 @@ from jaxinspect.support import Displayed, Summary, figure, interval, summary_of,
 from jaxinspect.systems._assess import SystemAssessment
 from jaxinspect.systems._baselines import BASELINES, Baseline, baselines
 from jaxinspect.systems._campaigns import Campaigns
-from jaxinspect.systems._evaluation import SystemEvaluation
+from jaxinspect.systems._evaluation import SystemEvaluation, member_table
 from jaxinspect.systems._members import Structure
 from jaxinspect.systems._request import SystemRequest
 
@@ -99,7 +99,7 @@ class SystemPlan(Displayed):
                 f"{len(rules) - _MOST_RULES:,} more rules are in the plan file and on the page.",
                 "",
             ]
-        lines += [self.evaluation.member_table().text(), ""]
+        lines += [member_table(self.evaluation).text(), ""]
         if self.assessment is not None:
             now = self.assessment.when(self.assessment.time)
             lines += [f"Costs and risk count from now, {now}, given the history."]
@@ -122,7 +122,7 @@ class SystemPlan(Displayed):
         figures = summary_of(self.evaluation)._replace(notes=self._summary().notes)
         return "".join(
             each.html()
-            for each in (summary_of(self.campaigns), figures, self.evaluation.member_table())
+            for each in (summary_of(self.campaigns), figures, member_table(self.evaluation))
         )
 
 

@@ -22,7 +22,8 @@ _RECIPES = [
     for stretch in (1.0, 0.7)
 ]
 # A campaign may be followed by so many more, for the members in which it found something.
-_FOLLOW_UPS = (0, 1, 2, 3)
+_FOLLOW_UPS = 3
+_DENSER = np.array([2, 4])
 # Calendars are also tried without the campaigns that are less likely than these.
 _UNLIKELY = (0.02, 0.15, 0.5, 0.85)
 # Changes of calendar are screened on so many kinds, and on this share of the batches.
@@ -36,6 +37,8 @@ _NEAR = 0.04
 # The share of the cost that plainer and rounder rules may lose, at each change.
 _SLACK = 4e-4
 
+# A recipe, the dates on which waits may end, and a list to start from in place of a kind's own.
+_Way = tuple[Recipe, np.ndarray, np.ndarray | None]
 # A kind's proposals, from its row and its setting.
 Proposing = Callable[[int, Setting], Study[list[Candidate]]]
 
@@ -58,16 +61,10 @@ class SystemSearch:
 
     def waits(self) -> Study[None]:
         """Go on from lists to waits and memory."""
-        listed, calendar = self.best, self._calendar
-        runs = [calendar]
-        for _ in _FOLLOW_UPS[1:]:
-            runs.append(runs[-1] | np.append(False, runs[-1][:-1]))
-        runs = [*runs[: len(runs) * self._shares_campaigns], np.ones_like(calendar)]
-        remembers = any(each.moves.remembers for each in self.surface.planners)
-        ways = list(itertools.product([r for r in _RECIPES if remembers or not r.memory], runs))
+        listed, ways = self.best, self._recipes()
 
-        def adapted(way: tuple[Recipe, np.ndarray]) -> Callable[[int], list[Candidate]]:
-            return lambda row: [self._moves(row).adapted(listed.candidates[row], *way)]
+        def adapted(way: _Way) -> Callable[[int], list[Candidate]]:
+            return lambda row: self._moves(row).adapted(listed.candidates[row], *way)
 
         order, plan = yield from self._screened(list(map(adapted, ways)))
         # Rules on several finds look poor until their waits are tuned, so one of each goes first.
@@ -84,7 +81,7 @@ class SystemSearch:
         order = [
             i for i in order if bool(ways[i][0].memory) in alive and i not in families.values()
         ]
-        marks = [(ways[i][0].finds, ways[i][1].sum()) for i in order]
+        marks = [(ways[i][0].finds, ways[i][1].sum(), ways[i][2] is None) for i in order]
         chosen = list(dict.fromkeys([*(order[marks.index(mark)] for mark in marks), *order]))
         ends += yield from self.surface.descended(
             (yield from plan(chosen[: self._many(12, 2) - 2])), self._shorter(_BOLD)
@@ -149,6 +146,29 @@ class SystemSearch:
         for _ in range(2):
             yield from self._descend(_SECOND)
             yield from self._try(lambda moves, own: moves.other_rules(own))
+
+    def _recipes(self) -> list[_Way]:
+        calendar, dates = self._calendar, self._moves(0).dates
+        remembers = any(each.moves.remembers for each in self.surface.planners)
+        recipes = [each for each in _RECIPES if remembers or not each.memory]
+
+        def runs(calendar: np.ndarray) -> list[np.ndarray]:
+            found = [calendar]
+            for _ in range(_FOLLOW_UPS):
+                found.append(found[-1] | np.append(False, found[-1][:-1]))
+            return [*found[: len(found) * self._shares_campaigns], np.ones_like(calendar)]
+
+        ways: list[_Way] = [(recipe, run, None) for recipe in recipes for run in runs(calendar)]
+        # The best list may renew at set dates, and so say nothing of how often to watch.
+        for count in _DENSER * (calendar.sum() + 1):
+            denser = dates.nearest(np.linspace(dates.now, 1, count + 1)[1:-1])
+            ways += [
+                (each, run, denser)
+                for each in recipes
+                if each.stretch == 1
+                for run in runs(denser)[::-4]
+            ]
+        return ways
 
     @property
     def _rows(self) -> range:

@@ -49,9 +49,11 @@ def test_a_setting_tells_exactly_what_one_kinds_change_does(frame):
     old, new = np.random.default_rng(1).uniform(0, 0.3, (2, 3, 2, 3 * (NODES + 3) + 2))
     old[..., 1] = new[..., 1] = 1
     join, slopes = jax.jit(Joining()), jax.jit(Joining(sloped=True))(coupling, old)
-    before, _ = join(coupling, old)
+    before, _ = jax.device_get(join(coupling, old))
     for row in range(3):
-        after, _ = join(coupling, np.where(np.arange(3)[:, None, None] == row, new, old))
+        after, _ = jax.device_get(
+            join(coupling, np.where(np.arange(3)[:, None, None] == row, new, old))
+        )
         setting = Setting.of(coupling, jax.tree.map(np.asarray, slopes), row)
         first, second = (setting.parts(each[row])[0] for each in (old, new))
         assert second.spent - first.spent == pytest.approx(after.spent - before.spent, abs=2e-3)

@@ -93,7 +93,7 @@ def test_what_is_for_one_component_says_so(jacket, run, words, message):
 
 
 def test_a_history_names_members_that_share_a_date_of_entry(frame):
-    with pytest.raises(ji.InputError, match=r"row 3.*'z' is not in the table"):
+    with pytest.raises(ji.InputError, match=r"row 2.*'z' is not in the table"):
         ji.assess(frame, {"component": ["a", "z"], "time": [5, 5], "found": [0, 0]})
     dated = frame.replace({"units.time": "years"})
     rows = {"component": ["a", "b"], "time": [5, 5], "entered": ["2001-01-01", "2003-01-01"]}
