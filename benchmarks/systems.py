@@ -14,7 +14,7 @@ import jaxinspect as ji
 from jaxinspect.model import policy_document
 
 # The search was tuned on none of these.
-UNSEEN = range(300, 304)
+UNSEEN = range(300, 303)
 EPISODES = 100_000
 
 

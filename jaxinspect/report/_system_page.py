@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.model import System, group_text, policies_document, roster_of, system_document
+from jaxinspect.model import (
+    System,
+    dotted,
+    group_text,
+    policies_document,
+    roster_of,
+    system_document,
+)
 from jaxinspect.report import _system_plots
 from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._history_section import findings_table
@@ -26,6 +33,7 @@ from jaxinspect.systems import (
     search_statement,
 )
 
+_SHARED = ".shared.system"
 _MOST_NAMED, _MOST_CAMPAIGNS, _MOST_FINDINGS = 8, 200, 400
 
 
@@ -91,7 +99,7 @@ def _tiles(plan: SystemPlan) -> list[tuple[str, str, str]]:
         (
             headed("Saving", model.units.money),
             interval(saving.saving, saving.saving_stderr),
-            f"over {BASELINES['calendar']}",
+            f"over {BASELINES['calendar']}" + ", which breaks a cap" * (not saving.meets_caps),
         ),
     ]
 
@@ -169,6 +177,12 @@ def _coupling(system: System) -> str:
         said.append(
             f"A campaign costs {price}, once for each time at which any member is inspected."
         )
+    said += [
+        f"Of the variance of the normal score of {key.removesuffix(_SHARED)}, {share:.0%} is "
+        "common to all members."
+        for key, share in dotted(system.model.to_dict()).items()
+        if key.endswith(_SHARED) and share
+    ]
     said.append(
         "Members are independent but for the draws that they share, and a failed one adds no load "
         "to the others. Each follows its rule on its own findings: plan again after a campaign."

@@ -31,7 +31,8 @@ def annual_risk(plan: SystemPlan, ax: style.Axes) -> None:
         ax.plot(
             times, [0] * len(times), "^", color=style.ORANGE, clip_on=False, label="sure campaign"
         )
-    ax.set(xlim=edges[[0, -1]], xlabel=style.axis_label("time", found.units.time))
+    since = f"time since {plan.system.model.entered}" if plan.system.model.entered else "time"
+    ax.set(xlim=edges[[0, -1]], xlabel=style.axis_label(since, found.units.time))
     ax.set(ylabel="probability of the system's failure", ylim=(0, None))
     ax.yaxis.set_major_formatter(lambda y, _: f"{y:.1e}" if y else "0")
     style.legend_above(ax)

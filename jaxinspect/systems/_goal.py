@@ -12,8 +12,8 @@ from jaxinspect.systems._members import Structure
 # While the plan can still move, a penalty is quadratic in the logarithm of a risk, and starts this
 # far under the cap. It is stiffer over the life than for one period of many.
 _ONSET, _STIFFNESS, _PERIOD_STIFFNESS = 0.07, 3.0, 1.0
-# At the finish it is so steep that no saving makes up for it. A descent sees this share of that.
-_STEEP, _SEEN_STEEP = 8.0, 0.05
+# At the finish it is linear, and a descent sees no steeper one than this.
+_STEEPEST_SEEN = 0.4
 # A risk under this share of its cap is too thinly sampled to take a ratio of.
 _THIN = 0.1
 
@@ -28,7 +28,8 @@ class Goal:
     caps: np.ndarray
     stiffness: np.ndarray
     correction: np.ndarray
-    finishing: bool = False
+    # Of the finish's penalty. Before that it is 0.
+    steepness: float = 0.0
 
     @classmethod
     def of(cls, structure: Structure, caps: Caps, periods: int) -> "Goal":
@@ -53,13 +54,15 @@ class Goal:
             return cost
         excess = np.log(self.loads(totals.risks, rows))
         penalty = self.stiffness[rows] / 2 * np.maximum(excess + _ONSET, 0) ** 2
-        return cost + (_STEEP * np.maximum(excess, 0) if self.finishing else penalty).sum((-2, -1))
+        return cost + (self.steepness * np.maximum(excess, 0) if self.steepness else penalty).sum(
+            (-2, -1)
+        )
 
     def prices(self, totals: Totals, rows: Any) -> np.ndarray:
         """In money, of the risks in the form that `Totals` has."""
         excess = np.log(self.loads(totals.risks, rows))
         slope = self.stiffness[rows] * np.maximum(excess + _ONSET, 0)
-        slope += self.finishing * _SEEN_STEEP * _STEEP * (excess > 0)
+        slope += min(self.steepness, _STEEPEST_SEEN) * (excess > 0)
         prices = totals.cost * slope / np.maximum(_as_capped(totals.risks), 1e-30)
         return prices[:, :1] + prices * (np.arange(prices.shape[1]) > 0)
 

@@ -31,7 +31,10 @@ _SAMPLE, _SCREEN = 12, 1 / 8
 # The shares of the cost under which a step has gained nothing, and the search has settled.
 _NOTHING, _SETTLED = 1e-4, 1.5e-3
 _MOST_RESPONSES = 6
+# Like members are split into so many parts, in a system of up to so many kinds.
 _PARTS = 3
+# In shares of the cost, for each logarithm by which a risk is over its cap.
+_STEEPNESS = (0.1, 0.3, 0.9, 2.7, 12.0)
 # Rules with memory, or without, are given up if their first descent ends this far behind.
 _NEAR = 0.04
 # The share of the cost that plainer and rounder rules may lose, at each change.
@@ -116,24 +119,32 @@ class SystemSearch:
             self.surface, self.best = whole, before
 
     def finish(self, tidy: bool = True) -> Study[None]:
-        """From here on no saving makes up for a risk over a cap."""
-        self.surface.goal.finishing, surface = True, self.surface
+        """The penalty rises by steps, so that cheap ways to meet a cap come before dear ones."""
+        surface, goal = self.surface, self.surface.goal
         plain = [
             self._moves(r).listed(self.best.candidates[r], surface.looks(self.best.ledgers[r]))
             for r in self._rows
         ]
         (self.best,) = yield from surface.judged([plain])
         yield from self._descend(_POLISH)
-        if self.surface.goal.capped:
-            yield from self._improve(_SECOND, self._many(5, 3))
+        for steepness in _STEEPNESS if goal.capped else ():
+            goal.steepness = steepness
+            yield from self._improve(_SECOND, self._many(5, 2))
+            if goal.loads(self.best.totals.risks).max() <= 1:
+                break
+        if goal.steepness > _STEEPNESS[0] and all(
+            each.wait is None for each in self.best.candidates
+        ):
+            yield from self._from_the_safe_side()
+        goal.steepness = _STEEPNESS[-1]
         for _ in range(self._many(4, 0) * tidy):
             if not (yield from self._tidy(MemberMoves.plainer)):
                 break
         yield from self._tidy(MemberMoves.rounded)
 
-    def start(self, calendars: list[np.ndarray]) -> Study[None]:
+    def start(self, calendars: list[np.ndarray], usual: np.ndarray | None = None) -> Study[None]:
         """From the best of these, with every member in every campaign."""
-        middle = calendars[len(calendars) // 2]
+        middle = calendars[len(calendars) // 2] if usual is None else usual
         (self.best,) = yield from self.surface.judged(
             [[self._moves(r).on(middle) for r in self._rows]]
         )
@@ -146,6 +157,20 @@ class SystemSearch:
         for _ in range(2):
             yield from self._descend(_SECOND)
             yield from self._try(lambda moves, own: moves.other_rules(own))
+
+    def _from_the_safe_side(self) -> Study[None]:
+        """A plan that was pushed under a cap may have paid dearly to keep its dates.
+
+        So start again near them with every member in every campaign, and drop what is not needed.
+        """
+        pushed, settled, moves = self.best, self.converged, self._moves(0)
+        self.surface.goal.steepness = _STEEPNESS[-1]
+        yield from self.start(
+            [*moves.calendars(self._calendar), *moves.first_calendars()], self._calendar
+        )
+        yield from self._improve(_SECOND, self._many(14, 3))
+        if self.surface.merit(pushed) <= self.surface.merit(self.best):
+            self.best, self.converged = pushed, settled
 
     def _recipes(self) -> list[_Way]:
         calendar, dates = self._calendar, self._moves(0).dates

@@ -161,7 +161,7 @@ class Surface:
         rows, kinds = np.array([row for row, _ in pieces]), [kind for _, kind in pieces]
         structure = dataclasses.replace(self.structure, kinds=kinds)
         old, kept = self.goal, np.r_[0, rows + 1]
-        goal = Goal(old.caps[kept], old.stiffness[kept], old.correction[kept], old.finishing)
+        goal = Goal(old.caps[kept], old.stiffness[kept], old.correction[kept], old.steepness)
         coupling = self.coupling.regrouped(structure, rows)
         planners = [self.planners[row] for row in rows]
         return Surface(structure, planners, coupling, goal, self.batches, self.cells), rows
