@@ -62,6 +62,8 @@ def assess(
 ) -> Assessment:
     """The largest defect, the remaining life and the risk, given what inspections have found.
 
+    For a `System` the history has a column ``component``, and the result is a `SystemAssessment`.
+
     Args:
         history: a file or a dictionary of columns, with a row for each finding: ``time``, and
             ``found``, ``size`` or ``signal``; optionally ``inspection``, ``defect`` and ``action``.

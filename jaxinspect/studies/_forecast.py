@@ -24,7 +24,8 @@ def forecast(
     """The smoothed cost: `paths` of growth are sampled, and every reading on them is summed out.
 
     It carries f̂ of Pulkkinen and Uryas'ev, (7) to (9), over to real components. ``jit``, ``vmap``
-    and ``grad`` work on it, by the policy and by the model's numbers.
+    and ``grad`` work on it, by the policy and by the model's numbers. A `System` takes a dictionary
+    of its members' policies, and gives a `SystemForecast`.
 
     Args:
         softness: from 0 to 1. It blurs thresholds and dates, so that counts of finds and dates on

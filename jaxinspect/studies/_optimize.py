@@ -46,7 +46,8 @@ def optimize(
     """Find the policy with the lowest expected cost.
 
     It chooses the dates too if the model has ``schedule.dates`` or ``schedule.turnarounds``, and
-    under an annual cap.
+    under an annual cap. For a `System` it gives a `SystemPlan`, and takes no `method`, `start` or
+    `bounds`.
 
     Args:
         knots: evenly spaced times at which thresholds are free: 2 (lines) by default, or those

@@ -49,14 +49,20 @@ def _optimize(
     history: Any = None,
     **options: Any,
 ) -> SystemPlan:
-    for name, given in (("method", method != "branch"), ("start", start), ("bounds", bounds)):
-        if given:
+    for name, given in (
+        ("method", method != "branch" or None),
+        ("start", start),
+        ("bounds", bounds),
+    ):
+        if given is not None:
             raise InputError(f"{name} is for one component's search, not a system's. Leave it out.")
     request = SystemRequest(**options)
     structure, assessment = structure_of(model, history, request.seed, request.adaptive)
     warn_of_mixed_units(model.model)
     found = complete(solved(request, structure, progress))
     warned(found.evaluation)
+    if progress:
+        progress(1.0)
     # A plan is data, and an optimiser is made of functions.
     request = dataclasses.replace(request, optimizer=None)
     return SystemPlan(structure.system, *found, assessment, request, structure)
