@@ -6,7 +6,7 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from common import SkippedError, duration, factor, header, peak_megabytes, percent, row, timed, warm
+from common import SkippedError, duration, factor, header, peak_megabytes, row, timed, warm
 from random_models import random_system
 from scipy.stats import gmean
 
@@ -27,7 +27,7 @@ def learned(options):
     spec.loader.exec_module(rules := importlib.util.module_from_spec(spec))
     base = ji.load_model(options.cases / "redundant.toml")
     cases = json.loads((options.cases / "systems.json").read_text())["imp_marl"][: options.models]
-    header("Campaigns", "Members", "Search", "Our cost", "Best learned", "Ratio")
+    header("Campaigns", "Members", "Our cost", "Best learned", "Ratio")
     for kind in ("plain", "campaigns"):
         ratios, shared = [], kind == "campaigns"
         for case in cases:
@@ -36,13 +36,12 @@ def learned(options):
             changes = {"system.members": count, "system.groups": [group]}
             changes |= {"costs.campaign": 5, "costs.large_inspection": 0.2} if shared else {}
             search = partial(ji.optimize, base.replace(changes), adaptive=True, **options.budget)
-            seconds, plan = timed(search)
-            policies = list(map(policy_document, plan.policy.values()))
+            policies = list(map(policy_document, search().policy.values()))
             cost, error = rules.cost(policies, tolerates, shared, max(EPISODES // count, 2000))
             ratios.append(cost / case[kind]["learned"])
             figures = f"{cost:.2f} ± {error:.2f}", case[kind]["learned"], f"{ratios[-1]:.3f}"
-            row("yes" if shared else "no", count, duration(seconds), *figures)
-        row("", "geometric mean", "", "", "", f"{gmean(ratios):.3f}")
+            row("yes" if shared else "no", count, *figures)
+        row("", "geometric mean", "", "", f"{gmean(ratios):.3f}")
 
 
 def twelve(options):
@@ -61,7 +60,7 @@ def twelve(options):
             ji.evaluate(system, p.policy, seed=2).mean.avoidable_cost for p in (plan, listed, other)
         )
         ratios.append(seconds / one)
-        gaps = percent(1 - own / others[0]), percent(own / others[1] - 1)
+        gaps = f"{1 - own / others[0]:.1%}", f"{own / others[1] - 1:+.1%}"
         row(seed, duration(one), duration(seconds), factor(ratios[-1]), *gaps)
     print(f"\nGeometric mean: {factor(gmean(ratios))}.")
 
