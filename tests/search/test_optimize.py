@@ -162,6 +162,7 @@ def test_bad_options(weld, options, message):
         ji.optimize(weld, **options)
 
 
+@pytest.mark.slow
 def test_a_cap_is_met_near_the_best_known_cost(weld):
     plan = ji.optimize(weld, max_failure_probability=0.014)
     mean, stderr = plan.evaluation.mean, plan.evaluation.stderr
@@ -172,6 +173,7 @@ def test_a_cap_is_met_near_the_best_known_cost(weld):
     assert plan.converged
 
 
+@pytest.mark.slow
 def test_a_cap_holds_where_defects_are_rare(weld):
     rare = {"defects.count": [0.999998, 0.000002, 0, 0, 0], "hazard.base": 1e-9, "hazard.ageing": 0}
     model = weld.replace(rare)

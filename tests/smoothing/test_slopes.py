@@ -113,6 +113,7 @@ def test_a_soft_slope_adds_up_to_the_step_that_it_blurs():
         assert_slope(along.mean(), 0.02 * abs(along.mean()), cases, 1, way)
 
 
+@pytest.mark.slow
 def test_jit_and_vmap_by_a_whole_model():
     models = [
         failing({"law": "linear", "rate": RATE}, 8, changes=PRICES | {"schedule.interval": each})
