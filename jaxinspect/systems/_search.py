@@ -81,8 +81,6 @@ class SystemSearch:
             for f, end in zip(families, ends, strict=True)
             if self.surface.merit(end) < least + _NEAR
         }
-        # With few kinds there is time to give memory a second chance.
-        alive |= {True} if len(self._rows) <= _PARTS else set()
         order = [
             i for i in order if bool(ways[i][0].memory) in alive and i not in families.values()
         ]

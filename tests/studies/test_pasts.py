@@ -25,6 +25,7 @@ def distance(prior_mean):
     return (1 - (prior_mean + 1) / 2) / POSTERIOR_SD
 
 
+@pytest.mark.slow
 def test_ranges_assess_the_findings_under_each_model():
     study = ji.ranges(MODEL, IDLE, {"growth.rate.mean": (0.7, 0.9)}, replan=False, history=FOUND)
     risks = [row.evaluation.mean.failure_probability for row in study.rows]

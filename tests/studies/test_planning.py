@@ -132,6 +132,7 @@ RARE = ji.Model(
 IDLE = ji.Policy([0, 10])
 
 
+@pytest.mark.slow
 def test_elasticities_of_a_rare_failure_against_the_closed_form():
     study = ji.sensitivity(RARE, IDLE, lives=200_000)
     rows, slope = {row.key: row for row in study.rows}, norm.pdf(4.5) / norm.sf(4.5)
