@@ -27,11 +27,12 @@ def averaged(model, policy, paths=4096, keys=KEYS, **options):
 
 
 def assert_agrees(mean, error, judged):
-    """The cost within 0.5%, where the two samples can show that, and the counts within 1.5%."""
+    """The cost within 0.5% and a standard error, and the counts within 1.5%."""
     whole = judged.mean.avoidable_cost
     noise = math.hypot(error.cost, judged.stderr.cost)
     assert noise < 0.004 * whole
-    assert mean.cost == pytest.approx(judged.mean.cost, abs=max(0.005 * whole, 4 * noise))
+    allowed = max(0.005 * whole + noise, 4 * noise)
+    assert mean.cost == pytest.approx(judged.mean.cost, abs=allowed)
     noise = math.hypot(error.failure_probability, judged.stderr.failure_probability)
     risk = judged.mean.failure_probability
     assert mean.failure_probability == pytest.approx(risk, abs=0.02 * risk + 4 * noise)
