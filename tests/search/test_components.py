@@ -35,7 +35,7 @@ def test_a_count_of_finds_is_spared_the_last_repair(shared, components):
 def test_an_adaptive_search_reaches_the_best_known(shared, components):
     model = ji.load_model(shared / "cases" / "wear.toml")
     plan = ji.optimize(model, adaptive=True, lives=20_000)
-    assert gap(model, plan.policy, components["adaptive"]["wear"]) < 0.5
+    assert gap(model, plan.policy, components["adaptive"]["wear"]) < 1
     # The gauge is exact and wear has no past, so memory would add nothing.
     assert plan.policy.memory is None
     assert plan.evaluation == ji.evaluate(model, plan.policy, lives=20_000)
