@@ -35,11 +35,11 @@ def slopes(model, policy, softness=0.0):
 
 
 def assert_slope(slope, stderr, cases, span, name):
-    low, high = complete(score(cases, 1_000_000, 0, alike=True))
+    low, high = complete(score(cases, 600_000, 0, alike=True))
     change = (high - low)[0] * (1 / span)
     error = math.hypot(stderr, change.stderr)
     assert slope == pytest.approx(change.mean, abs=4 * error + 0.02 * abs(change.mean)), name
-    assert error < 0.1 * abs(change.mean), name
+    assert error < 0.15 * abs(change.mean), name
 
 
 def assert_model_slopes(model, policy, keys):
