@@ -39,17 +39,17 @@ _MOST_NAMED, _MOST_CAMPAIGNS, _MOST_FINDINGS = 8, 200, 400
 
 def system_page(plan: SystemPlan) -> str:
     system, found, past = plan.system, plan.evaluation, plan.assessment
-    model, _ = system.model, plan.find_baselines()
+    plan.find_baselines()
+    model, rules, convergence = system.model, member_rules(plan), search_statement(plan)
     cautions = [*filter(None, [found.caveat]), *(past.cautions if past else ())]
     return render(
         "system.html",
         title=f"Plan for {model.name or 'the system'}",
         tiles=_tiles(plan),
-        cautions=cautions
-        + [search_statement(plan)] * (not search_statement(plan).startswith("Converged")),
+        cautions=cautions + [convergence] * (not convergence.startswith("Converged")),
         now=[
             f"{', '.join(names)}: {sentences(b.model, b.policy, b.initial_state)[0]}"
-            for names, b in member_rules(plan)
+            for names, b in rules
             if b.pending not in (None, "continue")
         ],
         campaigns=campaign_table(plan.campaigns, _MOST_CAMPAIGNS),
@@ -64,12 +64,12 @@ def system_page(plan: SystemPlan) -> str:
         members=member_table(found, len(system.members)),
         figures=[row for row in summary_of(found).rows if "in the worst" not in row[0]],
         alternatives=_alternatives(plan),
-        rules=[(", ".join(names), *_told(book)) for names, book in member_rules(plan)],
+        rules=[(", ".join(names), *_told(book)) for names, book in rules],
         assumptions={"System": _coupling(system)} | assumptions(model),
         overrides=_overrides(system),
         periods=_periods(plan),
         worst=int(np.argmax(found.annual_failure_probability or [0])),
-        convergence=search_statement(plan),
+        convergence=convergence,
         **_inputs(plan),
     )
 

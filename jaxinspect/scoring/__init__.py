@@ -25,7 +25,6 @@ from jaxinspect.scoring._evaluation import (
 from jaxinspect.scoring._outcomes import ANNUAL, COST, RISK, WEIGHT, outcome_rows, outcomes, weighed
 from jaxinspect.scoring._periods import Periods, Series, period_edges, periods
 from jaxinspect.scoring._score import (
-    BROKEN,
     BY_PERIOD,
     MEASURES,
     UNSEEN,

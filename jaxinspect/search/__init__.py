@@ -12,6 +12,7 @@ from jaxinspect.search._layout import Layout, memory_may_pay, survey_layout, wit
 from jaxinspect.search._listing import ListedWaitMoves, ListMoves
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._request import Request
+from jaxinspect.search._simplify import ROUNDINGS
 from jaxinspect.search._smoothed import BATCH, MOST_POLICIES, Batched, Smoothed, Table
 from jaxinspect.search._smoothed_problem import SmoothedProblem, dealt, on_the_grid
 from jaxinspect.search._solving import Solution, hint_for, rough, solved, usual_practice

@@ -50,6 +50,13 @@ class Caps(NamedTuple):
     lifetime: float | None = None
     annual: float | None = None
 
+    @classmethod
+    def checked(cls, lifetime: Any, annual: Any) -> "Caps":
+        return cls(
+            checked_cap("max_failure_probability", lifetime),
+            checked_cap("max_annual_failure_probability", annual),
+        )
+
     def __bool__(self) -> bool:
         return self.lifetime is not None or self.annual is not None
 

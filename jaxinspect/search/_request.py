@@ -27,7 +27,7 @@ from jaxinspect.scoring import LIVES, annual_edges, kernel_edges, prepare_scorin
 from jaxinspect.search._adaptive import AdaptiveMoves
 from jaxinspect.search._calendars import IntervalMoves
 from jaxinspect.search._candidate import Candidate, to_digits
-from jaxinspect.search._cap import Caps, checked_cap
+from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer
 from jaxinspect.search._effort import DEMAND_OF_A_CAP, SETTLED_UNDER_A_CAP, Effort
@@ -122,8 +122,7 @@ class Request:
 
     @property
     def caps(self) -> Caps:
-        names = "max_failure_probability", "max_annual_failure_probability"
-        return Caps(*(checked_cap(name, getattr(self, name)) for name in names))
+        return Caps.checked(self.max_failure_probability, self.max_annual_failure_probability)
 
     @cached_property
     def edges(self) -> np.ndarray | None:

@@ -12,7 +12,7 @@ _HEATS = ((1 / 4, -2), (2, -1.5), (8, 0.5))
 # No policy has more parts to lose.
 _MOST_CUTS = 12
 # Significant digits of the thresholds and of the waits, from the roundest.
-_DIGITS = ((2, 1), (2, 2), (3, 2), (3, 3))
+ROUNDINGS = ((2, 1), (2, 2), (3, 2), (3, 3))
 # No inspector measures more closely.
 ALL_DIGITS = 3
 # Round numbers are worth half as much again as all the other plainness.
@@ -58,5 +58,5 @@ def simplified(problem: Problem, moves: Moves, effort: Effort, best: Candidate) 
         delicate = moves.rugged(plain) or moves.stepwise(plain)
         return plain if delicate and not (yield from harmless([rounded])) else rounded
     slack *= _ROUNDING_SLACK
-    candidates = yield from harmless([space.rounded(plain, *digits) for digits in _DIGITS])
+    candidates = yield from harmless([space.rounded(plain, *digits) for digits in ROUNDINGS])
     return candidates[0] if candidates else plain

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxinspect.search import (
     REPAIR_ROW,
+    ROUNDINGS,
     Candidate,
     ListedWaitMoves,
     ListMoves,
@@ -18,8 +19,6 @@ from jaxinspect.search import (
 )
 from jaxinspect.simulation import Purpose, rules, stream
 
-# Significant digits of the thresholds and of the waits, from the roundest.
-_DIGITS = ((2, 1), (2, 2), (3, 2), (3, 3))
 # A threshold under any reading; and so many dates at which a rule may turn from that.
 _ALWAYS, _MOST_TURNS = -0.5, 4
 # The chances of an inspection that are as good as 0 and 1, on a sample of paths.
@@ -174,7 +173,7 @@ class MemberMoves:
 
     def rounded(self, own: Candidate, looks: np.ndarray) -> list[Candidate]:
         space = self._for(own).problem.space
-        return distinct([space.rounded(own, *digits) for digits in _DIGITS])
+        return distinct([space.rounded(own, *digits) for digits in ROUNDINGS])
 
 
 def _masks(candidates: list[Candidate]) -> list[np.ndarray]:

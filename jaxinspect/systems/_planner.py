@@ -1,6 +1,6 @@
 """One kind of member on its own deck of paths: the ledgers of its policies, and their descents."""
 
-import dataclasses
+import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -190,8 +190,8 @@ class Planner:
         if not self.moves.has_slopes(start):
             return start
         problem, (own, shared) = self._problem_for(start), pricing.charges(ledger)
-        view = dataclasses.replace(problem)
-        vars(view).update(vars(problem), typical_cost=max(own + abs(shared), 1e-20))
+        view = copy.copy(problem)
+        view.typical_cost = max(own + abs(shared), 1e-20)
         view.table = self._table._replace(setting=pricing._replace(usual=max(shared, 1e-20)))
         problem.samples += pace.steps * BATCH
         view.seed += problem.samples

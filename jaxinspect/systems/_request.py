@@ -8,7 +8,7 @@ import numpy as np
 from jaxinspect.execution import sample_count
 from jaxinspect.model import MAX_KNOTS, MAX_LIVES
 from jaxinspect.scoring import annual_edges
-from jaxinspect.search import Caps, check_optimizer, checked_cap
+from jaxinspect.search import Caps, check_optimizer
 from jaxinspect.support import checks
 from jaxinspect.systems._members import Structure
 
@@ -43,8 +43,7 @@ class SystemRequest:
 
     @property
     def caps(self) -> Caps:
-        names = "max_failure_probability", "max_annual_failure_probability"
-        return Caps(*(checked_cap(name, getattr(self, name)) for name in names))
+        return Caps.checked(self.max_failure_probability, self.max_annual_failure_probability)
 
     @property
     def work(self) -> float:

@@ -59,7 +59,7 @@ class SystemSearch:
     def lists(self) -> Study[None]:
         """Each member gets a list of dates."""
         yield from self.start(self._moves(0).first_calendars())
-        yield from self._improve(_SECOND, self._many(14, 3))
+        yield from self._improve(self._many(14, 3))
         self._report(0.3)
 
     def waits(self) -> Study[None]:
@@ -100,7 +100,7 @@ class SystemSearch:
         yield from self._respond(
             [[(s.candidates[r], s.ledgers[r]) for s in tried] for r in self._rows]
         )
-        yield from self._improve(_SECOND, self._many(6, 1))
+        yield from self._improve(self._many(6, 1))
         self._adopt([listed])
         self._report(0.8)
 
@@ -114,7 +114,7 @@ class SystemSearch:
         (self.best,) = yield from self.surface.joined(
             [[before.candidates[r] for r in rows]], [before.ledgers[rows]]
         )
-        yield from self._improve(_SECOND, self._many(5, 1))
+        yield from self._improve(self._many(5, 1))
         if self.surface.merit(self.best) > whole.merit(before) - _SETTLED:
             self.surface, self.best = whole, before
 
@@ -129,7 +129,7 @@ class SystemSearch:
         yield from self._descend(_POLISH)
         for steepness in _STEEPNESS if goal.capped else ():
             goal.steepness = steepness
-            yield from self._improve(_SECOND, self._many(5, 2))
+            yield from self._improve(self._many(5, 2))
             if goal.loads(self.best.totals.risks).max() <= 1:
                 break
         if goal.steepness > _STEEPNESS[0] and all(
@@ -168,7 +168,7 @@ class SystemSearch:
         yield from self.start(
             [*moves.calendars(self._calendar), *moves.first_calendars()], self._calendar
         )
-        yield from self._improve(_SECOND, self._many(14, 3))
+        yield from self._improve(self._many(14, 3))
         if self.surface.merit(pushed) <= self.surface.merit(self.best):
             self.best, self.converged = pushed, settled
 
@@ -232,14 +232,14 @@ class SystemSearch:
     def _adopt(self, states: list[State]) -> None:
         self.best = min([self.best, *states], key=self.surface.merit)
 
-    def _improve(self, pace: Pace, rounds: int) -> Study[None]:
+    def _improve(self, rounds: int) -> Study[None]:
         for _ in range(rounds):
             before = self.surface.merit(self.best)
             calendar = self._calendar if self._shares_campaigns else None
             yield from self._try(lambda moves, own, dates=calendar: moves.neighbours(own, dates))  # type: ignore[misc]
             if self._shares_campaigns:
                 yield from self._move_campaigns()
-            yield from self._descend(pace, mutants=self._many(3, 0) - 1)
+            yield from self._descend(_SECOND, mutants=self._many(3, 0) - 1)
             self.converged = before - self.surface.merit(self.best) < _SETTLED
             if self.converged:
                 return
@@ -311,10 +311,12 @@ class SystemSearch:
             if self.best is best:
                 return
 
-    def _changed(self, changes: list[list[tuple]]) -> Study[list[State]]:
-        """The plan with each list of rows, policies and ledgers."""
+    def _changed(
+        self, changes: list[list[tuple]], base: np.ndarray | None = None
+    ) -> Study[list[State]]:
+        """The plan with each list of rows, policies and ledgers. `base` stands in for its own."""
         plans = [list(self.best.candidates) for _ in changes]
-        ledgers = [self.best.ledgers.copy() for _ in changes]
+        ledgers = [(self.best.ledgers if base is None else base).copy() for _ in changes]
         for plan, own, change in zip(plans, ledgers, changes, strict=True):
             for row, candidate, ledger in change:
                 plan[row], own[row] = candidate, ledger
@@ -367,9 +369,8 @@ class SystemSearch:
             lambda row: picked(row, range(len(changes)), self._few), sample
         )
         left = np.setdiff1d(self._rows, sample)
-        self.best = best._replace(ledgers=surface.uninspected(best.ledgers, left))
-        rough, *trials = yield from self._changed(list(map(list, zip(*picks, strict=True))))
-        self.best, scale = best, count / len(sample)
+        base, scale = surface.uninspected(best.ledgers, left), count / len(sample)
+        rough, *trials = yield from self._changed(list(map(list, zip(*picks, strict=True))), base)
         guesses = [
             surface.goal.estimate(best.totals, rough.totals, t.totals, np.s_[:], scale)
             for t in trials
