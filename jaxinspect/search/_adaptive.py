@@ -25,6 +25,8 @@ _AGES = (0, 1 / 6, 1 / 3, 2 / 3)
 # Its scores, as shares of the highest that is not acted on. One find is a hit/miss device's top.
 _SIZE_SCORES, _FIND_SCORES = (0, 1 / 3, 2 / 3, 1), (0, 1)
 _LONG_MEMORY = 0.3
+# A memory with which a second find soon after a first is acted on, and shares of the waits for it.
+_PATIENT_MEMORY, _CLOSER = 0.8, (0.9, 0.8, 0.7, 0.6)
 # The share of the usual threshold from which nearly every inspection brings a repair.
 _EAGER = 0.15
 # A wait of fewer steps than this is also tried so many steps longer and shorter, alone or jointly.
@@ -238,10 +240,15 @@ class AdaptiveMoves(Moves):
         shorter = np.exp(
             -np.outer(self.random.uniform(0, 2, len(children)), parent.wait.scores > 0)
         )
-        return [
+        children = [
             _with(child, values=parent.wait.values[:, :1] * factors)
             for child, factors in zip(children, shorter, strict=True)
         ]
+        if not self.problem.capped:
+            return children
+        # The parent's dates just meet the cap, so a rule that acts later needs closer ones.
+        closer = (hastened(parent, share) for share in _CLOSER)
+        return children + [self.patient(each, _PATIENT_MEMORY, 2) for each in closer]
 
     def _rescaled(self, parent: Candidate) -> Candidate:
         """All waits changed alike, as to make room for one inspection more or fewer."""
@@ -269,12 +276,9 @@ class AdaptiveMoves(Moves):
         return float(time) if time < 1 - 1e-6 else rules.NOT_DUE
 
 
-def hastened(candidate: Candidate) -> Candidate:
-    return (
-        candidate
-        if candidate.wait is None
-        else _with(candidate, values=0.7 * candidate.wait.values)
-    )
+def hastened(candidate: Candidate, share: float = 0.7) -> Candidate:
+    wait = candidate.wait
+    return candidate if wait is None else _with(candidate, values=share * wait.values)
 
 
 def trimmed(candidate: Candidate) -> Candidate:

@@ -100,6 +100,9 @@ class SmoothedSearch(Search):
             yield from self._smooth.aim(self.best, bounds, self._smooth.whole_deck)
             yield from self._round([self.best, *self._rivals], _POLISH)
         self._smooth.finishing, self._smooth.strict = True, plain.strict or dated
+        if plain.annual is not None and isinstance(moves, AdaptiveMoves):
+            # One date may be all that breaks the cap, where a descent would shorten every wait.
+            yield from self._climbed()
         for knots in shapes:
             runners = [plain.space.widened(each, knots) for each in (self.best, *self._rivals)]
             self.best = runners[0]

@@ -110,13 +110,7 @@ def test_an_annual_cap_on_a_model_that_only_lives_can_judge(weld):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name",
-    [
-        "turnaround",
-        pytest.param("fatigue_capped", marks=pytest.mark.xfail(reason="seed 0 ends 10% dearer")),
-    ],
-)
+@pytest.mark.parametrize("name", ["turnaround", "fatigue_capped"])
 def test_the_reference_plans_are_beaten(shared, name):
     entry = json.loads((shared / "cases/systems.json").read_text())["plans"][name]
     model, cap = ji.load_model(shared / "cases" / entry["model"]), entry.get("annual_cap")
