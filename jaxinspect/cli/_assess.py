@@ -1,17 +1,18 @@
 """`jaxinspect assess`: what a component's own findings imply."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxinspect as ji
+from jaxinspect.cli._history import reads_history
 from jaxinspect.cli._inputs import given, read_model, read_policy
 from jaxinspect.cli._options import Entered, ModelPath, Plot, Seed, option
 from jaxinspect.cli._output import AsJson, emit
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where, conditions
 
 
+@reads_history
 def assess(
     model: ModelPath,
     history: Annotated[
@@ -34,12 +35,6 @@ def assess(
     plot: Plot = None,
     seed: Seed = 0,
     as_json: AsJson = False,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    dates: Dates = None,
-    where: Where = None,
-    ignore: Ignore = None,
     annual: Annotated[
         float | None,
         option(
@@ -48,6 +43,8 @@ def assess(
             "--max-annual-failure-probability",
         ),
     ] = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """From findings to the largest defect, remaining life and risk, of a component or a system."""
     from jaxinspect import report
@@ -55,13 +52,10 @@ def assess(
     if plot is not None:
         report.picture_format(plot)
     component = read_model(model, dated_later=True, systems=True)
-    options = given(at=at, target=target, period=period, entered=entered, dates=dates)
-    options |= given(sheet=sheet, decimal=decimal, encoding=encoding, ignore=ignore)
+    options = given(at=at, target=target, period=period, entered=entered)
     options |= given(max_annual_failure_probability=annual)
     rules = None if policy is None else read_policy(policy, component)
-    result = ji.assess(
-        component, history, policy=rules, seed=seed, where=conditions(where), **options
-    )
+    result = ji.assess(component, history, policy=rules, seed=seed, **options, **reading)
     emit(result, result.to_dict(), as_json)
     if plot is not None:
         report.save_picture(plot, lambda ax: report.assessment(result, ax))

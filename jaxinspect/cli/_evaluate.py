@@ -3,16 +3,16 @@
 from typing import Annotated, Any
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._history import At, History, model_and_past, reads_history
 from jaxinspect.cli._inputs import given, read_policy
 from jaxinspect.cli._options import Campaigns, Entered, Lives, ModelPath, PolicyPath, Seed, option
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
 from jaxinspect.cli._results import check_campaigns
 from jaxinspect.cli._runtime import check_outputs
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 from jaxinspect.support import prefixed
 
 
+@reads_history
 def evaluate(
     model: ModelPath,
     policy: PolicyPath,
@@ -26,12 +26,8 @@ def evaluate(
     history: History = None,
     at: At = None,
     campaigns: Campaigns = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    dates: Dates = None,
-    where: Where = None,
-    ignore: Ignore = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """The cost and risk of a policy, or of a system's plan, with 95% intervals."""
     from jaxinspect.histories import state_to_plan_from
@@ -55,4 +51,4 @@ def evaluate(
     if campaigns:
         result.campaigns.save(campaigns)
         note(f"Wrote {campaigns}.")
-    emit("\n".join([*lines, "", str(result)]), result.to_dict(), as_json)
+    emit("\n".join([*lines, "", str(result)]), result.to_dict(), as_json, past)

@@ -7,7 +7,24 @@ import typer
 
 from jaxinspect.cli._options import option
 from jaxinspect.cli._output import AsJson, emit, note
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where, conditions
+from jaxinspect.cli._table_options import (
+    Dates,
+    Decimal,
+    Defect,
+    Encoding,
+    Found,
+    Ignore,
+    Nominal,
+    Sheet,
+    Size,
+    SizeUnit,
+    Thickness,
+    Time,
+    TimeUnit,
+    Where,
+    column,
+    conditions,
+)
 from jaxinspect.support import InputError
 
 fit_app = typer.Typer(help="Fit a model's parameters to your tables.", no_args_is_help=True)
@@ -15,24 +32,14 @@ fit_app = typer.Typer(help="Fit a model's parameters to your tables.", no_args_i
 _OF_DEVICES = ("fit_signals", "fit_detection")
 
 
-def _column(flag: str, meaning: str) -> Any:
-    panel = "Columns, where their names leave doubt"
-    return typer.Option(flag, metavar="COLUMN", help=meaning, rich_help_panel=panel)
-
-
 TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")]
 Into = Annotated[Path | None, option("MODEL", "Write the fit into this model file; comments stay.")]
 Plot = Annotated[
     Path | None, option("FILE", "Draw the fit beside the data, as .png, .svg or .pdf.")
 ]
-Size = Annotated[str | None, _column("--size", "The sizes.")]
-Time = Annotated[str | None, _column("--time", "The times or dates.")]
-Unit = Annotated[str | None, _column("--unit", "The names of the units, such as engines.")]
-TimeUnit = Annotated[str | None, option("UNIT", "What the table's times count, such as hours.")]
-SizeUnit = Annotated[str | None, option("UNIT", "What the table's sizes are in, such as mm.")]
-Found = Annotated[str | None, _column("--found", "The finds and misses.")]
-Count = Annotated[str | None, _column("--count", "The number of defects that a row stands for.")]
-Crack = Annotated[str | None, _column("--crack", "The names that tell cracks apart.")]
+Unit = Annotated[str | None, column("The names of the units, such as engines.", "--unit")]
+Count = Annotated[str | None, column("The number of defects that a row stands for.", "--count")]
+Crack = Annotated[str | None, column("The names that tell cracks apart.", "--crack")]
 Device = Annotated[str | None, option("small|large", "The device that --into replaces.")]
 Per = Annotated[str | None, option("UNIT", "The rate's unit of time, such as year.")]
 
@@ -42,7 +49,7 @@ def signals(
     table: TablePath,
     size: Size = None,
     signal: Annotated[
-        list[str] | None, _column("--signal", "The signals. Repeat it for repeated readings.")
+        list[str] | None, column("The signals. Repeat it for repeated readings.", "--signal")
     ] = None,
     crack: Crack = None,
     floor: Annotated[float | None, option("X", "The weakest signal recorded.")] = None,
@@ -59,7 +66,7 @@ def signals(
         ),
     ] = None,
     censored: Annotated[
-        str | None, _column("--censored", "The marks of signals that are only bounds.")
+        str | None, column("The marks of signals that are only bounds.", "--censored")
     ] = None,
     side: Annotated[
         str | None, option("below|above", "Where a marked signal's true value lies.")
@@ -86,9 +93,9 @@ def detection(
     table: TablePath,
     size: Size = None,
     found: Annotated[
-        list[str] | None, _column("--found", "The finds. Repeat it for several looks at a crack.")
+        list[str] | None, column("The finds. Repeat it for several looks at a crack.", "--found")
     ] = None,
-    trials: Annotated[str | None, _column("--trials", "What the finds are counted out of.")] = None,
+    trials: Annotated[str | None, column("What the finds are counted out of.", "--trials")] = None,
     count: Count = None,
     crack: Crack = None,
     link: Annotated[str, option("logit|probit", "The shape of the curve.")] = "logit",
@@ -160,12 +167,15 @@ def shocks(
     time: Time = None,
     unit: Unit = None,
     event: Annotated[
-        str | None, _column("--event", "What each row is: start, end or a shock.")
+        str | None, column("What each row is: start, end or a shock.", "--event")
     ] = None,
-    count: Annotated[str | None, _column("--count", "The number of events in each row.")] = None,
-    entry: Annotated[str | None, _column("--entry", "When each unit's watch began.")] = None,
-    exit: Annotated[str | None, _column("--exit", "When each unit's watch ended.")] = None,
-    exposure: Annotated[str | None, _column("--exposure", "The time that each row covers.")] = None,
+    count: Annotated[str | None, column("The number of events in each row.", "--count")] = None,
+    entry: Annotated[str | None, column("When each unit's watch began.", "--entry")] = None,
+    exit: Annotated[str | None, column("When each unit's watch ended.", "--exit")] = None,
+    exposure: Annotated[str | None, column("The time that each row covers.", "--exposure")] = None,
+    population: Annotated[
+        str | None, column("The number of units in each row's period.", "--population")
+    ] = None,
     start: Annotated[str | None, option("TIME", "When the watch began.")] = None,
     end: Annotated[str | None, option("TIME", "When the watch ended.")] = None,
     end_label: Annotated[str | None, option("TEXT", "The event that ends a unit's watch.")] = None,
@@ -192,17 +202,13 @@ def growth(
         str | None,
         option("linear|power|gamma", "A law of growth in time. Default: growth by shocks."),
     ] = None,
-    defect: Annotated[str | None, _column("--defect", "The names of the defects.")] = None,
+    defect: Defect = None,
     size: Size = None,
-    shocks: Annotated[str | None, _column("--shocks", "The counts of shocks.")] = None,
+    shocks: Annotated[str | None, column("The counts of shocks.", "--shocks")] = None,
     time: Time = None,
     unit: Unit = None,
-    thickness: Annotated[
-        str | None, _column("--thickness", "The wall that is left, in place of sizes.")
-    ] = None,
-    nominal: Annotated[
-        str | None, option("X|COLUMN", "The wall when new, in the unit of the others.")
-    ] = None,
+    thickness: Thickness = None,
+    nominal: Nominal = None,
     counts: Annotated[
         str | None, option("total|since", "Running totals, or shocks since the last sizing.")
     ] = None,

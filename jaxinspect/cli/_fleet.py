@@ -1,11 +1,12 @@
 """`jaxinspect fleet`: a policy for each row of a table."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxinspect as ji
+from jaxinspect.cli._history import reads_history
 from jaxinspect.cli._inputs import given, read_model
 from jaxinspect.cli._options import (
     Adaptive,
@@ -19,10 +20,10 @@ from jaxinspect.cli._options import (
     option,
 )
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, reading
 from jaxinspect.support import checks
 
 
+@reads_history
 def fleet(
     model: ModelPath,
     table: Annotated[
@@ -35,9 +36,6 @@ def fleet(
     samples: Samples = None,
     lives: Lives = None,
     as_json: AsJson = False,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
     adaptive: Adaptive = False,
     history: Annotated[
         Path | None, option("TABLE", "Findings, by component. Makes a work list.")
@@ -46,17 +44,14 @@ def fleet(
     period: Annotated[
         float | None, option("T", "The length of the page's periods, and an annual cap's.")
     ] = None,
-    history_sheet: Annotated[
-        str | None, reading("--history-sheet", "NAME", "The histories' sheet.")
-    ] = None,
-    dates: Dates = None,
-    ignore: Ignore = None,
+    history_sheet: Annotated[str | None, option("NAME", "The histories' sheet.")] = None,
     annual_cap: AnnualCap = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """A policy for each row of a table. Run it again to resume."""
     options = given(knots=knots, samples=samples, lives=lives, max_failure_probability=cap)
-    options |= given(sheet=sheet, decimal=decimal, encoding=encoding)
-    options |= given(history=history, history_sheet=history_sheet, dates=dates, ignore=ignore)
+    options |= given(history=history, history_sheet=history_sheet) | reading
     options |= given(max_annual_failure_probability=annual_cap, period=period)
     if period is not None:
         checks.positive("--period", period)

@@ -1,18 +1,18 @@
 """`jaxinspect intervals`: the best inspection interval."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._history import At, History, model_and_past, reads_history
 from jaxinspect.cli._inputs import given
 from jaxinspect.cli._options import Cap, Entered, Knots, Lives, ModelPath, Plot, Samples, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._results import check_plot, draw, reporting_cap
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
+@reads_history
 def intervals(
     model: ModelPath,
     candidates: Annotated[
@@ -31,12 +31,8 @@ def intervals(
     history: History = None,
     at: At = None,
     entered: Entered = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    dates: Dates = None,
-    where: Where = None,
-    ignore: Ignore = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """The best thresholds for each inspection interval, and the best interval."""
     check_plot(plot, model, history)
@@ -47,4 +43,4 @@ def intervals(
             component, candidates or None, seed=seed, progress=progress, history=past, **options
         )
     draw(plot, "intervals", study)
-    emit(study, study.to_dict(), as_json)
+    emit(study, study.to_dict(), as_json, past)

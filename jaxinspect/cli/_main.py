@@ -6,10 +6,11 @@ Each command has a file, and imports the library only when it runs, so `--help` 
 import io
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from jaxinspect.cli._advice import commands
 from jaxinspect.cli._assess import assess
 from jaxinspect.cli._compare import compare
 from jaxinspect.cli._decide import decide
@@ -61,6 +62,13 @@ def _options(
     pass
 
 
+def _flags_of(words: list[str]) -> set[str]:
+    command: Any = typer.main.get_command(app)
+    for word in words:
+        command = getattr(command, "commands", {}).get(word, command)
+    return {flag for parameter in command.params for flag in parameter.opts}
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -79,5 +87,6 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="jaxinspect")
         except InputError as error:
-            note(f"error: {error}")
+            words = sys.argv[1:] if arguments is None else arguments
+            note("\n".join([f"error: {error}", *commands(str(error), words, _flags_of(words))]))
             sys.exit(2)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._history import At, History, model_and_past, reads_history
 from jaxinspect.cli._inputs import read_policy, read_ranges
 from jaxinspect.cli._options import (
     Adaptive,
@@ -25,9 +25,9 @@ from jaxinspect.cli._output import AsJson, emit, note, progress_bar
 from jaxinspect.cli._plan_extras import Extras, SystemExtras, refuse_for_systems
 from jaxinspect.cli._results import check_campaigns, reporting_cap
 from jaxinspect.cli._runtime import check_outputs
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
+@reads_history
 def optimize(
     model: Annotated[
         Path | None, typer.Argument(metavar="[MODEL]", help="A model file. Default: the example.")
@@ -65,17 +65,13 @@ def optimize(
     as_json: AsJson = False,
     at: At = None,
     entered: Entered = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    dates: Dates = None,
-    where: Where = None,
-    ignore: Ignore = None,
     baselines: Annotated[
         bool, typer.Option(help="Search for simpler plans too, and give the savings over them.")
     ] = True,
     annual_cap: AnnualCap = None,
     campaigns: Campaigns = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Find the policy with the lowest expected cost, for a component or a system."""
     check_outputs([out, report, campaigns], [model, compare, history, *map(Path, ranges or ())])
@@ -115,4 +111,4 @@ def optimize(
         note(f"Wrote {path}.")
     if not plan.converged:
         warnings.warn("the search did not converge. Give it more --samples.", stacklevel=1)
-    emit(text, document, as_json)
+    emit(text, document, as_json, assessment)

@@ -14,7 +14,13 @@ from jaxinspect.support import WRITING
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 
 
-def emit(text: object, document: Mapping[str, Any], as_json: bool) -> None:
+def emit(text: object, document: Mapping[str, Any], as_json: bool, past: Any = None) -> None:
+    """With how the table was read, if the result starts from an assessment of the `past`."""
+    if past is not None:
+        from jaxinspect.tables import reading_lines
+
+        document = {**document, "columns": past.columns}
+        text = f"{text}\n\nThe history. {' '.join(reading_lines(past.columns))}"
     print(json.dumps(document, allow_nan=False) if as_json else _printable(text))
 
 

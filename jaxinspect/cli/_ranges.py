@@ -1,17 +1,17 @@
 """`jaxinspect ranges`: what the errors of the inputs do."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._history import At, History, model_and_past, reads_history
 from jaxinspect.cli._inputs import read_policy, read_ranges
 from jaxinspect.cli._options import Cap, Entered, Lives, ModelPath, PolicyPath, Samples, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
+@reads_history
 def ranges(
     model: ModelPath,
     policy: PolicyPath,
@@ -30,12 +30,8 @@ def ranges(
     history: History = None,
     at: At = None,
     entered: Entered = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    dates: Dates = None,
-    where: Where = None,
-    ignore: Ignore = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """The range of a plan's cost and risk, given ranges for some inputs."""
     component, past = model_and_past(locals())
@@ -53,4 +49,4 @@ def ranges(
             progress=progress,
             history=past,
         )
-    emit(study, study.to_dict(), as_json)
+    emit(study, study.to_dict(), as_json, past)

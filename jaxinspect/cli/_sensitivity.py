@@ -1,14 +1,16 @@
 """`jaxinspect sensitivity`: what cost and risk respond to."""
 
+from typing import Any
+
 import jaxinspect as ji
-from jaxinspect.cli._history import At, History, model_and_past
+from jaxinspect.cli._history import At, History, model_and_past, reads_history
 from jaxinspect.cli._inputs import given, policy_or_best
 from jaxinspect.cli._options import Entered, Lives, ModelPath, Plot, PolicyOrBest, Seed
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._results import check_plot, draw
-from jaxinspect.cli._table_options import Dates, Decimal, Encoding, Ignore, Sheet, Where
 
 
+@reads_history
 def sensitivity(
     model: ModelPath,
     policy: PolicyOrBest = None,
@@ -19,12 +21,8 @@ def sensitivity(
     history: History = None,
     at: At = None,
     entered: Entered = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    dates: Dates = None,
-    where: Where = None,
-    ignore: Ignore = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """How cost and risk respond to every numeric input."""
     check_plot(plot, model, policy, history)
@@ -35,4 +33,4 @@ def sensitivity(
             component, rules, seed=seed, progress=progress, history=past, **given(lives=lives)
         )
     draw(plot, "sensitivities", study)
-    emit(study, study.to_dict(), as_json)
+    emit(study, study.to_dict(), as_json, past)

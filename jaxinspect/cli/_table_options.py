@@ -42,6 +42,29 @@ Ignore = Annotated[
 ]
 
 
+def column(meaning: str, *flags: str) -> Any:
+    panel = "Columns, where their names leave doubt"
+    return typer.Option(*flags, metavar="COLUMN", help=meaning, rich_help_panel=panel)
+
+
+Size = Annotated[str | None, column("The sizes.", "--size")]
+Time = Annotated[str | None, column("The times or dates.", "--time")]
+Found = Annotated[str | None, column("The finds and misses.", "--found")]
+Defect = Annotated[str | None, column("The names of the defects.", "--defect")]
+Thickness = Annotated[
+    str | None, column("The wall that is left, in place of sizes.", "--thickness")
+]
+Nominal = Annotated[
+    str | None, reading("--nominal", "X|COLUMN", "The wall when new, in the unit of the others.")
+]
+TimeUnit = Annotated[
+    str | None, reading("--time-unit", "UNIT", "What the table's times count, such as hours.")
+]
+SizeUnit = Annotated[
+    str | None, reading("--size-unit", "UNIT", "What the table's sizes are in, such as mm.")
+]
+
+
 def conditions(where: list[str] | None) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in where or ():

@@ -17,7 +17,7 @@ from jaxinspect.model import (
     load_model,
 )
 from jaxinspect.support import Displayed, InputError, PathLike, checks, figure, prefixed, shown
-from jaxinspect.tables import Columns, Unit, factor, unit_named, words
+from jaxinspect.tables import Columns, Unit, factor, reading_lines, unit_named, words
 
 # A test warns when its p-value is below this.
 LEVEL = 0.05
@@ -44,14 +44,8 @@ class Fit(Displayed):
         return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
     def _source_lines(self) -> list[str]:
-        def listed(names: list[str]) -> str:
-            return ", ".join(names[:12]) + f" and {len(names) - 12:,} more" * (len(names) > 12)
-
-        used = [h if h == role else f"{h} as {role}" for h, role in self.columns["used"].items()]
-        lines = [f"Columns used: {listed(used)}. Left: {listed(self.columns['left']) or 'none'}."]
-        return lines + [f"{counted(self.rows_left_out, 'row')} left out."] * bool(
-            self.rows_left_out
-        )
+        dropped = f"{counted(self.rows_left_out, 'row')} left out."
+        return reading_lines(self.columns) + [dropped] * bool(self.rows_left_out)
 
 
 class ComponentFit(Fit):
@@ -105,8 +99,7 @@ class Measure(NamedTuple):
 
 
 def size_measure(columns: Columns, column: int, unit: str | None) -> Measure:
-    named = columns.table.unit(column) if unit is None else unit_named(str(unit))
-    return Measure("size", named, columns.table.headers[column])
+    return Measure("size", columns.table.unit(column, unit), columns.table.headers[column])
 
 
 def _keeping_shared(model: Model, values: dict[str, Any]) -> dict[str, Any]:

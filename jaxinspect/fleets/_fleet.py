@@ -2,10 +2,10 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from jaxinspect.execution import Progress, Study, complete, complete_all
 from jaxinspect.fleets._folder import FleetFolder, FleetRow, fingerprint
@@ -14,6 +14,7 @@ from jaxinspect.fleets._work_list import due_text, ranked, with_work
 from jaxinspect.histories import (
     Assessment,
     HistoryTable,
+    Naming,
     assessing,
     beyond_any_plan,
     risk_text,
@@ -23,7 +24,7 @@ from jaxinspect.model import FleetTable, Model, check_model, lacks_entry, unlist
 from jaxinspect.search import CapError, Request, hint_for
 from jaxinspect.studies import Plan, attempt
 from jaxinspect.support import Displayed, InputError, PathLike, Summary, checks, interval, prefixed
-from jaxinspect.tables import TableLike
+from jaxinspect.tables import TableLike, reading_lines
 
 _ROWS_SHOWN = 20
 # An assessment holds a few megabytes, so only so many components are under way at once.
@@ -44,9 +45,19 @@ class Fleet(Displayed):
     reused: int
     _members: Any = field(default=None, repr=False, compare=False)
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        """How the "table" and any "history" were read."""
+        return self._members.columns if self._members else {}
+
     def to_dict(self) -> dict[str, Any]:
         rows = [dict(vars(row)) for row in self.rows]
-        return {"components": rows, "summary": str(self.summary), "reused": self.reused}
+        return {
+            "components": rows,
+            "summary": str(self.summary),
+            "reused": self.reused,
+            "columns": self.columns,
+        }
 
     def _summary(self) -> Summary:
         def shown(mean: float | None, stderr: float | None, text: Any = interval) -> str:
@@ -70,6 +81,7 @@ class Fleet(Displayed):
             notes.append(f"{self.reused:,} were already done, from the same inputs.")
         if doubted := sum(bool(row.caution) for row in self.rows):
             notes.append(f"Read the column 'caution' there: it holds one for {doubted:,}.")
+        notes += table_lines(self)
         first, columns = "riskiest", ["failure probability", "cost"]
         if working:
             first, columns = "most urgent", ["action now", "next due", "risk until then"]
@@ -79,6 +91,12 @@ class Fleet(Displayed):
             rows=rows,
             notes=notes,
         )
+
+
+def table_lines(result: Fleet, doubts: bool = False) -> list[str]:
+    """How its tables were read, in sentences."""
+    readings = result.columns.items()
+    return [f"The {name}. {' '.join(reading_lines(each, doubts))}" for name, each in readings]
 
 
 def fleet(
@@ -102,6 +120,8 @@ def fleet(
     ignore: str | list[str] | None = None,
     max_annual_failure_probability: float | None = None,
     period: float | None = None,
+    where: Mapping[str, object] | None = None,
+    **columns: Unpack[Naming],
 ) -> Fleet:
     """Optimise each row of a table, and write the policies and ``summary.csv`` into `out`.
 
@@ -113,7 +133,7 @@ def fleet(
     Called again, it redoes only what is missing or has changed.
 
     `history` is one table of findings for them all, as for `assess`, with a column ``component``;
-    `ignore` names columns of it to leave out. It makes the summary a work list.
+    `ignore`, `where` and `columns` are for reading it, as there. It makes the summary a work list.
     """
     period = None if period is None else checks.positive("period", period)
     # Calendar dates wait for each row's date of entry, so the options are checked without them.
@@ -124,11 +144,15 @@ def fleet(
         max_annual_failure_probability=max_annual_failure_probability,
         period=max_annual_failure_probability and period,
     )
-    reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding}
+    reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "dates": dates}
     components, findings = FleetTable(model, table, sheet=sheet, **reading), None
     if history is not None:
-        reading |= {"sheet": history_sheet, "dates": dates, "ignore": ignore}
-        findings = HistoryTable(history, fleet=True, **reading)
+        reading |= {"sheet": history_sheet, "ignore": ignore}
+        findings = HistoryTable(history, components.names, where=where, **reading, **columns)
+    elif unused := [name for name, value in {**columns, "where": where}.items() if value]:
+        raise InputError(
+            f"--{unused[0].replace('_', '-')} is for reading a history. Add --history TABLE."
+        )
     members, folder = Members(common, components, findings, period), FleetFolder(out)
 
     rows, inputs = [], {}

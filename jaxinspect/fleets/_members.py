@@ -46,8 +46,9 @@ class Members:
         self.common, self._table, self._findings = common, table, findings
         self._histories: dict[int, History] = {}
         self._indices = {number: index for index, number in enumerate(table.table.row_numbers)}
-        if findings is not None:
-            findings.match(table.names)
+        self.columns = {"table": table.reading} | (
+            {"history": findings.reading} if findings else {}
+        )
 
     @property
     def have_histories(self) -> bool:
@@ -87,11 +88,6 @@ class Members:
         if member.caps.annual is not None:
             inputs.append([member.caps.annual, member.period])
         if (history := member.history) is not None:
-            # Rows that others' findings have pushed down the table are no change.
-            surveys = [
-                survey._replace(findings=tuple(finding[:2] for finding in survey.findings))  # type: ignore[misc]
-                for survey in history.surveys
-            ]
-            inputs.append([surveys, history.repairs, history.lists_shocks, history.clock])
+            inputs.append(history.content)
             inputs += history.minors
         return fingerprint(inputs)

@@ -15,12 +15,14 @@ from jaxinspect.histories._assessment import (
     FindingRow,
     assessment_figures,
     mean_and_error,
+    reading_options,
     risk_text,
     target_lines,
     when,
 )
 from jaxinspect.histories._history import History
 from jaxinspect.histories._lasting import Proposal
+from jaxinspect.histories._layout import Naming
 from jaxinspect.histories._moves import log_sum
 from jaxinspect.histories._notes import partial_reading
 from jaxinspect.histories._posterior import REPLICATES, Posterior, posterior_of, reweighed

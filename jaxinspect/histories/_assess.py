@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from jaxinspect.histories._assessment import Assessment, Curve, assessment_of
 from jaxinspect.histories._draws import draw_components
 from jaxinspect.histories._history import History
 from jaxinspect.histories._initial_state import check_sized, initial_state_of
+from jaxinspect.histories._layout import Naming
 from jaxinspect.histories._notes import cautions_of, partial_reading, remarks_of
 from jaxinspect.histories._posterior import REPLICATES, Posterior, posterior_of
 from jaxinspect.histories._prognosis import QUANTILES, band_of, quantiles_of, risk_without_shocks
@@ -59,6 +60,7 @@ def assess(
     where: Mapping[str, object] | None = None,
     ignore: str | Sequence[str] | None = None,
     max_annual_failure_probability: float | None = None,
+    **columns: Unpack[Naming],
 ) -> Assessment:
     """The largest defect, the remaining life and the risk, given what inspections have found.
 
@@ -74,6 +76,9 @@ def assess(
             the first failure, given none before, passes this.
         period: the length of the periods for which the risk is listed, and of that "year".
         entered: the date of entry into service, which a history with dates needs.
+        columns: where the headers leave doubt, the one for ``time``, ``size``, ``thickness``,
+            ``nominal`` (or a number), ``found``, ``signal``, ``defect``, ``component``, ``action``,
+            ``inspection`` or ``shock``; and a ``size_unit`` or ``time_unit``.
 
     >>> import jaxinspect as ji
     >>> found = {"time": [6, 9, 12, 13], "found": ["no", "no", "yes", "no"]}
@@ -90,6 +95,7 @@ def assess(
         dates=dates,
         where=where,
         ignore=ignore,
+        **columns,
     )
     record = table.history(model, entered=None if entered is None else ("--entered", entered))
     now = None if at is None else table.moment(model, record, at)

@@ -18,6 +18,7 @@ from jaxinspect.model import NOTHING, Model
 from jaxinspect.scoring import period_noun
 from jaxinspect.simulation import InitialState
 from jaxinspect.support import Z_95, Displayed, Summary, figure, interval, with_unit
+from jaxinspect.tables import reading_lines
 
 _PERIODS_SHOWN = 12
 _ORDERS = {
@@ -55,11 +56,11 @@ class Curve(NamedTuple):
         return Curve(self.times, (self.risks - earlier) / np.maximum(1 - earlier, 1e-9))
 
     def last_under(self, target: float, horizon: float) -> float | None:
-        """With 95% confidence. None if that is not after now."""
-        passes = self.passes(target, Z_95)
-        return (
-            horizon if passes is None else min(passes, horizon) if passes > self.times[0] else None
-        )
+        """With 95% confidence. None if the risk is above it already."""
+        passes, (mean, error) = self.passes(target, Z_95), mean_and_error(self.risks[:, 0])
+        if mean + Z_95 * error > target:
+            return None
+        return horizon if passes is None else min(passes, horizon)
 
     def passes(self, level: float, caution: float = 0.0) -> float | None:
         """When the risk, raised by so many standard errors, passes a level, if it does."""
@@ -154,6 +155,11 @@ class Assessment(Displayed):
         """The times of the history's repairs."""
         return self._history.repairs
 
+    @property
+    def columns(self) -> dict[str, Any] | None:
+        """How the table was read: the columns "used" and "left", "units", "layout" and "doubts"."""
+        return self._history.columns
+
     def date(self, time: float) -> str | None:
         """The day of a time in service, if the date of entry is known."""
         clock = self._history.clock
@@ -163,6 +169,7 @@ class Assessment(Displayed):
         """What ``jaxinspect assess --json`` prints."""
         document = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
         document["periods"] = [period._asdict() for period in self.periods]
+        document["columns"] = self.columns
         if self._verdict is not None:
             document["score"] = self._verdict.score
         if self._history.clock:
@@ -213,7 +220,12 @@ class Assessment(Displayed):
             lines,
             ("period to", "risk in the period", "risk by then") if rows else (),
             rows,
-            [*notes, *self.remarks, *(f"Caution: {caution}" for caution in self.cautions)],
+            [
+                *notes,
+                *reading_lines(self.columns),
+                *self.remarks,
+                *(f"Caution: {caution}" for caution in self.cautions),
+            ],
         )
 
 
@@ -280,6 +292,10 @@ def assessment_of(
         _verdict=verdict,
         **rest,
     )
+
+
+def reading_options(result: Assessment) -> dict[str, Any]:
+    return result._history.options
 
 
 def when(result: Assessment, time: float) -> str:

@@ -1,7 +1,7 @@
 """What the inspections of one component found, in its model's units."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from jaxinspect.model import DEVICES, Clock, Defects, MinorRepair, Model, repair_of
 
@@ -32,7 +32,8 @@ class History:
     """Surveys in order, and the times of repairs. A repair follows the surveys of its time.
 
     `source` names the table. With `lists_shocks`, every shock up to the last row is among the
-    surveys. `minors` has the time and the name of each repair that was a minor one.
+    surveys. `minors` has the time and the name of each repair that was a minor one. `columns` says
+    how the table was read, and `options` with which flags.
     """
 
     source: str
@@ -41,6 +42,17 @@ class History:
     lists_shocks: bool = False
     clock: Clock | None = None
     minors: tuple[tuple[float, str], ...] = ()
+    columns: dict[str, Any] | None = field(default=None, compare=False)
+    options: dict[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def content(self) -> list[Any]:
+        """What was found, whatever the rows that say so."""
+        surveys = tuple(
+            (*survey[:2], tuple(finding[:2] for finding in survey.findings), survey.at_shock)
+            for survey in self.surveys
+        )
+        return [surveys, self.repairs, self.lists_shocks, self.clock]
 
     @property
     def last(self) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.histories._history import Finding, History, Survey
+from jaxinspect.histories._layout import Layout
 from jaxinspect.model import (
     ACTION_WORDS,
     DEVICES,
@@ -23,39 +24,24 @@ from jaxinspect.model import (
     snapped,
     tied_to,
 )
-from jaxinspect.support import InputError, figure, prefixed, shown, suggestion
+from jaxinspect.support import InputError, figure, shown, suggestion
 from jaxinspect.tables import (
     FLAGS,
-    Columns,
-    Role,
     TableLike,
+    combined,
     factor,
+    is_garbled,
     is_known,
     label,
-    lengthen,
     read_times,
-    roles,
+    settle_dates,
     unit_named,
 )
 
-
-def _headed(role: Role, header: str) -> Role:
-    """No flag names a history's columns, so the remedy for a doubt is a header."""
-    return role._replace(flag=f"the header {header!r}")
-
-
-_TIME, _DEFECT = _headed(roles.TIME, "time"), _headed(roles.DEFECT, "defect")
-_SIZE, _SIGNAL = _headed(roles.SIZE, "size"), _headed(roles.SIGNAL, "signal")
-_FOUND, _ACTION = _headed(roles.FOUND, "found"), _headed(roles.ACTION, "action")
-_WALL, _NOMINAL = _headed(roles.THICKNESS, "thickness"), _headed(roles.NOMINAL, "nominal")
-_DEVICE = _headed(Role("", "the devices", ("device inspection inspectiontype",)), "inspection")
-_METHOD = _headed(Role("", "the methods", ("method",)), "method")
-_SHOCK = _headed(Role("", "the marks of shocks", ("shock aftershock atshock",)), "shock")
-_COMPONENT = _headed(Role("", "the components", (roles.UNIT.names[0], "name tag")), "component")
-_ENTERED = _headed(roles.ENTERED, "entered")
-_ROLES = (_TIME, _DEFECT, _SIZE, _SIGNAL, _FOUND, _ACTION, _WALL, _NOMINAL, _DEVICE, _SHOCK)
 # At one time, a plan's devices come last.
 _TURNS = {name: turn for turn, name in enumerate(DEVICES)}
+# No error of sizing takes a reading so many standard deviations under 0.
+_MOST_UNDER = 6
 _DEVICE_KINDS = {"found": "is hit/miss", "size": "measures size", "signal": "gives signals"}
 
 # Where a date of entry into service was given, and the date.
@@ -65,88 +51,66 @@ Entry = tuple[str, Any]
 class HistoryTable:
     """Reading refuses what no model could use. The rest waits until a history is asked for."""
 
-    def __init__(self, source: TableLike, *, fleet: bool = False, **reading: Any) -> None:
-        order = reading.pop("dates", None)
-        known = dict.fromkeys((*_ROLES, _METHOD, _COMPONENT, _ENTERED))
-        self._columns = columns = Columns(source, known, **reading)
-        self._table, self.name = columns.table, columns.table.name
-        # The date of entry is set aside first, or it would pass for the table's column of times.
-        entry = columns.find(_ENTERED)
-        header = None if entry is None else self._table.headers[entry]
-        sized = [len(columns.candidates(role)) for role in (_SIZE, _WALL)]
-        # In a long table, numbered defects beside their signals would pass for two specimens.
-        if 1 not in sized and not any(map(columns.candidates, (_SIGNAL, _FOUND))):
-            lengthen(columns)
-        self._entry = None if header is None else self._table.headers.index(header)
-        # A column called "name" is of components in a fleet's table, and otherwise of defects.
-        self._component = columns.require(_COMPONENT) if fleet else None
-        self._defect = columns.find(_DEFECT)
-        if not fleet:
-            self._component = columns.find(_COMPONENT)
-        self._find_columns()
-        columns.fill_down(self._component)
-        columns.account(roles.FOUND, roles.ACTION)
-        self.times = read_times(columns, self._time, order)
+    def __init__(
+        self, source: TableLike, names: Iterable[str] | None = None, **options: Any
+    ) -> None:
+        """The rows are of the components with these `names`, or else of one."""
+        self._options = {
+            name: value for name, value in options.items() if value not in (None, {}, [])
+        }
+        order, time_unit = options.pop("dates", None), options.pop("time_unit", None)
+        names = None if names is None else list(names)
+        self._at = at = Layout(source, names, **options)
+        self._table, self.name = at.columns.table, at.columns.table.name
+        self.times = read_times(at.columns, at.time, order, time_unit)
         # For dates that stand outside the column of times, which may itself hold none.
         self._dates = self.times._replace(calendar=True, dated=True)
         remedy = "Type it in, or delete the row."
-        columns.refuse(np.isnan(self.times.values), self._time, "a time", remedy)
-        self._read_cells()
-        self._rows = self._by_component(fleet)
+        at.columns.refuse(np.isnan(self.times.values), at.time, "a time", remedy)
+        self._read_cells(order)
+        self.reading, self._rows = at.account(), self._by_component(names is not None)
+        if names is not None:
+            self._match(names)
 
-    def _find_columns(self) -> None:
-        columns = self._columns
-        self._time, self._action = columns.require(_TIME), columns.find(_ACTION)
-        self._signal, self._nominal = columns.find(_SIGNAL), columns.find(_NOMINAL)
-        self._size, self._found = columns.find(_SIZE), columns.find(_FOUND)
-        self._wall = columns.find(_WALL) if self._size is None else None
-        if self._wall is not None and self._nominal is None:
-            raise columns.doubt(_NOMINAL)
-        self._shock, self._device = columns.find(_SHOCK), columns.find(_DEVICE)
-        self._method = next(iter(columns.candidates(_METHOD)), None)
-        # "Inspection" may as well number the surveys.
-        if self._device is not None and columns.holds_values(self._device):
-            self._device = None
-        if {self._size, self._wall, self._signal, self._found, self._action} == {None}:
-            raise columns.unclear("has no findings", "the header 'found', 'size' or 'signal'")
-
-    def _read_cells(self) -> None:
-        columns, blank = self._columns, np.full(len(self._table), np.nan)
-        self._finds = blank if self._found is None else columns.finds(self._found)
-        self._shocks = blank if self._shock is None else columns.flags(self._shock)
-        self._signals = (blank, blank) if self._signal is None else columns.bounds(self._signal)
-        self._sizes = (blank, blank) if self._size is None else columns.bounds(self._size)
-        if self._wall is not None and self._nominal is not None:
-            wall, nominal = columns.numbers(self._wall), columns.numbers(self._nominal)
-            missing = np.isnan(nominal) & ~np.isnan(wall)
-            columns.refuse(missing, self._nominal, "the wall when new", "Type it in.")
-            units = self._table.unit(self._nominal), self._table.unit(self._wall)
-            with prefixed(f"{self.name}: "):
-                lost = nominal * (factor(units[0], units[1]) if units[0] and units[1] else 1) - wall
-            self._size, self._sizes = self._wall, (lost, lost)
-        for column in (self._defect, self._component):
+    def _read_cells(self, order: str | None) -> None:
+        at, columns, blank = self._at, self._at.columns, np.full(len(self._table), np.nan)
+        for column in (at.defect, at.component):
             if column is not None:
                 columns.refuse(columns.faults(column), column, "a name", "Type it in.")
+        self._finds = blank if at.found is None else columns.finds(at.found)
+        self._shocks = blank if at.shock is None else columns.flags(at.shock)
+        self._signals = (blank, blank) if at.signal is None else columns.bounds(at.signal)
+        if at.sizes is not None and at.sizes.walls:
+            names = (columns.codes(c) for c in (at.component, at.defect) if c is not None)
+            lost = at.sizes.values(columns, combined(np.zeros(len(blank)), *names))
+            self._sizes = lost, lost
+        else:
+            self._sizes = (blank, blank) if at.size is None else columns.bounds(at.size)
+        for column in (at.entry, at.repaired_on):
+            if column is not None:
+                settle_dates(self._table, column, order)
+        self._repaired_on = blank
+        if at.repaired_on is not None:
+            self._repaired_on = read_times(columns, at.repaired_on, order, like=self.times).values
         self._spellings: dict[str, str] = {}
 
     def _by_component(self, fleet: bool) -> dict[str, list[int]]:
         rows = defaultdict(list)
         for index in range(len(self._table)):
-            rows[self._text(index, self._component)].append(index)
-        if not fleet and len(rows) > 1 and self._component is not None:
+            rows[self._text(index, self._at.component)].append(index)
+        if not fleet and len(rows) > 1 and self._at.component is not None:
             (first, _), (second, indices), *_ = rows.items()
-            header = self._table.headers[self._component]
+            header = self._table.headers[self._at.component]
             raise self._table.error(
                 indices[0],
-                self._component,
+                self._at.component,
                 f"{shown(second)} is another component than {shown(first)}. Choose one with "
                 f"--where {shown(f'{header}={first}')}, or give the table to `jaxinspect fleet`.",
             )
         return dict(rows)
 
-    def match(self, names: Iterable[str]) -> None:
+    def _match(self, names: list[str]) -> None:
         """Give the rows to these components, whatever their capitals. Any other is refused."""
-        names = list(names)
         exact, loose = set(names), defaultdict(set)
         for name in names:
             loose[label(name)].add(name)
@@ -158,7 +122,7 @@ class HistoryTable:
                     f"{shown(name)} is not in the table of components. {suggestion(name, names)}"
                 )
                 problem = problem if name else "is empty. Name the component."
-                raise self._table.error(indices[0], self._component or 0, problem)
+                raise self._table.error(indices[0], self._at.component or 0, problem)
             rows[next(iter(owners))] += indices
         self._rows = dict(rows)
 
@@ -169,8 +133,10 @@ class HistoryTable:
         indices = list(range(len(self._table))) if name is None else self._rows.get(name, [])
         if entered is None and model.entered is not None:
             entered = "the model's entered", model.entered
-        times, clock = self._service_times(model, indices, entered)
-        unit = None if self._size is None else self._table.unit(self._size)
+        times, clock = self._service_times(
+            model, indices, entered, self.times.values, self._at.time
+        )
+        unit = None if self._at.size is None else self._table.unit(self._at.size)
         scale = self._scale(unit, model, "size")
         findings: dict[tuple[float, str], dict[str, Finding]] = defaultdict(dict)
         shocks, blanks, repairs = set(), [], dict[float, str | None]()
@@ -181,12 +147,12 @@ class HistoryTable:
             if repaired and repairs.setdefault(time, minor) != minor:
                 raise self._table.error(
                     index,
-                    self._action or 0,
+                    self._at.action or 0,
                     "names another repair than an earlier row of the same time. A repair renews "
                     "the whole component: name the one that was the more thorough.",
                 )
             if value is None:
-                blanks += [row] * (not repaired)
+                blanks += [row] * (not repaired and np.isnan(self._repaired_on[index]).item())
                 continue
             finding = Finding(self._defect_of(index), value, row)
             earlier = findings[time, device].setdefault(finding.defect, finding)
@@ -199,6 +165,11 @@ class HistoryTable:
                 )
             if self._shocks[index] == 1:
                 shocks.add(time)
+        if mended := [index for index in indices if not np.isnan(self._repaired_on[index])]:
+            found = self._repaired_on, self._at.repaired_on or 0
+            mends = self._service_times(model, indices, entered, *found, mended)[0]
+            repairs = dict.fromkeys(_on_listed(model, mends, clock).tolist()) | repairs
+        self._doubt_methods(model, indices)
         if blanks and not findings:
             output = getattr(model.inspection, model.schedule.regular).output
             raise InputError(
@@ -217,14 +188,41 @@ class HistoryTable:
                 "or remove the column."
             )
         minors = tuple(sorted((time, name) for time, name in repairs.items() if name))
-        listed = self._shock is not None
-        return History(self.name, surveys, tuple(sorted(repairs)), listed, clock, minors)
+        listed = self._at.shock is not None
+        return History(
+            self.name,
+            surveys,
+            tuple(sorted(repairs)),
+            listed,
+            clock,
+            minors,
+            self.reading,
+            self._options,
+        )
+
+    def _doubt(self, text: str) -> None:
+        """A warning that the page repeats."""
+        warnings.warn(f"{self.name}: {text}", stacklevel=2)
+        self.reading["doubts"] += [text] * (text not in self.reading["doubts"])
+
+    def _doubt_methods(self, model: Model, indices: list[int]) -> None:
+        if (column := self._at.method) is None:
+            return
+        rows = (index for index in indices if not self._table.is_missing(index, column))
+        methods = {label(text := self._text(index, column)): text for index in rows}
+        if len(methods) > 1 and set(methods) - set(map(label, named_devices(model.inspection))):
+            header, listed = shown(self._table.headers[column]), sorted(methods.values())[:6]
+            self._doubt(
+                f"the column {header} names several methods ({', '.join(listed)}), and each gets "
+                f"the credit of the model's {model.schedule.regular} device. Give each its own "
+                f"[inspection.NAME] in the model; or, if they are alike, give --ignore {header}."
+            )
 
     def _repair_of(self, model: Model, index: int) -> tuple[bool, str | None]:
         """Whether the row's action is a repair, and its name if it is a minor one."""
-        if self._action is None or self._table.is_missing(index, self._action):
+        if self._at.action is None or self._table.is_missing(index, self._at.action):
             return False, None
-        text = self._text(index, self._action)
+        text = self._text(index, self._at.action)
         word, minors = label(text), {label(m.name): m.name for m in model.minor_repairs or ()}
         if word in minors or word in ACTION_WORDS["repair"] or FLAGS.get(word) == 1:
             return True, minors.get(word)
@@ -232,7 +230,7 @@ class HistoryTable:
             return False, None
         expected = ", ".join(["repair", *minors.values()])
         problem = f"expected {expected}, or nothing, but found {shown(text)}. Correct it."
-        raise self._table.error(index, self._action, problem)
+        raise self._table.error(index, self._at.action, problem)
 
     def moment(self, model: Model, history: History, value: Any) -> float:
         """--at in the model's time. A plain number is the time in service, unless it is a year."""
@@ -260,24 +258,31 @@ class HistoryTable:
         return "" if column is None else self._table.text(index, column)
 
     def _defect_of(self, index: int) -> str:
-        name = self._text(index, self._defect)
-        if self._defect is None or not self._table.is_missing(index, self._defect):
+        name = self._text(index, self._at.defect)
+        if self._at.defect is None or not self._table.is_missing(index, self._at.defect):
             return self._spellings.setdefault(label(name), name)
         return ""
 
     def _service_times(
-        self, model: Model, indices: list[int], entered: Any
+        self,
+        model: Model,
+        own: list[int],
+        entered: Any,
+        values: np.ndarray,
+        column: int,
+        indices: list[int] | None = None,
     ) -> tuple[np.ndarray, Clock | None]:
-        times, values = self.times, self.times.values[indices]
-        start = self._start(indices, entered)
+        """Of a column's `values`, in a component's `own` rows or in these few of them."""
+        indices = indices or own
+        times, values, start = self.times, values[indices], self._start(own, entered)
         if not times.calendar:
             values, clock = values * self._scale(times.unit, model, "time"), start
         elif start is None and indices:
             raise self._table.error(
                 indices[0],
-                self._time,
+                self._at.time,
                 "is a date, but nothing says when the component entered service. Add a column "
-                "'entered', or give assess --entered.",
+                "'entered', or give --entered.",
             )
         elif start is None or not times.dated:
             years = self._scale(times.unit, model, "time")
@@ -293,8 +298,8 @@ class HistoryTable:
                 index = indices[int(wrong.argmax())]
                 raise self._table.error(
                     index,
-                    self._time,
-                    f"{shown(self._text(index, self._time))} is {problem}. Count times from the "
+                    column,
+                    f"{shown(self._text(index, column))} is {problem}. Count times from the "
                     "entry into service, in the model's unit, or change the horizon.",
                 )
         return np.minimum(values, model.horizon), (
@@ -305,43 +310,54 @@ class HistoryTable:
         """The entry into service: on the scale of a calendar's times, and otherwise a day."""
         scale = self.times if self.times.calendar else self._dates
         starts = set() if entered is None else {scale.moment(*entered)}
-        for index in indices if self._entry is not None else ():
-            assert self._entry is not None
-            if not self._table.is_missing(index, self._entry):
-                place = self._table.place(index, self._entry)
-                starts.add(scale.moment(place, self._table.columns[self._entry][index]))
+        for index in indices if self._at.entry is not None else ():
+            assert self._at.entry is not None
+            if not self._table.is_missing(index, self._at.entry):
+                place = self._table.place(index, self._at.entry)
+                starts.add(scale.moment(place, self._table.columns[self._at.entry][index]))
                 if len(starts) > 1:
                     raise InputError(f"{place}: is a second date of entry into service. Keep one.")
         return starts.pop() if starts else None
 
     def _scale(self, unit: Any, model: Model, kind: str) -> float:
         """From a header's unit to the model's."""
-        wanted = unit_named(getattr(model.units, kind))
-        if not unit or not (is_known(unit) or (wanted and wanted.kind == unit.kind)):
+        wanted, flag = unit_named(getattr(model.units, kind)), f"--{kind}-unit"
+        if unit is None:
             return 1.0
-        if wanted is None:
-            warnings.warn(
-                f"{self.name}: its {kind}s are in {shown(unit.name)} and the model names no unit, "
-                f"so they are taken as they stand. Set units.{kind} to have them converted.",
-                stacklevel=2,
+        word = not is_known(unit) and not is_garbled(unit) and unit.size == 1
+        if wanted is None or (word and wanted.kind != unit.kind):
+            why = (
+                "the model names no unit"
+                if wanted is None
+                else f"that cannot be converted to {shown(wanted.name)}"
+            )
+            remedy = (
+                f"Set units.{kind} to have them converted."
+                if wanted is None
+                else f"Name their unit with {flag}."
+            )
+            self._doubt(
+                f"its {kind}s are in {shown(unit.name)} and {why}, so they are taken as they "
+                f"stand. {remedy}"
             )
             return 1.0
         try:
-            return factor(unit, wanted)
+            return factor(unit, wanted, self._doubt)
         except InputError as error:
             raise InputError(
-                f"{self.name}: {error} Give the {kind}s in the model's unit."
+                f"{self.name}: {error} Give the {kind}s in the model's unit, or say what one of "
+                f"them is with {flag}, as a multiple or a fraction of one {wanted.name}."
             ) from None
 
     def _device_of(self, model: Model, index: int) -> str:
         known = {label(name): name for name in named_devices(model.inspection)}
-        for column in (self._method, self._device):
+        for column in (self._at.method, self._at.device):
             if column is None or self._table.is_missing(index, column):
                 continue
             if (name := label(self._text(index, column))) in known:
                 return known[name]
             # Where a model names no further devices, a method is only a remark.
-            if column == self._device or model.inspection.others:
+            if column == self._at.device or model.inspection.others:
                 listed = " or ".join(known.values())
                 problem = f"{shown(name)} is not a device of the model. Write {listed}."
                 raise self._table.error(index, column, problem)
@@ -351,7 +367,7 @@ class HistoryTable:
         """What the row's device made of its defect, or None if the row does not say."""
         device, found = getattr(model.inspection, name), self._finds[index]
         output, error = device.output, self._table.error
-        given = {"size": (self._size, self._sizes), "signal": (self._signal, self._signals)}
+        given = {"size": (self._at.size, self._sizes), "signal": (self._at.signal, self._signals)}
         for kind, (column, (_, highs)) in given.items():
             unused = output == "found" or np.isnan(given[output][1][1][index])
             if kind != output and column is not None and np.isfinite(highs[index]) and unused:
@@ -372,10 +388,14 @@ class HistoryTable:
         if low < high and not faint:
             problem = "is a bound or a band. Write the value measured, or nd if nothing was found."
             raise error(index, column, problem)
-        if NOTHING < high < 0 and not device.sizing_error:
-            raise error(
-                index, column, f"gives a {output} under 0, which the device cannot. Mend it."
-            )
+        if NOTHING < high * scale < -_MOST_UNDER * (device.sizing_error or 0):
+            header = shown(self._table.headers[column])
+            # A wall may well be thicker than its nominal one.
+            walls = self._at.sizes is not None and self._at.sizes.walls
+            turn = f" If losses are written as negative, give --thickness {header} --nominal 0."
+            if not (walls and device.sizing_error):
+                problem = f"gives a {output} under 0, which the device cannot. Mend it."
+                raise error(index, column, problem + turn * (output == "size" and not walls))
         value = NOTHING if faint or high <= 0 else high * (scale if output == "size" else 1)
         if not gauge and found == (value == NOTHING):
             raise error(index, column, "contradicts what the row says was found. Correct one.")

@@ -158,6 +158,7 @@ from jaxinspect.model._system import (
     common_model,
     group_text,
     members_of,
+    members_reading,
     roster_of,
 )
 from jaxinspect.model._wait import Wait

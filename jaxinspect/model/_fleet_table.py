@@ -16,7 +16,9 @@ from jaxinspect.tables import (
     duration,
     is_fault,
     read_table,
+    reading_of,
     roles,
+    settle_dates,
     split_header,
     words,
 )
@@ -36,7 +38,12 @@ class FleetTable:
     """Reading refuses a bad header. A bad row raises only when its model is asked for."""
 
     def __init__(
-        self, model: Model, source: TableLike, most: int = MAX_COMPONENTS, **reading: Any
+        self,
+        model: Model,
+        source: TableLike,
+        most: int = MAX_COMPONENTS,
+        dates: str | None = None,
+        **reading: Any,
     ) -> None:
         self._model = model
         self._defaults = dotted(model.to_dict())
@@ -54,9 +61,18 @@ class FleetTable:
             )
         with prefixed(f"{table.name}: "):
             self._columns = _columns(table, keys, list(self._defaults))
+            used = {table.headers[column]: key for key, column in self._columns.items()}
             self._caps = [self._columns.pop(key, None) for key in ("cap", "annual cap")]
             self._entered = self._columns.pop("entered", None)
             self._scales = {key: self._scale(key, column) for key, column in self._columns.items()}
+        if self._entered is not None:
+            settle_dates(table, self._entered, dates)
+        self.reading = reading_of(table, table.headers, used, ())
+        self.reading["units"] = {
+            table.headers[c]: table.unit_text(c)
+            for key, c in self._columns.items()
+            if self._scales[key] != 1
+        }
         self.names = [table.text(index, self._columns["name"]) for index in range(len(table))]
         self._first = {name: index for index, name in reversed(list(enumerate(self.names)))}
         self._warn_of_unknowns()
@@ -243,6 +259,10 @@ def _columns(table: Table, keys: list[str], present: list[str]) -> dict[str, int
             )
         else:
             unused.append(header)
+    names = [header for header in unused if roles.COMPONENT.rank(header) is not None]
+    if "name" not in found and len(names) == 1:
+        found["name"] = table.headers.index(names[0])
+        unused.remove(names[0])
     if "name" not in found:
         raise InputError(
             f"has no column 'name'; its columns are {', '.join(map(shown, table.headers))}. Add "

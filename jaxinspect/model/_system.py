@@ -27,7 +27,7 @@ from jaxinspect.support import (
     suggestion,
     summary_of,
 )
-from jaxinspect.tables import TableLike, date_text, day_of
+from jaxinspect.tables import TableLike, date_text, day_of, reading_lines
 
 # Each member's policy, by its name.
 Policies = dict[str, Policy]
@@ -69,6 +69,12 @@ class Entry(NamedTuple):
     name: str
     changes: tuple[tuple[str, Any], ...] = ()
     caps: tuple[float | None, float | None] = (None, None)
+
+
+class _Tabled(tuple[Entry, ...]):
+    """Members that remember how their table was read."""
+
+    reading: dict[str, Any]
 
 
 @jax.tree_util.register_pytree_node_class
@@ -173,6 +179,12 @@ def roster_of(system: System) -> tuple[Entry, ...]:
     return system._roster
 
 
+def members_reading(system: System) -> list[str]:
+    """How its table of members was read, in a sentence or none."""
+    lines = reading_lines(getattr(system._roster, "reading", None))
+    return [f"The table of members. {' '.join(lines)}"] * bool(lines)
+
+
 def members_of(system: System, group: Group) -> tuple[str, ...]:
     return tuple(system.members) if group.members is None else group.members
 
@@ -199,7 +211,9 @@ def _roster_of(model: Model, members: Any) -> tuple[Entry, ...]:
         table = FleetTable(model, members, most=MAX_MEMBERS)
         if not table.names:
             raise InputError(f"{table.table.name}: has no rows. Add one for each member.")
-        return tuple(_entry(model, table, index) for index in range(len(table.names)))
+        roster = _Tabled(_entry(model, table, index) for index in range(len(table.names)))
+    roster.reading = table.reading
+    return roster
 
 
 def _entry(common: Model, table: FleetTable, index: int) -> Entry:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxinspect.fleets import Fleet, FleetRow, Workload, due_text, workload_of
+from jaxinspect.fleets import Fleet, FleetRow, Workload, due_text, table_lines, workload_of
 from jaxinspect.report import _style as style
 from jaxinspect.report._template import HALF, image, render
 from jaxinspect.search import Caps
@@ -37,6 +37,7 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
         periods=_periods(workload),
         dated=workload.dated,
         units=units,
+        reading=table_lines(fleet, doubts=True),
         summary=fleet.summary.name,
     )
     write_atomically(path, page)

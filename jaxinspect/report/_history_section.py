@@ -1,12 +1,15 @@
 """What a page says of the history that its plan starts from."""
 
+import shlex
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
-from jaxinspect.histories import Assessment, FindingRow, assessment_figures, when
+from jaxinspect.histories import Assessment, FindingRow, assessment_figures, reading_options, when
 from jaxinspect.report._assessment_plot import assessment
 from jaxinspect.report._template import WIDE, image
 from jaxinspect.support import Summary, figure, with_unit
+from jaxinspect.tables import reading_lines
 
 _MOST_ROWS = 240
 
@@ -35,6 +38,16 @@ def history_flags(result: Assessment) -> dict[str, object]:
     }
 
 
+def reading_flags(result: Assessment | None) -> list[str]:
+    """The flags with which its table was read."""
+    flags = []
+    for name, value in reading_options(result).items() if result else ():
+        values = [f"{k}={v}" for k, v in value.items()] if isinstance(value, Mapping) else value
+        for each in values if isinstance(values, list | tuple) else [values]:
+            flags.append(f"--{name.replace('_', '-')} {shlex.quote(str(each))}")
+    return flags
+
+
 def findings_table(result: Assessment, whole: bool = False) -> Summary:
     """The latest rows. Unless it is wanted `whole`, without a column that tells them nothing."""
 
@@ -59,5 +72,6 @@ def findings_table(result: Assessment, whole: bool = False) -> Summary:
         "History",
         header=[header[place] for place in kept],
         rows=[[row[place] for place in kept] for row in rows],
-        notes=[f"{earlier:,} earlier rows were used too, and are not shown."] * bool(earlier),
+        notes=[f"{earlier:,} earlier rows were used too, and are not shown."] * bool(earlier)
+        + reading_lines(result.columns, doubts=True),
     )

@@ -11,7 +11,7 @@ from jaxinspect.execution import complete
 from jaxinspect.model import Policy, adapts, format_of, policy_document, year_of
 from jaxinspect.report import _headline, _life_plots, _period_plots, _study_plots
 from jaxinspect.report._assumptions import assumptions
-from jaxinspect.report._history_section import history_flags, history_section
+from jaxinspect.report._history_section import history_flags, history_section, reading_flags
 from jaxinspect.report._period_table import period_table, worst_statement
 from jaxinspect.report._system_page import system_page
 from jaxinspect.report._template import HALF, WIDE, image, render
@@ -313,7 +313,9 @@ def _inputs(
         "optimizer": options.optimizer and "the caller's own optax transformation",
     }
     return {
-        "command": " ".join(["jaxinspect optimize model.toml", *given]),
+        "command": " ".join(
+            ["jaxinspect optimize model.toml", *given, *reading_flags(plan.assessment)]
+        ),
         "extras": {name: value for name, value in extras.items() if value},
         "model_file": tomlkit.dumps({"format": format_of(plan.model)} | plan.model.to_dict()),
         "policy_file": json.dumps(policy_document(plan.policy)),

@@ -10,13 +10,14 @@ from jaxinspect.model import (
     System,
     dotted,
     group_text,
+    members_reading,
     policies_document,
     roster_of,
     system_document,
 )
 from jaxinspect.report import _system_plots
 from jaxinspect.report._assumptions import assumptions
-from jaxinspect.report._history_section import findings_table
+from jaxinspect.report._history_section import findings_table, reading_flags
 from jaxinspect.report._template import HALF, WIDE, image, render
 from jaxinspect.rules import sentences, threshold_table, wait_table
 from jaxinspect.scoring import period_noun, period_text, shown_figure
@@ -32,6 +33,7 @@ from jaxinspect.systems import (
     member_table,
     search_statement,
 )
+from jaxinspect.tables import reading_lines
 
 _SHARED = ".shared.system"
 _MOST_NAMED, _MOST_CAMPAIGNS, _MOST_FINDINGS = 8, 200, 400
@@ -129,7 +131,7 @@ def _history(plan: SystemPlan) -> dict[str, Any]:
             (),
             [header[p] for p in kept],
             [[row[p] for p in kept] for row in rows[:_MOST_FINDINGS]],
-            more,
+            more + reading_lines(past.columns, doubts=True),
         ),
     }
 
@@ -189,7 +191,11 @@ def _coupling(system: System) -> str:
     )
     unlike = any(entry.changes for entry in roster_of(system))
     return " ".join(
-        said + ["What follows holds unless the table of members says otherwise."] * unlike
+        [
+            *said,
+            *members_reading(system),
+            *["What follows holds unless the table of members says otherwise."] * unlike,
+        ]
     )
 
 
@@ -236,6 +242,7 @@ def _inputs(plan: SystemPlan) -> dict[str, Any]:
         for key, value in options.items()
         if value is not None
     ]
+    flags += reading_flags(next(iter(past.members.values())) if past else None)
     return {
         "command": " ".join(["jaxinspect optimize model.toml", *flags]),
         "model_file": tomlkit.dumps(system_document(plan.system, "members.csv")),

@@ -38,13 +38,39 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        remedy = _if_open(path, error) or "Check the path."
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {remedy}") from None
+    if Path(path).name.startswith("~$") and len(data) < 1000:
+        raise InputError(
+            f"{path}: is the mark that Excel leaves while a file is open, and holds no table. Give "
+            "the name without the ~$."
+        )
+    if _is_locked(Path(path)):
+        warnings.warn(
+            f"{path}: seems to be open in Excel or the like. Only what was saved is read.",
+            stacklevel=2,
+        )
     if len(data) > limit:
         raise InputError(
             f"{path}: is larger than the limit of {limit / 1e6:g} MB. Check that it is the "
             "right file."
         )
     return data
+
+
+def _is_locked(path: Path) -> bool:
+    """Excel and LibreOffice each keep a small file beside one that is open."""
+    marks = f"~${path.name}", f".~lock.{path.name}#"
+    return any(os.path.lexists(path.parent / mark) for mark in marks)
+
+
+def _if_open(path: PathLike, error: OSError) -> str:
+    """Windows reports a file that another program holds as one that we may not use."""
+    if not isinstance(error, PermissionError) or not os.path.isfile(path):  # noqa: PTH113
+        return ""
+    if _is_locked(Path(path)):
+        return "It is open in Excel or the like. Close it there, and try again."
+    return "If it is open in Excel, close it there and try again; otherwise check its permissions."
 
 
 def detect_encoding(data: bytes) -> str:
@@ -132,10 +158,10 @@ def _write_and_rename(path: PathLike, content: str | bytes) -> None:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Check that the folder exists and "
-            "that you may write to it."
-        ) from None
+        remedy = (
+            _if_open(path, error) or "Check that the folder exists and that you may write to it."
+        )
+        raise InputError(f"{path}: cannot be written ({error.strerror}). {remedy}") from None
     finally:
         if os.path.lexists(scratch):
             scratch.unlink()

@@ -36,7 +36,7 @@ from jaxinspect.systems._evaluation import SystemEvaluation, evaluated
 from jaxinspect.systems._members import Structure
 from jaxinspect.systems._pasts import assessing_all
 from jaxinspect.systems._request import SystemRequest
-from jaxinspect.tables import TableLike
+from jaxinspect.tables import TableLike, reading_lines
 
 _MOST_SHOWN, _MOST_CAUTIONS = 40, 10
 
@@ -74,10 +74,19 @@ class SystemAssessment(Displayed):
         clock, unit = clock_of(self.system.model), self.system.model.units.time
         return clock.date(time) if clock else with_unit(figure(time, 4), unit)
 
+    @property
+    def columns(self) -> dict[str, Any] | None:
+        """How the table was read, as for one component."""
+        return next(iter(self.members.values())).columns
+
     def to_dict(self) -> dict[str, Any]:
         """What ``jaxinspect assess --json`` prints."""
         members = {
-            name: {key: value for key, value in each.to_dict().items() if "target" not in key}
+            name: {
+                key: value
+                for key, value in each.to_dict().items()
+                if "target" not in key and key != "columns"
+            }
             | {
                 "inspections": len(each._history.surveys),
                 "on_own_findings": self.on_own_findings[name],
@@ -86,7 +95,8 @@ class SystemAssessment(Displayed):
         }
         hidden = {"members", "on_own_findings", "system", "_structure", "_given"}
         return {key: value for key, value in vars(self).items() if key not in hidden} | {
-            "members": members
+            "members": members,
+            "columns": self.columns,
         }
 
     def _summary(self) -> Summary:
@@ -95,7 +105,7 @@ class SystemAssessment(Displayed):
         period = self.period_edges[1] - self.period_edges[0]
         lines = [*target_lines(model, targets, period, self.when), *evidence_statements(self)]
         notes = [*table.notes, "Each ± is a 95% interval for the sampling error alone."]
-        notes += [f"Caution: {caution}" for caution in self.cautions]
+        notes += reading_lines(self.columns) + [f"Caution: {caution}" for caution in self.cautions]
         title = f"Assessment of {model.name or 'the system'} at {self.when(self.time)}"
         return table._replace(title=title, lines=lines, notes=notes)
 
@@ -120,9 +130,8 @@ def assess_system(
     annual = checked_target("max_annual_failure_probability", max_annual_failure_probability)
     targets, table = (
         (checked_target("target", target), annual),
-        HistoryTable(history, fleet=True, **reading),
+        HistoryTable(history, model.members, **reading),
     )
-    table.match(model.members)
     entry = None if entered is None else ("--entered", entered)
     histories = {name: table.history(each, name, entry) for name, each in model.members.items()}
     system, latest = (

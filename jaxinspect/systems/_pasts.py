@@ -53,7 +53,8 @@ def assessing_all(
         for name, each in histories.items()
     }
     marks = {
-        name: (_content(each), policies and policies[name]) for name, each in histories.items()
+        name: (*each.content[:3], each.minors, policies and policies[name])
+        for name, each in histories.items()
     }
     new = Structure.of(system, apart=marks)
     kinds, effort = new.kinds, max(min(_EFFORT / len(new.kinds), 1), _LEAST_EFFORT)
@@ -107,12 +108,6 @@ def _side_by_side(work: Callable[[int], Posterior], rows: Sequence[int]) -> Iter
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _AT_ONCE)) as pool:
         for first in range(0, len(rows), _AT_ONCE):
             yield from pool.map(work, rows[first : first + _AT_ONCE])
-
-
-def _content(history: History) -> Any:
-    """What was found, whatever the rows that say so."""
-    surveys = ((s.time, s.device, tuple(f[:2] for f in s.findings)) for s in history.surveys)
-    return *surveys, history.repairs, history.minors
 
 
 def _tells(kind: Kind, histories: dict[str, History]) -> bool:

@@ -26,6 +26,7 @@ FLAGS = {
     **dict.fromkeys(["0", "no", "n", "false", "f", "miss", "m", "missed", "nd", "✗"], 0),
     **dict.fromkeys(["not found", "not detected", "undetected"], 0),
 }
+_SUMMARIES = {"mean", "average", "avg", "median", "sd", "std", "stdev", "min", "max", "total"}
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -87,6 +88,11 @@ def words(name: str) -> list[str]:
 def key(name: str) -> str:
     """What is left of a name when case, spaces and punctuation do not count."""
     return "".join(words(name)) or name.strip()
+
+
+def is_summary(header: str) -> bool:
+    """Whether it heads a figure that sums other columns up."""
+    return set() < set(words(header.partition("(")[0])) <= _SUMMARIES
 
 
 def readings(text: str) -> dict[str, float]:

@@ -74,6 +74,13 @@ def date_readings(cell: Cell) -> dict[str, float]:
     return {order: day + fraction for order, day in found.items()}
 
 
+def joined_date(year: str, month: str, day: str = "1") -> str:
+    """Parts that spell no date stay as they are, for the reader to refuse."""
+    number = str(_MONTHS.get(month.rstrip("."), month))
+    spelt = re.fullmatch(r"\d{4}-\d\d?-\d\d?", f"{year}-{number}-{day}")
+    return f"{year}-{number:0>2}-{day:0>2}" if spelt else f"{year} {month} {day}" * bool(year)
+
+
 def _candidates(text: str) -> dict[str, tuple[str, str, str]]:
     """Year, month and day, by order."""
     if digits := _DIGITS.fullmatch(text):

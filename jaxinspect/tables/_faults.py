@@ -1,4 +1,4 @@
-"""A sheet's errors and uncalculated formulas, which calamine passes off as empty cells or as 0."""
+"""What calamine does not tell: a sheet's errors, uncalculated formulas, hidden rows and epoch."""
 
 import html
 import io
@@ -12,10 +12,11 @@ from xml.etree.ElementTree import Element, iterparse
 Fault = tuple[int, int, str]
 
 _XLS_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
-_BOUNDSHEET, _EOF, _FORMULA, _BOOLERR = 0x85, 0x0A, 0x06, 0x205
+_BOUNDSHEET, _EOF, _FORMULA, _BOOLERR, _ROW, _DATEMODE = 0x85, 0x0A, 0x06, 0x205, 0x208, 0x22
 _LAST_SECTOR = 0xFFFFFFFA
 # An ods file may repeat one cell to the edge of the sheet.
 _MOST_REPEATS = 1000
+_UNSEEN = ("collapse", "filter")
 
 
 def _uncalculated(formula: str) -> str:
@@ -75,6 +76,13 @@ def in_xlsx(archive: zipfile.ZipFile, xml: bytes) -> list[Fault]:
     return faults + zeros if asked or not (saved or calculated) else faults
 
 
+def xlsx_settings(archive: zipfile.ZipFile, title: str) -> tuple[set[int], bool]:
+    """The numbers of the hidden rows, and whether days count from 1904."""
+    row = rb"""<(?:\w+:)?row(?=[^>]* hidden=["'](?:1|true))[^>]* r=["'](\d+)"""
+    late = re.search(r"""date1904=["'](1|true)""", _part(archive, "xl/workbook.xml"))
+    return set(map(int, re.findall(row, xlsx_sheet(archive, title) or b""))), bool(late)
+
+
 def _xlsx_cells(xml: bytes) -> Iterator[tuple[int, int, Element]]:
     row = -1
     for _, element in iterparse(io.BytesIO(xml)):
@@ -91,22 +99,37 @@ def in_ods(xml: bytes, title: str) -> list[Fault]:
     if b"formula=" not in xml and b'"error"' not in xml:
         return []
     faults: list[Fault] = []
+    for rows, element in _ods_rows(xml, title):
+        column = 0
+        for cell in element:
+            width = int(_attributes(cell).get("number-columns-repeated", 1))
+            if text := _ods_fault(cell):
+                across = range(column, column + width)[:_MOST_REPEATS]
+                faults += [(i, j, text) for i in rows for j in across]
+            column += width
+    return faults
+
+
+def ods_settings(xml: bytes, title: str) -> tuple[set[int], bool]:
+    rows = _ods_rows(xml, title) if b":visibility=" in xml else ()
+    unseen = (r for r, element in rows if _attributes(element).get("visibility") in _UNSEEN)
+    return {row + 1 for each in unseen for row in each}, bool(
+        re.search(rb'null-date [^>]*"1904', xml)
+    )
+
+
+def _ods_rows(xml: bytes, title: str) -> Iterator[tuple[range, Element]]:
     row, wanted = 0, False
     for event, element in iterparse(io.BytesIO(xml), ("start", "end")):
         tag, own = _local(element.tag), _attributes(element)
         if (event, tag) == ("start", "table"):
             row, wanted = 0, own.get("name") == title
         elif (event, tag) == ("end", "table-row"):
-            height, column = int(own.get("number-rows-repeated", 1)), 0
-            for cell in element if wanted else ():
-                width = int(_attributes(cell).get("number-columns-repeated", 1))
-                if text := _ods_fault(cell):
-                    down, across = (range(min(n, _MOST_REPEATS)) for n in (height, width))
-                    faults += [(row + i, column + j, text) for i in down for j in across]
-                column += width
+            height = int(own.get("number-rows-repeated", 1))
+            if wanted:
+                yield range(row, row + height)[:_MOST_REPEATS], element
             row += height
             element.clear()
-    return faults
 
 
 def _attributes(element: Element) -> dict[str, str]:
@@ -124,10 +147,8 @@ def _ods_fault(cell: Element) -> str:
 
 
 def in_xls(data: bytes, sheet: int) -> list[Fault]:
-    stream = _workbook_stream(data)
-    starts = [body[:4] for kind, body in _records(stream, 0) if kind == _BOUNDSHEET]
     faults, empty, calculated = [], [], False
-    for kind, body in _records(stream, int.from_bytes(starts[sheet], "little")):
+    for kind, body in _xls_records(data, sheet):
         if kind not in (_BOOLERR, _FORMULA):
             continue
         row, column = struct.unpack_from("<HH", body)
@@ -140,6 +161,22 @@ def in_xls(data: bytes, sheet: int) -> list[Fault]:
         elif kind == _FORMULA:
             calculated = True
     return faults if calculated else faults + empty
+
+
+def xls_settings(data: bytes, sheet: int) -> tuple[set[int], bool]:
+    records = [
+        (kind, body) for kind, body in _xls_records(data, sheet) if kind in (_ROW, _DATEMODE)
+    ]
+    hidden = (body[:2] for kind, body in records if kind == _ROW and body[12] & 0x20)
+    return {int.from_bytes(row, "little") + 1 for row in hidden}, (_DATEMODE, b"\1\0") in records
+
+
+def _xls_records(data: bytes, sheet: int) -> Iterator[tuple[int, bytes]]:
+    """The workbook's own, and then the sheet's."""
+    stream = _workbook_stream(data)
+    yield from (common := list(_records(stream, 0)))
+    starts = [body[:4] for kind, body in common if kind == _BOUNDSHEET]
+    yield from _records(stream, int.from_bytes(starts[sheet], "little"))
 
 
 def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:

@@ -18,7 +18,8 @@ from jaxinspect.support import (
     read_bytes,
     shown,
 )
-from jaxinspect.tables._cells import Row, as_cell, is_value, key, readings
+from jaxinspect.tables._cells import Row, as_cell, duration, is_value, key, readings
+from jaxinspect.tables._dates import date_readings
 from jaxinspect.tables._workbook import Workbook
 
 MAX_ROWS = 1_000_000
@@ -34,6 +35,7 @@ class Grid(NamedTuple):
     name: str
     rows: list[Row]
     separator: str = ""
+    epoch: int = 0
 
 
 def too_many_rows() -> InputError:
@@ -111,9 +113,37 @@ def _delimited(name: str, text: str) -> Grid:
         text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := re.match(r'\s*"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
+    elif gap := _gap(text[:200_000]):
+        rows = enumerate((_spaced(line, gap) for line in text.split("\n")), 1)
+        return Grid(name, _filled(rows), " ")
     else:
         separator = max("\t;,|", key=lambda choice: _regularity(text[:200_000], choice))
     return Grid(name, _filled(_records(text, separator)), separator)
+
+
+def _spaced(line: str, gap: int) -> tuple[str, ...]:
+    """Split at so many spaces or more. Quotes hold a cell together, as does a unit's bracket."""
+    inner = r"\S+(?: \S+)*" if gap > 1 else r"\S+(?: [(\[][^)\]]*[)\]])?"
+    return tuple(cell.strip('"') for cell in re.findall(rf'"[^"]*"|{inner}', line.lstrip("# ")))
+
+
+def _gap(text: str) -> int:
+    """The spaces that split a row of names as they split the values, if nothing else splits it."""
+    lines = [line.strip() for line in text.split("\n")[: 3 * TOP_ROWS] if line.strip()]
+    for gap in (2, 1):
+        rows = [(line, _spaced(line, gap)) for line in lines]
+        # A date or a duration has spaces of its own.
+        valued = [
+            len(cells)
+            for line, cells in rows
+            if any(map(is_value, cells)) and not (date_readings(line) or duration(line))
+            if not re.search(r"[;|]|\D,|,\D", line) and not readings(line)
+        ]
+        width, count = max(Counter(valued).items(), key=lambda pair: pair[1], default=(0, 0))
+        heads = (line for line, cells in rows if len(cells) == width and not is_value(cells[0]))
+        if width > 1 and 2 * count >= len(rows) and not re.search("[,;|\t]", next(heads, ",")):
+            return gap
+    return 0
 
 
 def _regularity(text: str, separator: str) -> tuple[bool, float]:
@@ -175,4 +205,12 @@ def _workbook(
         )
     title = chosen[0]
     label = name if len(book.titles) == 1 else f"{name}, sheet {title!r}"
-    return Grid(label, _filled(book.rows(title)))
+    rows, (hidden, epoch) = _filled(book.rows(title)), book.settings(title)
+    if unseen := [number for number, _ in rows if number in hidden]:
+        warnings.warn(
+            f"{label}: {len(unseen):,} rows are hidden or filtered out, from row {unseen[0]} on, "
+            "and are read like the others. If they should not count, copy the visible rows to a "
+            "new sheet.",
+            stacklevel=2,
+        )
+    return Grid(label, rows, epoch=epoch)

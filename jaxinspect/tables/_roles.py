@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from jaxinspect.tables._cells import words
-from jaxinspect.tables._units import split_header
+from jaxinspect.tables._units import split_header, unit_named
 
 LABEL_WORDS = ("id", "no", "nr", "num", "number", "name")
 
@@ -13,9 +13,9 @@ class Role(NamedTuple):
     """A header fits if it is one of the `names`, or else if it has one of the `hints` as a word.
 
     Earlier entries of `names` win. A `numeric` role needs numbers or dates. A column of a role
-    with an `effect` changes what the rows mean, so a reader must use it or stop, unless it holds
-    only the `neutral` value. `marks` are cells that give the role away under any header.
-    `kinds` are those of the units that it is measured in.
+    with an `effect` changes what the rows mean, so a reader must use it or give the `remedy`,
+    unless it holds only the `neutral` value. `marks` are cells that give the role away under any
+    header. `kinds` are those of the units that it is measured in.
     """
 
     flag: str
@@ -27,6 +27,7 @@ class Role(NamedTuple):
     neutral: str = ""
     marks: str = ""
     kinds: tuple[str, ...] = ()
+    remedy: str = "Choose rows by it with --where."
 
     def rank(self, header: str) -> int | None:
         """How well the header fits: 0 is best, and None is not at all."""
@@ -44,7 +45,17 @@ def _rank(role: Role, header: str) -> int | None:
     for rank, names in enumerate(role.names):
         if {"".join(parts), "".join(whole)} & set(names.split()):
             return rank
-    return len(role.names) if set(whole) & set(role.hints.split()) else None
+    if set(whole) & set(role.hints.split()):
+        return len(role.names)
+    # A header may be nothing but a unit, as "kcycles" is.
+    stem, text = split_header(header)
+    unit = unit_named(text) if role.flag == "--time" and not stem else None
+    return len(role.names) + 1 if unit and unit.kind in role.kinds else None
+
+
+def is_label(header: str) -> bool:
+    """Whether it heads a name or a serial number, as "Reading no." does."""
+    return bool(set(words(header)[1:][-1:]).intersection(LABEL_WORDS))
 
 
 def _with_ids(names: str) -> str:
@@ -97,6 +108,12 @@ TIME = Role(
 DEFECT = Role("--defect", "the defects' names", (_DEFECTS, _SPECIMENS, _PLACES, "id name block"))
 CRACK = Role("--crack", "the cracks' names", (_DEFECTS, _SPECIMENS, "id name"))
 UNIT = Role("--unit", "the units' names", (_UNITS, _SPECIMENS))
+COMPONENT = Role(
+    "--component",
+    "the components",
+    (f"{_UNITS} {_with_ids('circuit member')}", "name tag"),
+    "circuit asset tag component",
+)
 SIGNAL = Role(
     "--signal",
     "the signals",
@@ -132,6 +149,7 @@ CENSORED = Role(
     effect="marks values that are only bounds",
     neutral="0",
     marks="< > <= >= ≤ ≥ censored uncensored exact saturated clipped",
+    remedy="Where a fit reads bounds, write them as in <0.5. Leaving such rows out biases it.",
 )
 COUNT = Role(
     "--count",
@@ -144,12 +162,14 @@ COUNT = Role(
     f"count qty {_EVENTS}",
     numeric=True,
     effect="says how many each row stands for",
+    remedy="Write each row out as often as it counts.",
     neutral="1",
 )
 POPULATION = Role(
-    "",
+    "--population",
     "the numbers of units",
     ("units nunits numberofunits unitcount population fleet fleetsize atrisk natrisk",),
+    remedy="Write each row out as often as it counts.",
     numeric=True,
     effect="says how many units each row covers",
     neutral="1",
@@ -161,6 +181,7 @@ ENTRY = Role(
     "entry entered start begin installed install installation commissioned trunc truncation",
     numeric=True,
     effect="says when the watch began",
+    remedy="Count the times from it.",
     neutral="0",
     kinds=_CLOCKS,
 )
@@ -189,6 +210,7 @@ FOUND = Role(
     ),
     "found hit hits detected",
     effect="tells finds from misses",
+    remedy="Write each miss as ND in place of its value.",
     neutral="1",
     marks="miss missed",
 )
@@ -209,10 +231,59 @@ ACTION = Role(
     "repaired replaced renewed",
     effect="marks repairs, after which a defect is a new one",
     neutral="0",
-    marks="repair repaired replaced renewed",
+    remedy="Give the defect a new name from each repair on.",
 )
-
 WITH_EFFECT = (CENSORED, STATUS, POPULATION, COUNT, ENTRY, FOUND, ACTION)
+
+# Those below may do so, and a column of theirs that is left gets a warning.
+_REPAIRS = (
+    "repair repairs repaired replaced replacement renewed renewal mended reweld rewelded ground "
+    "grinding overhaul overhauled"
+)
+REPAIRS = Role(
+    "--action",
+    "the repairs",
+    (),
+    f"{_REPAIRS} action remedial remediation maintenance fix fixed",
+    effect="tells of repairs",
+    neutral="0",
+    marks=_REPAIRS,
+    remedy="A defect is a new one after a repair.",
+)
+METHOD = Role(
+    "--inspection",
+    "the methods",
+    ("method", "technique"),
+    "method methods technique device probe instrument procedure ndt nde",
+    effect="tells of several methods",
+    marks="small large ut rt mt pt vt et mpi dpi acfm cvi gvi fmd tofd paut visual",
+)
+INSPECTOR = Role(
+    "",
+    "the inspectors",
+    ("by who reader lab team crew",),
+    "inspector inspectors operator technician examiner surveyor contractor vendor by",
+    effect="tells of several inspectors",
+)
+USAGE = Role(
+    "",
+    "the exposures",
+    ("duration",),
+    "exposure usage utilisation utilization mileage odometer uptime",
+    numeric=True,
+    effect="tells of unequal exposures",
+    remedy="The rows may not be alike.",
+)
+DATE_PART = Role(
+    "",
+    "parts of a date",
+    ("year yr yyyy yy y", "month mon mo mth mm m", "day dd d", "quarter qtr q week wk doy"),
+    effect="is part of a date",
+    remedy="Leave --time out to have years, months and days joined, or write whole dates.",
+)
+# These mean nothing to a fit that sees each defect at one time only.
+OF_THE_PAST = (ENTRY, ACTION, REPAIRS)
+WITH_DOUBT = (REPAIRS, METHOD, INSPECTOR, USAGE, DATE_PART)
 ENTERED = Role(
     "",
     "the dates of entry into service",

@@ -59,12 +59,13 @@ def read_table(
     if too_wide:
         rows = [(number, cells[: len(headers)]) for number, cells in rows]
     table = Table(grid.name, headers, rows, grid.separator, mark)
-    table.too_wide = too_wide
+    table.too_wide, table.epoch = too_wide, grid.epoch
     table.units = {h: as_text(u) for h, u in zip(headers, units, strict=False)}
     if titles and "block" not in map(key, headers):
         starts = sorted(titles)
-        table.headers += ("block",)
-        table.columns.append([titles[starts[bisect(starts, n) - 1]] for n in table.row_numbers])
+        blocks = [titles[starts[bisect(starts, n) - 1]] for n in table.row_numbers]
+        table.add("block", blocks, ["block"])
+        table.layout = "blocks of rows under titles"
     for row in _layout.named_as_totals(rows):
         warnings.warn(
             f"{grid.name}: row {row} is named like a total, but does not hold the sums or means of "

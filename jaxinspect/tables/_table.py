@@ -16,7 +16,7 @@ from jaxinspect.tables._cells import (
     not_a_number,
     readings,
 )
-from jaxinspect.tables._units import Unit, is_known, split_header, unit_named
+from jaxinspect.tables._units import Unit, in_use, is_known, split_header, unit_named
 
 # Most cells: digits that no thousands mark could explain.
 _SIMPLE = re.compile(r"-?(\d+|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))", re.ASCII)
@@ -51,6 +51,13 @@ class Table:
         self.rows_left_out = 0
         # By header, from a row of units below it.
         self.units: dict[str, str] = {}
+        # By header, from a flag.
+        self.stated: dict[str, str] = {}
+        # The headers whose cells were read as dates.
+        self.dated: set[str] = set()
+        self.layout = "a row for each record"
+        # The days by which the workbook's serial numbers fall short of the usual ones.
+        self.epoch = 0
         # By header, the columns of the file that were stacked to make it.
         self.sources: dict[str, list[str]] = {}
         self._origins: dict[str, list[str]] = {}
@@ -74,13 +81,24 @@ class Table:
         return f"{self.name}: row {self.row_numbers[index]}, column {shown(header)}"
 
     def unit_text(self, column: int) -> str:
-        """What the row of units, or else the header, gives as the column's unit."""
+        """What a flag, the row of units, or else the header, gives as the column's unit."""
         header = self.headers[column]
-        below = self.units.get(header, "").strip("()[] ")
+        below = self.stated.get(header) or self.units.get(header, "").strip("()[] ")
         return below if below not in ("", "-") else split_header(header)[1]
 
-    def unit(self, column: int) -> Unit | None:
-        return unit_named(self.unit_text(column))
+    def unit(self, column: int, stated: object = None) -> Unit | None:
+        """A unit that is `stated` by a flag holds for the column from then on."""
+        header = self.headers[column]
+        if stated is not None:
+            self.stated[header] = str(stated)
+        unit = unit_named(self.unit_text(column))
+        return unit if unit and unit.calendar and header in self.stated else in_use(unit, header)
+
+    def add(self, header: str, cells: Sequence[Cell], sources: Sequence[str] = ()) -> int:
+        """A column that is made from the file's `sources`."""
+        self.headers, self.sources[header] = (*self.headers, header), list(sources)
+        self.columns.append(cells)
+        return len(self.columns) - 1
 
     def error(self, index: int, column: int, problem: object) -> InputError:
         return InputError(f"{self.place(index, column)}: {problem}")
@@ -180,8 +198,14 @@ class Table:
         self.columns = [[cells[index] for index in indices] for cells in self.columns]
         self._origins = {h: [names[i] for i in indices] for h, names in self._origins.items()}
 
-    def stack(self, stacks: Mapping[str, list[int]], header: str, labels: list[str]) -> None:
-        """Make one column of each list of columns, and one more that tells their rows apart."""
+    def stack(
+        self, stacks: Mapping[str, list[int]], header: str, labels: list[str], whole: bool = False
+    ) -> None:
+        """Make one column of each list of columns, and one more that tells their rows apart.
+
+        An empty cell is a reading that was never taken, and no row at all, unless it stays `whole`.
+        """
+        self.layout = f"a column for each {split_header(header)[0]}"
         for members in stacks.values():
             # A last letter may be a specimen's label.
             units = {self.unit(c): c for c in members if len(self.unit_text(c)) > 1}
@@ -203,6 +227,5 @@ class Table:
             columns.append([cell for column in members for cell in self.columns[column]])
         self.headers = (*(self.headers[column] for column in kept), header, *stacks)
         self.columns, self.row_numbers, self._marks = [*columns], self.row_numbers * len(labels), {}
-        # An empty cell of a wide table is a reading that was never taken, and no row at all.
         readings = zip(*self.columns[-len(stacks) :], strict=True)
-        self.keep([index for index, cells in enumerate(readings) if set(cells) != {""}])
+        self.keep([index for index, cells in enumerate(readings) if whole or set(cells) != {""}])

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from jaxinspect.support import InputError, checks, prefixed, shown
 from jaxinspect.tables import _dates
 from jaxinspect.tables._cells import Cell, as_cell, as_text, duration, is_missing, readings, words
 from jaxinspect.tables._columns import Columns
+from jaxinspect.tables._table import Table
 from jaxinspect.tables._units import DAY, YEAR, Unit, factor, is_known, unit_named
 
 # In a column of dates, plain numbers in these ranges are years, and spreadsheets' serial days.
@@ -44,7 +46,9 @@ class Times(NamedTuple):
                     f"must be a number, as the table's times are, but is {shown(value)}. Write one "
                     "such as 1500.5."
                 )
-            return _dates.choose_day(cell, _dates.date_readings(cell), self.orders)
+            found = _dates.date_readings(cell)
+            own = _dates.possible_orders([found], [cell]) & self.orders
+            return _dates.choose_day(cell, found, own or self.orders)
 
     def text(self, value: float) -> str:
         return _dates.date_text(value) if self.dated else f"{value:.7g}"
@@ -53,6 +57,22 @@ class Times(NamedTuple):
 def day_of(place: str, value: object) -> float:
     """A date that stands alone, as in a flag."""
     return Times(np.zeros(0), DAY, True, True, set(_dates.ORDERS)).moment(place, value)
+
+
+def settle_dates(table: Table, column: int, order: str | None) -> None:
+    """Spell out each date that the rest of its column, or else `order`, leaves in no doubt."""
+    cells = table.columns[column]
+    found = {cell: _dates.date_readings(cell) for cell in set(cells)}
+    orders = _dates.possible_orders(found.values(), found)
+    orders = orders & {order} or orders
+
+    def settled(cell: Cell) -> Cell:
+        if isinstance(cell, float) and _SERIALS[0] < cell < _SERIALS[1]:
+            return cell + table.epoch
+        days = {day for each, day in found[cell].items() if each in orders}
+        return _dates.date_text(days.pop()) if len(days) == 1 else cell
+
+    table.columns[column] = list(map(settled, cells))
 
 
 def read_times(
@@ -67,7 +87,10 @@ def read_times(
     Numbers count in `unit`, or else in what their header names. Dates count in days, read in the
     `order` given or proved. With `like`, the values are put on the scale of those other times.
     """
-    times = _read(columns, column, order, None if unit is None else unit_named(str(unit)))
+    table = columns.table
+    times = _read(columns, column, order, None if unit is None else table.unit(column, unit))
+    if times.dated:
+        table.dated.add(table.headers[column])
     if like is None or np.isnan(times.values).all():
         return times
     header = shown(columns.table.headers[column])
@@ -119,7 +142,14 @@ def _read(columns: Columns, column: int, order: str | None, unit: Unit | None) -
     if name & {"date", "year"} and unit in (None, YEAR) and within(_YEARS):
         return Times(values, YEAR, True, False, orders)
     if calendar and unit in (None, DAY) and within(_SERIALS):
-        return Times(values, DAY, True, True, orders)
+        if table.epoch:
+            warnings.warn(
+                f"{table.name}: the workbook counts its days from 1904, so the first number of "
+                f"{shown(table.headers[column])} is {_dates.date_text(known[0] + table.epoch)}. If "
+                "they were copied from another workbook, write them as dates.",
+                stacklevel=2,
+            )
+        return Times(values + table.epoch, DAY, True, True, orders)
     if calendar and unit is None and len(known) and _SERIALS[0] < np.median(known) < _SERIALS[1]:
         wrong = (values <= _SERIALS[0]) | (values >= _SERIALS[1])
         columns.refuse(wrong, column, "a spreadsheet's serial day like the others", "Correct it.")
@@ -153,4 +183,7 @@ def conversion(unit: Unit | None, per: str | None) -> float:
     try:
         return factor(unit, wanted)
     except InputError as error:
-        raise InputError(f"{error} Correct --per, or give --time-unit.") from None
+        raise InputError(
+            f"{error} Correct --per, or give --time-unit with what one of the table's times is, "
+            "such as 1000 hours or 1/250 year."
+        ) from None

@@ -8,7 +8,17 @@ import numpy as np
 
 from jaxinspect.support import InputError, shown
 from jaxinspect.tables import _grid
-from jaxinspect.tables._cells import FLAGS, Cell, as_text, is_fault, is_missing, is_value, label
+from jaxinspect.tables._cells import (
+    FLAGS,
+    Cell,
+    as_text,
+    is_fault,
+    is_missing,
+    is_value,
+    label,
+    readings,
+)
+from jaxinspect.tables._dates import date_readings
 from jaxinspect.tables._roles import FOUND
 from jaxinspect.tables._table import Table
 
@@ -20,6 +30,9 @@ _MISS = re.compile(
     r"|undetected|(<|below) ?(lod|dl|noise|floor|threshold)",
     re.IGNORECASE,
 )
+_TELLING = {"hit", "miss", "found", "missed", "detected", "not found", "not detected", "undetected"}
+# Columns are compared on so many rows.
+_SAMPLED = 5000
 
 
 class Values:
@@ -128,8 +141,35 @@ class Values:
     def finds(self, column: int) -> np.ndarray:
         """As `flags`, with 1 for a find even where the header asks "missed?"."""
         values = self.flags(column)
-        answers = not self.distinct(column) & {"hit", "miss", "found", "missed", "detected"}
-        return 1 - values if FOUND.rank(self.table.headers[column]) == 1 and answers else values
+        asks = FOUND.rank(self.table.headers[column]) == 1
+        return 1 - values if asks and self.answers(column) else values
+
+    def answers(self, column: int) -> bool:
+        """Whether its cells are yes and no, whose meaning rests on the header."""
+        return self.distinct(column) <= set(FLAGS) - _TELLING
+
+    def rough(self, column: int, rows: int | None = _SAMPLED) -> np.ndarray:
+        """Numbers or days, for comparing columns. NaN for whatever else a cell holds."""
+
+        def value(cell: Cell) -> float:
+            found = readings(as_text(cell)) or (date_readings(cell) if is_value(cell) else {})
+            return float(np.clip(next(iter(found.values()), np.nan), -1e100, 1e100))
+
+        cells = self.table.columns[column][:rows]
+        values = {cell: value(cell) for cell in set(cells)}
+        return np.array([values[cell] for cell in cells])
+
+    def numbers_rows(self, column: int) -> bool:
+        """Whether it only counts the rows off."""
+        # Stacking a wide table writes such a column out once for each of its parts.
+        rows = np.unique(self.table.row_numbers[:_SAMPLED], return_index=True)[1]
+        return len(rows) > 3 and bool(np.all(np.diff(self.rough(column)[rows]) == 1))
+
+    def codes(self, column: int) -> np.ndarray:
+        """0, 1, 2, ... for a column's labels, with no word of complaint."""
+        cells, known = self.table.columns[column], dict[str, int]()
+        codes = {cell: known.setdefault(label(cell), len(known)) for cell in dict.fromkeys(cells)}
+        return np.array([codes[cell] for cell in cells])
 
     def bounds(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each cell allows, as in 7, <10, >50 and 10-20.

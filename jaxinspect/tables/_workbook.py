@@ -19,6 +19,7 @@ from jaxinspect.tables._cells import Row, as_cell
 MAX_UNZIPPED_BYTES = 1_000_000_000
 # Calamine fills the whole rectangle that a sheet's cells span.
 MAX_AREA = 50_000_000
+_DAYS_TO_1904 = 1462
 
 
 class Workbook:
@@ -63,6 +64,17 @@ class Workbook:
                     cells[left] = rows[top][left]
         for number, cells in enumerate(rows, 1):
             yield number, tuple(map(as_cell, cells))
+
+    def settings(self, title: str) -> tuple[set[int], int]:
+        """The numbers of the hidden rows, and the days to add to a serial number."""
+        with _readable():
+            if self._archive is None:
+                hidden, late = _faults.xls_settings(self._data, self._book.sheet_names.index(title))
+            elif "content.xml" in self._archive.namelist():
+                hidden, late = _faults.ods_settings(self._archive.read("content.xml"), title)
+            else:
+                hidden, late = _faults.xlsx_settings(self._archive, title)
+        return hidden, _DAYS_TO_1904 * late
 
     def _faults(self, title: str) -> list[_faults.Fault]:
         if self._archive is None:

@@ -5,7 +5,10 @@ import pytest
 from scipy import optimize, special, stats
 
 import jaxinspect as ji
+from jaxinspect.fitting.detection._detection import _dispersion
 from jaxinspect.fitting.detection._hit_miss import asymptote, fit_curve
+from jaxinspect.fitting.detection._trials import ROLES, read_trials
+from jaxinspect.tables import Columns
 
 COUNTS = {"size": [1, 2, 3, 4, 6], "found": [2, 9, 15, 18, 20], "trials": [20] * 5}
 
@@ -130,3 +133,28 @@ def test_blank_trials_and_a_missing_bound(quietly):
 def test_data_that_give_no_curve(changes, message):
     with pytest.raises(ji.InputError, match=message):
         ji.fit_detection({"size": [1, 2, 3, 4], "found": [0, 1, 0, 1]} | changes)
+
+
+def inspected(random, cracks, looks, likeness):
+    """Each look finds a crack by a logistic curve with an a90 of 4, or else repeats the first."""
+    size = np.geomspace(0.5, 8, cracks)
+    found = random.random((looks, cracks)) < 1 / (1 + (size / 2) ** -math.log2(9))
+    found = np.where(random.random(found.shape) < likeness, found[0], found)
+    return {"crack": [*range(cracks)] * looks, "size": np.tile(size, looks), "found": found.ravel()}
+
+
+def test_inspectors_who_agree_count_as_one(quietly):
+    one, three = (inspected(np.random.default_rng(1), 30, looks, 1) for looks in (1, 3))
+    bound = quietly(ji.fit_detection, one).a90_95
+    assert quietly(ji.fit_detection, three).a90_95 == pytest.approx(bound, rel=1e-4)
+
+
+@pytest.mark.parametrize("likeness", [0, 0.8])
+def test_a90_95_covers_with_several_inspectors(likeness):
+    random, covered = np.random.default_rng(2), []
+    for _ in range(400):
+        data = read_trials(Columns(inspected(random, 40, 4, likeness), dict.fromkeys(ROLES)), None)
+        curve = fit_curve(*data[:3], "logit", True)
+        curve = curve._replace(dispersion=_dispersion(curve, data))
+        covered.append(curve.size_bound(0.9, 1) > 4)
+    assert 0.95 - 2 * math.sqrt(0.95 * 0.05 / 400) < np.mean(covered) < 0.995

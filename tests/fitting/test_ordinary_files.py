@@ -209,7 +209,8 @@ def test_a_stop_names_the_cause(fit, command, table, message):
 def test_every_fit_accounts_for_its_columns(fit, run):
     done = fit("shocks --end 9 --where site=x", "Pump ID,Age,site,note|a,1,x,|b,2,x,hm|c,3,y,")
     used = {"site": "where", "Age": "time", "Pump ID": "unit"}
-    assert done.json["columns"] == {"used": used, "left": ["note"]}
+    rest = {"units": {"Age": None}, "layout": "a row for each record", "doubts": []}
+    assert done.json["columns"] == {"used": used, "left": ["note"], **rest}
     used = fit("growth --rate 1", "wide_years.csv").json["columns"]["used"]
     assert used == {"depth 2016": "size", "depth 2021": "size", "defect": "defect"}
     printed = run("fit", "signals", FILES / "cases_columns.csv").out

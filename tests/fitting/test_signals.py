@@ -46,8 +46,8 @@ BERENS = {"size": "depth mm", "signal": "VtgCts", "floor": 250, "ceiling": 4095}
         ),
     ],
 )
-def test_published_figures(shared, name, options, printed):
-    fit = ji.fit_signals(shared / "data" / name, **options)
+def test_published_figures(shared, quietly, name, options, printed):
+    fit = quietly(ji.fit_signals, shared / "data" / name, **options)
     found = [fit.intercept, fit.slope, fit.noise, fit.a50, fit.a90, fit.a90_95]
     for value, text in zip(found, printed.split(), strict=False):
         assert f"{value:.{len(text.split('.')[1])}f}" == text
@@ -206,7 +206,7 @@ def test_wild_sheets_give_an_error_or_finite_figures(quietly):
 
 @pytest.mark.parametrize("header", ["Test", "test number", "Reading no."])
 def test_a_column_that_numbers_the_rows_is_no_signal(header):
-    table = {"size": [1, 2, 3, 4], header: [1, 2, 3, 5]}
+    table = {"size": [1, 2, 3, 4], header: [1, 2, 3, 4]}
     with pytest.raises(ji.InputError, match="name one with --signal"):
         ji.fit_signals({**table, "volts": [5, 9, 16, 19]})
     assert "signals from Amplitude mV" in str(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import jaxinspect as ji
 from jaxinspect.histories import HistoryTable
-from jaxinspect.model import NOTHING, UNSIZED
+from jaxinspect.model import NOTHING, UNSIZED, FleetTable
 
 HIT_MISS = {"large": {"detection": {"curve": "exponential", "mean": 2.0}}}
 
@@ -117,3 +117,29 @@ def test_a_find_where_the_model_has_no_defect_is_refused(build):
     model = build(defects={"count": [1], "size": 1.0}, inspection=HIT_MISS)
     with pytest.raises(ji.InputError, match=r"row 1: this find makes .* allows 0"):
         ji.assess(model, {"time": [2], "found": [1]})
+
+
+def test_a_fleet_reads_its_dates_of_entry_by_column_and_finds_its_names(wall):
+    circuits = FleetTable(
+        wall(), {"circuit": ["P1", "P2"], "entered": ["01/04/2005", "25/04/2005"]}
+    )
+    assert [circuits.entered(index)[1] for index in (0, 1)] == ["2005-04-01", "2005-04-25"]
+    rows = {"unit": ["crude"] * 2, "asset tag": ["P1", "P2"], "time": [2, 3], "size": [1, 2]}
+    table = HistoryTable(rows, circuits.names)
+    assert findings(table.history(wall(), "P2")) == [(3, "", 2)]
+    assert table.reading["used"]["asset tag"] == "component"
+
+
+def test_flags_name_the_columns(wall):
+    table = {"Monat": [24, 48], "Stelle": ["A", "A"], "Rest": [0.9, 0.8], "neu": ["ja", ""]}
+    names = {
+        "time": "Monat",
+        "defect": "Stelle",
+        "thickness": "Rest",
+        "nominal": 1,
+        "ignore": "neu",
+    }
+    history = read(wall(), table, time_unit="months", size_unit="cm", **names)
+    assert findings(history) == [(2, "A", pytest.approx(1)), (4, "A", pytest.approx(2))]
+    with pytest.raises(TypeError, match="'depth'"):
+        ji.assess(wall(), table, depth="Rest")

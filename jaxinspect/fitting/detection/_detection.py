@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -27,7 +28,7 @@ from jaxinspect.fitting.detection._hit_miss import Curve, asymptote, fit_curve
 from jaxinspect.fitting.detection._trials import ROLES, Trials, read_trials
 from jaxinspect.model import Model, check_model
 from jaxinspect.support import InputError, PathLike, Summary, checks, figure, prefixed
-from jaxinspect.tables import Columns, Names, TableLike, roles
+from jaxinspect.tables import Columns, Names, Response, TableLike, account, roles
 
 _LINKS, _SCALES = ("logit", "probit"), ("log", "linear")
 _ONLY_LOG = "Only a fit on ln size can go into a model, whose curves are 0 at size 0."
@@ -35,6 +36,8 @@ _ONLY_LOG = "Only a fit on ln size can go into a model, whose curves are 0 at si
 _HANDBOOK_CRACKS = 60
 # A rival curve is named if its deviance is this much lower: it is then 20 times as likely.
 _BETTER = 6.0
+# Independent looks give a dispersion of up to about this by chance.
+_NOTABLE = 1.3
 
 
 @dataclass(frozen=True)
@@ -153,7 +156,8 @@ def fit_detection(
     options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     columns = Columns(table, named, where=where, ignore=ignore, **options)
     data, cautions = _without_blanks(read_trials(columns, size_unit))
-    account = columns.account(roles.ENTRY, roles.ACTION)
+    responses = partial(_responses, data, link, logarithmic)
+    reading = account(columns, *roles.OF_THE_PAST, responses=responses)
     with prefixed(f"{columns.table.name}: "):
         curve = fit_curve(*data[:3], link, logarithmic)
         curve = curve._replace(dispersion=_dispersion(curve, data))
@@ -187,7 +191,7 @@ def fit_detection(
         dispersion=curve.dispersion,
         size_unit=data.measure.name,
         intervals=intervals,
-        columns=account,
+        columns=reading,
         rows_left_out=columns.table.rows_left_out,
         warnings=warn(f"{columns.table.name}: {caution}" for caution in cautions),
         _curve=curve,
@@ -209,10 +213,30 @@ def _without_blanks(data: Trials) -> tuple[Trials, list[str]]:
     return data._replace(size=size, finds=finds, trials=tried), [caution]
 
 
+def _responses(data: Trials, link: str, logarithmic: bool) -> list[Response]:
+    size, share, crack = data.rows
+    chance = fit_curve(*data[:3], link, logarithmic).chance(np.where(size > 0, size, np.nan))
+    return [Response(share - chance, crack)]
+
+
+def _agreement(curve: Curve, data: Trials) -> float:
+    """1 + (looks − 1)·κ, where κ is how much more a crack's looks agree than the curve explains.
+
+    So inspectors who always agree count as one, and no crack counts for less than one.
+    """
+    looks, chance = data.trials, curve.chance(data.size)
+    spread = chance * (1 - chance)
+    expected = np.sum(looks * (looks - 1) * spread)
+    kappa = 1 - np.sum(data.finds * (looks - data.finds)) / max(expected, 1e-12)
+    return float(1 + max(kappa, 0) * expected / np.sum(looks * spread))
+
+
 def _dispersion(curve: Curve, data: Trials) -> float:
     """Pearson's estimate, where counts scatter more than independent trials would; otherwise 1."""
     from scipy import special
 
+    if data.repeats:
+        return _agreement(curve, data)
     chance = curve.chance(data.size)
     variance = data.trials * chance * (1 - chance)
     # Where a miss or a find is all but impossible, one of them would swamp the sum.
@@ -220,7 +244,8 @@ def _dispersion(curve: Curve, data: Trials) -> float:
     freedom = usable.sum() - 2
     squares = np.sum((data.finds - data.trials * chance)[usable] ** 2 / variance[usable])
     return (
-        float(squares / freedom)
+        # Trials that all went one way would still count as one.
+        float(min(squares / freedom, data.trials[usable].mean()))
         if freedom > 0 and special.chdtrc(freedom, squares) < LEVEL
         else 1.0
     )
@@ -244,10 +269,11 @@ def _asymptote(curve: Curve, top: bool, cautions: list[str]) -> float | None:
 
 def _cautions(curve: Curve, data: Trials, bound: float | None) -> list[str]:
     cautions = []
-    if curve.dispersion > 1:
+    if curve.dispersion > _NOTABLE:
         cautions.append(
             f"the counts vary {curve.dispersion:.1f} times as much as independent trials would, as "
-            "when cracks of one size differ. The intervals are widened for that."
+            "when cracks of one size differ or inspectors agree. "
+            "The intervals are widened for that."
         )
     if bound is None:
         cautions.append(

@@ -37,6 +37,7 @@ class Readings(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     crack: np.ndarray
+    row: np.ndarray
     measure: Measure
     signal_headers: tuple[str, ...]
 
@@ -89,7 +90,7 @@ def read_readings(
         cracks = _cracks(columns, crack_column, sizes, cautions)
     rows = np.nonzero(present)[1]
     return Readings(
-        *(sizes[rows], low[present], high[present], cracks[rows]),
+        *(sizes[rows], low[present], high[present], cracks[rows], rows),
         size_measure(columns, size_column, size_unit),
         tuple(table.headers[column] for column in chosen),
     ), cautions

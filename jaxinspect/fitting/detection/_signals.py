@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ from jaxinspect.fitting.detection._signal_bounds import (
 )
 from jaxinspect.model import Model, check_model
 from jaxinspect.support import Z_90, Z_95, InputError, PathLike, Summary, checks, figure, prefixed
-from jaxinspect.tables import Columns, Names, TableLike, roles
+from jaxinspect.tables import Columns, Names, Response, TableLike, account, residuals, roles
 
 _PARAMETERS = ("intercept", "slope", "noise")
 # A sheet with no misses is questioned if the fit expects this many. Leaving misses out lowers the
@@ -203,7 +204,7 @@ def fit_signals(
     columns = Columns(table, named, where=where, ignore=ignore, **options)
     limits = Limits(low, high, level, misses, side, logarithmic)
     data, cautions = read_readings(columns, limits, size_unit)
-    account = columns.account(roles.ENTRY, roles.ACTION)
+    reading = account(columns, *roles.OF_THE_PAST, responses=partial(_responses, data, logarithmic))
     floors = np.unique(data.high[data.low == -np.inf])
     if level is None and (floor is not None or len(floors) == 1):
         level = low if floor is not None else float(floors[0])
@@ -236,7 +237,7 @@ def fit_signals(
         misses_absent=misses == "absent",
         size_unit=data.measure.name,
         intervals=_intervals(line, cracks, 0.0),
-        columns=account,
+        columns=reading,
         _line=line,
         _data=data,
         _threshold_given=threshold is not None,
@@ -253,6 +254,14 @@ def _finds_only(data: Readings, level: float | None) -> Readings:
             "Lower --floor, or leave --misses out."
         )
     return data._replace(low=np.maximum(data.low, level))
+
+
+def _responses(data: Readings, logarithmic: bool) -> list[Response]:
+    """How far each row's signals lie off a line, with a bound taken as its value."""
+    signal = _response(np.where(np.isfinite(data.high), data.high, data.low), logarithmic)
+    off = residuals(np.log(data.size), signal, 0 * data.crack)[1]
+    rows = np.unique(data.row, return_index=True)[1]
+    return [Response(np.bincount(data.row, off) / np.bincount(data.row), data.crack[rows])]
 
 
 def _fit(data: Readings, logarithmic: bool, cut: float | None) -> Line:

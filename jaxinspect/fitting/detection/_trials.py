@@ -10,13 +10,17 @@ from jaxinspect.support import InputError, shown
 from jaxinspect.tables import FLAGS, Columns, combined, label, roles
 
 ROLES = (roles.SIZE, roles.FOUND, roles.TRIALS, roles.COUNT, roles.CRACK)
+# Inspectors saw the same cracks if this share of the rows has a twin under another.
+_CROSSED = 0.8
 _OUT_OF = re.compile(r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})")
 
 
 class Trials(NamedTuple):
     """A row for each crack, or each group of cracks of one size.
 
-    Rows are `tallies` if they were formed by outcome, so that none mixes finds and misses.
+    Rows are `tallies` if they were formed by outcome, so that none mixes finds and misses. With
+    `repeats`, a row's trials are looks at one crack. `rows` has the size, the share of finds and
+    the crack of each row of the table.
     """
 
     size: np.ndarray
@@ -24,6 +28,8 @@ class Trials(NamedTuple):
     trials: np.ndarray
     measure: Measure
     tallies: bool
+    repeats: bool
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def read_trials(columns: Columns, size_unit: str | None) -> Trials:
@@ -41,12 +47,46 @@ def read_trials(columns: Columns, size_unit: str | None) -> Trials:
     columns.refuse(sizes < 0, size_column, "a size of 0 or more", "Correct it.")
     finds, trials, tallies = _counts(columns, chosen)
     named = crack_column is not None and not columns.missing(crack_column).any()
-    crack = combined(columns.groups(crack_column), sizes) if named else np.arange(len(sizes))
+    if named:
+        crack = combined(columns.groups(crack_column), sizes)
+    else:
+        crack = _unnamed(columns, sizes) if trials.max() == 1 else np.arange(len(sizes))
     first = np.unique(crack, return_index=True)[1]
+    repeats = len(chosen) > 1 or (len(first) < len(sizes) and trials.max() == 1)
+    rows = sizes, finds / np.where(trials > 0, trials, np.nan), crack
     finds, trials = np.bincount(crack, finds), np.bincount(crack, trials)
     kept = trials > 0
     measure = size_measure(columns, size_column, size_unit)
-    return Trials(sizes[first][kept], finds[kept], trials[kept], measure, tallies)
+    return Trials(sizes[first][kept], finds[kept], trials[kept], measure, tallies, repeats, rows)
+
+
+def _unnamed(columns: Columns, sizes: np.ndarray) -> np.ndarray:
+    """Each row's crack. Rows are looks at one if a column names it, or the inspectors of it."""
+    size, table = combined(sizes), columns.table
+    for column, header in columns.free().items():
+        labels = columns.codes(column)
+        pairs = combined(labels, size)
+        if not 1 < labels.max() + 1 <= len(size) * 2 / 3 or columns.missing(column).any():
+            continue
+        # The second crack of a size that one inspector sees is the second that the others see.
+        order = np.argsort(pairs, kind="stable")
+        turn = np.empty(len(size), int)
+        turn[order] = np.arange(len(size)) - np.searchsorted(pairs[order], pairs[order])
+        cracks, role, taken = combined(size, turn), "inspector", "rows of one size that differ in"
+        if pairs.max() == labels.max() and not columns.holds_values(column):
+            cracks, role, taken = labels, "crack", "rows that agree in"
+        elif np.mean(np.bincount(cracks)[cracks] > 1) < _CROSSED:
+            continue
+        warn(
+            [
+                f"{table.name}: no header names the cracks, so {taken} {shown(header)} count as "
+                f"looks at one crack, which makes {cracks.max() + 1:,} cracks. If each row is a "
+                f"crack of its own, give --ignore {shown(header)}."
+            ]
+        )
+        columns.used[header] = role
+        return cracks
+    return np.arange(len(size))
 
 
 def _ticks(columns: Columns, column: int) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ from jaxinspect.fitting.growth._sizings import ROLES, Layout, Sizings, find_layo
 from jaxinspect.fitting.growth._surveys import read_surveys, scaled
 from jaxinspect.model import Model
 from jaxinspect.support import InputError, Summary, checks, figure, prefixed
-from jaxinspect.tables import Columns, Names, TableLike, roles
+from jaxinspect.tables import Columns, Names, TableLike, account, roles
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,8 @@ def fit_growth(
     """Fit growth to repeated sizings: the mean growth at a shock, or a `law` in time.
 
     `table` is a file, a data frame or a dictionary of columns, with a row for each sizing or a
-    column for each survey or specimen. Walls that are left (`thickness`) need their `nominal`.
+    column for each survey or specimen. Walls that are left (`thickness`) need their `nominal`,
+    but for the linear and gamma laws.
 
     With a `law`, "linear", "power" or "gamma", the result is a `LawFit`. `sizing_error` is the
     standard deviation of a sizing, where it is known.
@@ -148,7 +150,7 @@ def fit_growth(
     named = dict(zip(ROLES, (defect, size, shocks, time, unit, thickness), strict=True))
     options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     columns = Columns(table, named, where=where, ignore=ignore, **options)
-    layout = find_layout(columns, nominal)
+    layout = find_layout(columns, nominal, changes=law in ("linear", "gamma"))
     if law is not None or rate is not None:
         # A bare "count" could be of defects, and is still asked about.
         for column in columns.candidates(roles.SHOCKS):
@@ -156,11 +158,13 @@ def fit_growth(
                 columns.leave(column)
     if law is not None:
         surveys = read_surveys(columns, layout, law == "power", dates, size_unit, time_unit, per)
-        return fit_law(columns, surveys, law, sizing_error, columns.account(roles.ENTRY))
+        responses = partial(layout.responses, columns, surveys.when)
+        reading = account(columns, roles.ENTRY, responses=responses)
+        return fit_law(columns, surveys, law, sizing_error, reading)
     if rate is None and shocks is None and not columns.candidates(roles.SHOCKS):
         raise _no_shocks(columns, layout, dates)
     data = read_sizings(columns, layout, counts, rate, dates, time_unit, per)
-    account = columns.account(roles.ENTRY)
+    reading = account(columns, roles.ENTRY, responses=partial(layout.responses, columns, data.when))
     steps = steps_of(data)
     with prefixed(f"{columns.table.name}: "):
         mean, lower, upper = map(mean_growth_of, estimate_log_step(steps, rate is not None))
@@ -190,7 +194,7 @@ def fit_growth(
         warnings=warn(cautions),
         better_law=better,
         intervals={"shocks.mean_growth": (lower, upper)},
-        columns=account,
+        columns=reading,
         _data=data,
     )
 

@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.fitting._result import Measure, size_measure
-from jaxinspect.support import InputError, checks, prefixed, shown
+from jaxinspect.fitting._result import Measure, size_measure, warn
+from jaxinspect.support import InputError, prefixed, shown
 from jaxinspect.tables import (
     Columns,
+    Response,
+    Sizes,
     combined,
     conversion,
-    factor,
-    label,
+    find_sizes,
     lengthen,
+    naming,
     read_times,
+    residuals,
     roles,
     words,
 )
@@ -22,6 +25,8 @@ from jaxinspect.tables import (
 ROLES = (roles.DEFECT, roles.SIZE, roles.SHOCKS, roles.TIME, roles.UNIT, roles.THICKNESS)
 _SINCE = {"last", "previous", "between", "added", "delta"}
 _TOTAL = {"total", "cumulative", "cum"}
+# Errors of sizing do not make this share of the readings fall, or lie under 0.
+_FALLING = 0.9
 
 
 class Sizings(NamedTuple):
@@ -32,34 +37,42 @@ class Sizings(NamedTuple):
     shocks: np.ndarray
     log_size: np.ndarray
     source: str
+    # By row of the table.
+    when: np.ndarray
 
 
 class Layout(NamedTuple):
-    """Columns. With a `nominal` wall, as a column or a number, `size` is the wall that is left."""
+    """Columns."""
 
-    size: int
+    readings: Sizes
     defect: int | None
     unit: int | None
-    nominal: int | float | None
+
+    @property
+    def size(self) -> int:
+        return self.readings.column
 
     def sizes(self, columns: Columns) -> np.ndarray:
         """NaN where missing. A wall gives what has been lost of it."""
-        values, table = columns.numbers(self.size), columns.table
-        if self.nominal is None:
-            return values
-        columns.refuse(values < 0, self.size, "a thickness of 0 or more", "Correct it.")
-        if isinstance(self.nominal, float):
-            return self.nominal - values
-        nominal = columns.numbers(self.nominal)
-        # A report often gives the nominal wall once for each location.
-        names = self.defects(columns)
-        known = np.full(names.max() + 1, np.nan)
-        np.fmax.at(known, names, nominal)
-        nominal = np.where(np.isnan(nominal), known[names], nominal)
-        columns.refuse(~(nominal > 0), self.nominal, "a thickness above 0", "Correct it.")
-        ours, theirs = table.unit(self.nominal), table.unit(self.size)
-        with prefixed(f"{table.name}: the nominal wall: "):
-            return nominal * (factor(ours, theirs) if ours and theirs else 1) - values
+        return self.readings.values(columns, self.defects(columns))
+
+    def responses(self, columns: Columns, when: np.ndarray) -> list[Response]:
+        """Each defect's rate, by its logarithm if all grow, and each sizing's error."""
+        defect = self.defects(columns)
+        rate, error = residuals(when, self.sizes(columns), defect)
+        return [
+            Response(rate if np.any(rate <= 0) else np.log(rate), defect),
+            Response(error, defect),
+        ]
+
+    def refuse_falling(self, columns: Columns, when: np.ndarray) -> None:
+        rate = residuals(when, self.sizes(columns), self.defects(columns))[0]
+        if not self.readings.walls and np.sum(rate < 0) > _FALLING * np.sum(np.isfinite(rate)):
+            header = shown(columns.table.headers[self.size])
+            raise InputError(
+                f"{columns.table.name}: the readings of {header} fall, and do not grow as a "
+                f"defect does. If they are what is left, as of a wall, give --thickness {header}."
+            )
 
     def defects(self, columns: Columns) -> np.ndarray:
         return combined(columns.groups(self.unit), columns.groups(self.defect))
@@ -68,9 +81,7 @@ class Layout(NamedTuple):
         """Two sizings at one time may be of two defects, which another column tells apart."""
         visit = combined(self.defects(columns), when)
         for column, header in columns.free().items() if visit.max() + 1 < len(visit) else ():
-            labels = np.unique(
-                list(map(label, columns.table.columns[column])), return_inverse=True
-            )[1]
+            labels = columns.codes(column)
             if 2 * labels.max() < len(visit) == combined(visit, labels).max() + 1:
                 warnings.warn(
                     f"{columns.table.name}: rows that differ only in {shown(header)} count as "
@@ -84,48 +95,73 @@ class Layout(NamedTuple):
         return size_measure(columns, self.size, size_unit)
 
 
-def find_layout(columns: Columns, nominal: float | str | None) -> Layout:
-    """Restacks a wide table, and leaves out the rows that name no defect."""
+def find_layout(columns: Columns, nominal: float | str | None, changes: bool = False) -> Layout:
+    """Restacks a wide table, and leaves out the rows that name no defect.
+
+    Some laws need only the `changes` of a size.
+    """
     lengthen(columns)
-    named, headers = columns.named, columns.table.headers
-    new = columns.candidates(roles.NOMINAL)
-    walls = [c for c in columns.free() if _is_wall(headers[c]) and c not in new]
-    if named[roles.THICKNESS] or named[roles.SIZE]:
-        size = columns.require(roles.THICKNESS if named[roles.THICKNESS] else roles.SIZE)
-    elif walls and not columns.candidates(roles.SIZE):
-        if len(walls) > 1:
-            raise columns.doubt(roles.THICKNESS, walls)
-        size = columns.take(walls[0], roles.THICKNESS)
-    else:
-        size = columns.require(roles.SIZE)
-    wall: int | float | None = None
-    if isinstance(nominal, str) and not nominal.replace(".", "", 1).isdecimal():
-        wall = columns.take(columns.called(nominal, "--nominal"), roles.NOMINAL)
-    elif nominal is not None:
-        wall = checks.positive("--nominal", float(nominal) if isinstance(nominal, str) else nominal)
-    elif named[roles.THICKNESS] or _is_wall(headers[size]):
-        wall = columns.find(roles.NOMINAL)
-        if wall is None:
-            raise InputError(
-                f"{columns.table.name}: the column {shown(headers[size])} holds the wall that is "
-                "left, and a defect is what has been lost. Give the wall when new with --nominal, "
-                "as a number or a column."
-            )
+    table, readings = columns.table, find_sizes(columns, nominal, changes)
     defect, unit = columns.find(roles.DEFECT), columns.find(roles.UNIT)
-    # Beside the sizes alone, times that never repeat are those of one defect.
-    alone = len(columns.free()) == 1 and len(columns.distinct(*columns.free())) == len(
-        columns.table
-    )
-    if defect is None and unit is None and not alone:
-        raise columns.doubt(roles.DEFECT)
+    clock = columns.likeliest(roles.TIME, roles.SHOCKS)
+    if defect is None and unit is None and clock is not None:
+        _refuse_unnamed(columns, clock, readings)
+    if readings is None:
+        raise columns.doubt(roles.SIZE)
+    if defect is None and unit is None:
+        defect = _by_restarts(columns, clock, readings.column)
     for column in (defect, unit):
         columns.fill_down(column)
     columns.drop_incomplete([defect, unit])
-    return Layout(size, defect, unit, wall)
+    values = columns.rough(readings.column)
+    if np.sum(values < 0) > _FALLING * np.sum(abs(values) > 0) and not readings.nominal:
+        header = shown(table.headers[readings.column])
+        warn([f"{table.name}: the readings of {header} are negative, and are taken as losses."])
+        readings = readings._replace(walls=True, nominal=0.0)
+    return Layout(readings, defect, unit)
 
 
-def _is_wall(header: str) -> bool:
-    return roles.THICKNESS.rank(header) is not None and roles.SIZE.rank(header) is None
+def _refuse_unnamed(columns: Columns, clock: int, readings: Sizes | None) -> None:
+    """Stop if a column with no known header tells the defects apart."""
+    free = {column: header for column, header in columns.free().items() if column != clock}
+    names = naming(columns, clock, free)[:1]
+    if not names:
+        return
+    flag = f"--defect {shown(free[names[0]])}"
+    others = [c for c in free if c not in names and columns.holds_values(c) and not readings]
+    # Sizes are seldom whole numbers.
+    sizes = [c for c in others if np.any(columns.rough(c) % 1 > 0)] or others
+    ways = [f"{flag} --size {shown(free[column])}" for column in sizes[:3]] or [flag]
+    raise InputError(
+        f"{columns.table.name}: each row seems to be one sizing, and the column "
+        f"{shown(free[names[0]])} to name its defect, but the headers do not say so. If it does, "
+        f"give {' or '.join(ways)}."
+    )
+
+
+def _by_restarts(columns: Columns, clock: int | None, size: int) -> int | None:
+    """With no names, a new defect starts wherever the clock does. None if there is only one."""
+    table = columns.table
+    if clock is None:
+        raise columns.doubt(roles.DEFECT)
+    times, alone = columns.rough(clock, None), len(columns.distinct(clock)) == len(table)
+    steps = np.diff(times)
+    runs = np.cumsum(np.r_[0, steps * np.sign(np.sum(np.sign(np.nan_to_num(steps)))) < 0])
+    changes = np.diff(columns.rough(size, None)[np.argsort(times)])
+    one_way = np.all(changes >= 0) or np.all(changes <= 0)
+    if runs[-1] and np.bincount(runs).min() > 1 and np.all(steps != 0) and not (alone and one_way):
+        warn(
+            [
+                f"{table.name}: no column names the defects, so a new one is taken to start "
+                f"wherever {shown(table.headers[clock])} starts again, which makes "
+                f"{runs[-1] + 1:,}. If that is wrong, add a column 'defect'."
+            ]
+        )
+        table.layout = "a run of rows for each defect"
+        return columns.take(table.add("defect", list(map(str, runs))), roles.DEFECT)
+    if not alone or len(columns.free()) > 1:
+        raise columns.doubt(roles.DEFECT)
+    return None
 
 
 def read_sizings(
@@ -171,7 +207,8 @@ def read_sizings(
     if rate is not None or time_column is None:
         layout.doubt_repeats(columns, shocks)
     sizes = layout.sizes(columns)
-    if layout.nominal is None:
+    layout.refuse_falling(columns, shocks)
+    if not layout.readings.walls:
         columns.refuse(sizes < 0, layout.size, "a size of 0 or more", "Correct it.")
     # Sizings of a defect with no shock between them measure one size: take their mean.
     sized = sizes > 1e-100
@@ -198,7 +235,7 @@ def read_sizings(
     rows = first[kept]
     owner = combined(defect[rows])
     units = owner if layout.unit is None else combined(unit[rows])
-    return Sizings(owner, units, shocks[rows], log_size[kept], source)
+    return Sizings(owner, units, shocks[rows], log_size[kept], source, shocks)
 
 
 def _since_last(header: str, counts: str | None) -> bool:

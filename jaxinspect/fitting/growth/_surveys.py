@@ -22,6 +22,8 @@ class Surveys(NamedTuple):
     unit: np.ndarray
     size: Measure
     time: Measure
+    # By row of the table.
+    when: np.ndarray
 
 
 def read_surveys(
@@ -45,6 +47,7 @@ def read_surveys(
         time = times.values * conversion(times.unit, per)
     size, defect, unit = layout.sizes(columns), layout.defects(columns), columns.groups(layout.unit)
     layout.doubt_repeats(columns, time)
+    layout.refuse_falling(columns, time)
     visits = np.unique(combined(defect, time), return_index=True)[1]
     followed = (np.bincount(defect[visits]) > 1)[defect]
     if not followed.any():
@@ -60,6 +63,7 @@ def read_surveys(
         *(records, size_scale, time_scale, numbers[rows], unit[rows]),
         layout.measure(columns, size_unit),
         Measure("time", unit_named(per or "") or times.unit, table.headers[clock]),
+        time,
     )
 
 

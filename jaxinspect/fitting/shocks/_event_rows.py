@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxinspect.fitting._result import warn
 from jaxinspect.support import InputError, shown
 from jaxinspect.tables import (
     FLAGS,
@@ -21,7 +22,7 @@ from jaxinspect.tables import (
 
 ROLES = (
     *(roles.TIME, roles.UNIT, roles.EVENT, roles.COUNT),
-    *(roles.ENTRY, roles.EXIT, roles.EXPOSURE),
+    *(roles.ENTRY, roles.EXIT, roles.EXPOSURE, roles.POPULATION),
 )
 SHOCK, START, END = range(3)
 
@@ -29,6 +30,17 @@ _ID = Role("--unit", "the units' names", ("id name",))
 _STARTS = "start begin installed commissioned entry"
 _ENDS = "end censored censor suspended suspension retired running survived 0 false no"
 _KINDS = dict.fromkeys(_STARTS.split(), START) | dict.fromkeys(_ENDS.split(), END)
+_SPANS = {"duration", "durations", "span", "observed", "watched", "elapsed"}
+_OF_POPULATIONS = {
+    "units",
+    "risk",
+    "number",
+    "service",
+    "operating",
+    "exposed",
+    "fleet",
+    "examined",
+}
 _OF_EVENTS = set(roles.COUNT.hints.split()) - {"count", "qty"}
 # An entry later than this share of a unit's time would change the rate.
 _LATE = 0.1
@@ -44,10 +56,13 @@ class Layout(NamedTuple):
     entry: int | None
     exit: int | None
     exposure: int | None
+    population: int | None
 
 
 def find_layout(columns: Columns) -> Layout:
     named, table = columns.named, columns.table
+    if set(map(key, named[roles.TIME])) & set(map(key, named[roles.EXPOSURE] + named[roles.EXIT])):
+        named[roles.TIME] = []
     limits = {c for role in (roles.ENTRY, roles.EXIT) for c in columns.candidates(role)}
     exposure = columns.find(roles.EXPOSURE) if _has_exposure(columns) else None
     clocks = [c for c in columns.candidates(roles.TIME) if c not in limits]
@@ -64,6 +79,8 @@ def find_layout(columns: Columns) -> Layout:
         # With start and stop times, a row's event comes at its stop.
         stops = named[roles.EXIT] or columns.candidates(roles.EXIT)
         told = event is not None or count is not None
+        for header in (h for h in columns.free().values() if _is_span(h) and not stops):
+            raise InputError(f"{table.name}: {_span_or_end(header)}")
         time = columns.require(roles.EXIT if stops and told else roles.TIME)
     entry = exit = None
     if exposure is None:
@@ -75,7 +92,24 @@ def find_layout(columns: Columns) -> Layout:
         # An ID that repeats names units; one that does not numbers the events.
         ids = [c for c in columns.candidates(_ID) if len(set(table.columns[c])) < len(table)]
         unit = columns.take(ids[0], roles.UNIT) if ids else None
-    return Layout(time, unit, event, count, entry, exit, exposure)
+    clock = "" if time is None else table.headers[time]
+    if entry is not None and _is_span(clock) and not named[roles.EXIT]:
+        warn([f"{table.name}: {_span_or_end(clock)} The second is taken."])
+    population = columns.require(roles.POPULATION) if named[roles.POPULATION] else None
+    if population is not None and (count is None or time is None or exposure is not None):
+        raise InputError("--population goes with columns of times and counts, and no --exposure.")
+    return Layout(time, unit, event, count, entry, exit, exposure, population)
+
+
+def _is_span(header: str) -> bool:
+    return bool(_SPANS.intersection(words(header)))
+
+
+def _span_or_end(header: str) -> str:
+    return (
+        f"if {shown(header)} is how long each row was watched, give --exposure {shown(header)}; if "
+        f"it is the time at which that watch ended, give --exit {shown(header)}."
+    )
 
 
 def _has_exposure(columns: Columns) -> bool:
@@ -116,8 +150,9 @@ def unit_of_ends(columns: Columns, kind: np.ndarray) -> int:
 
 
 def read_kinds(
-    columns: Columns, column: int | None, end_label: str | None
+    columns: Columns, column: int | None, end_label: str | None, ended: bool
 ) -> tuple[np.ndarray, list[str]]:
+    """A watch is `ended` if a flag or a column says when."""
     table = columns.table
     if column is None:
         if end_label is not None:
@@ -143,7 +178,13 @@ def read_kinds(
         for shock, end in ("yn", "tf", "fs", "fc"):
             known = {end: END} if set(phrases) == {shock, end} else known
     shocks = {name: str(label(cell)) for cell, name in labels.items() if name not in known}
-    cautions = []
+    cautions, codes = [], all(name.lstrip("-").isdecimal() for name in shocks.values())
+    if 1 < len(shocks) <= 3 and END not in known.values() and not ended and codes:
+        flags = " or ".join(f"--end-label {shown(name)}" for name in sorted(shocks.values()))
+        raise InputError(
+            f"{table.name}: nothing says which code of {shown(header)} ends a watch with no event. "
+            f"Name it: give {flags}. If they are numbers of events, give --count {shown(header)}."
+        )
     if len(shocks) > 1:
         cautions.append(
             f"rows of {len(shocks):,} kinds each count as one shock: "
@@ -205,6 +246,12 @@ def doubts_of_unused(
 ) -> list[str]:
     """A column with no known name may still count events, name units or tell of the watch."""
     table, cautions = columns.table, []
+    falls = np.flatnonzero(np.diff(times.values) < 0)
+    if layout.unit is None and len(falls) and np.diff([-1, *falls, len(table) - 1]).min() > 2:
+        cautions.append(
+            f"all rows count as one unit, though the times start again in row "
+            f"{table.row_numbers[falls[0] + 1]}. If another unit starts there, add a column 'unit'."
+        )
     for column, header in columns.free().items():
         cells, ignore = columns.distinct(column), f"--ignore {shown(header)}"
         unit = table.unit(column)
@@ -214,6 +261,8 @@ def doubts_of_unused(
                 f"{table.name}: the counts stand beside two columns of times. Name the time that "
                 f"each row covers with --exposure, or give {ignore}."
             )
+        if layout.counts is not None and layout.exposure is None and columns.holds_values(column):
+            _doubt_population(columns, layout.counts, column, cautions)
         whole = bool(cells) and all(c.isdecimal() and len(c) < 5 for c in cells) and not unit
         numbering = len(cells) == len(table) and whole and np.ptp([*map(int, cells)]) < len(table)
         if _could_be_entries(columns, layout, column, times, dates):
@@ -243,6 +292,24 @@ def doubts_of_unused(
                 else "all blocks count as one unit. If each is a unit, give --unit block."
             )
     return cautions[:2]
+
+
+def _doubt_population(columns: Columns, counts: int, column: int, cautions: list[str]) -> None:
+    """Beside counts of events, larger numbers may be of the units that could have had one."""
+    header, values = columns.table.headers[column], columns.rough(column)
+    if columns.numbers_rows(column) or roles.TIME.rank(header) is not None:
+        return
+    text = (
+        f"{shown(header)} may say how much each row's count covers. If it is the number of units, "
+        f"give --population {shown(header)}; if the time at risk, give --exposure {shown(header)}; "
+        f"if neither, give --ignore {shown(header)}."
+    )
+    said = any(r.rank(header) is not None for r in (roles.POPULATION, roles.TRIALS, roles.USAGE))
+    larger = np.all(values >= columns.rough(counts)) and np.any(values > 1)
+    if larger and (said or _OF_POPULATIONS.intersection(words(header))):
+        raise InputError(f"{columns.table.name}: {text}")
+    if larger and np.ptp(values) > 0:
+        cautions.append(text)
 
 
 def _could_be_entries(

@@ -17,14 +17,17 @@ from jaxinspect.fitting.shocks._event_rows import (
     unit_of_ends,
 )
 from jaxinspect.support import InputError, prefixed, shown
-from jaxinspect.tables import Columns, Times, read_times
+from jaxinspect.tables import Columns, Response, Times, lengthen_events, read_times
+
+# Months and years differ in length by less than this factor.
+_EVEN = 1.15
 
 
 class Log(NamedTuple):
     """`time`, `window` and `events` are by row. `start`, `end` and `copies` are by window.
 
     A unit has one window, or several if its watch had gaps. Unless the log is `ordered`, its rows
-    are spans of time laid end to end in no known order.
+    are spans of time laid end to end in no known order. `rates` is by row of the table.
     """
 
     time: np.ndarray
@@ -36,6 +39,7 @@ class Log(NamedTuple):
     units: int
     times: Times
     header: str
+    rates: Response
     ends_at_event: bool = False
     ordered: bool = True
 
@@ -50,22 +54,20 @@ def read_log(
 ) -> tuple[Log, list[str]]:
     """The log, and cautions about it."""
     table = columns.table
-    layout = find_layout(columns)
+    wide, layout = lengthen_events(columns), find_layout(columns)
     columns.fill_down(layout.unit)
     # Beside a column of ends, a row with no time is a unit that had no event.
-    needed = layout.time if layout.exit is None else None
+    needed = layout.time if layout.exit is None and not (wide and layout.event is None) else None
     columns.drop_incomplete([needed if layout.exposure is None else layout.exposure, layout.unit])
-    kind, cautions = read_kinds(columns, layout.event, end_label)
+    ended = end is not None or layout.exit is not None or layout.exposure is not None
+    kind, cautions = read_kinds(columns, layout.event, end_label, ended)
     if (start, end) == (None, None) and _is_life_table(columns, layout, kind, dates):
         layout = layout._replace(exposure=layout.time)
         cautions.append("each row is taken as a unit of its own, watched from 0 until its time.")
-    if layout.exposure is not None:
-        if start is not None or end is not None:
-            raise InputError(
-                f"{table.name}: each row gives the time that it covers, in "
-                f"{shown(table.headers[layout.exposure])}. Leave --start and --end out."
-            )
-        return _spans(columns, layout, kind, time_unit), cautions
+    if layout.exposure is not None or layout.population is not None:
+        if (start, end) != (None, None):
+            kind = kind[_within(columns, layout, start, end, dates, time_unit)]
+        return _spans(columns, layout, kind, dates, time_unit), cautions
     clock = layout.time
     assert clock is not None
     if layout.unit is None and np.sum(kind == END) > 1 and layout.entry is None:
@@ -80,7 +82,7 @@ def read_log(
             f"the count on an end row is taken as the number of units that the row stands for, "
             f"which makes {copies.sum():,.0f} units."
         )
-    window, starts, ends = _windows(columns, layout, kind, unit, times, dates)
+    window, starts, ends = _windows(columns, layout, kind, unit, times, dates, ended)
     units, owner = int(copies.sum()), np.zeros(len(starts), int)
     owner[window] = unit
     first = -np.inf if start is None else times.moment("--start", start)
@@ -92,12 +94,69 @@ def read_log(
     table.leave_out([table.row_numbers[i] for i in np.flatnonzero(outside)], "outside the window")
     count[outside] = 0
     header = table.headers[clock]
-    log = Log(times.values, window, count, starts, ends, copies[owner], units, times, header)
+    log = Log(
+        times.values,
+        window,
+        count,
+        starts,
+        ends,
+        copies[owner],
+        units,
+        times,
+        header,
+        Response(count),
+    )
     log = _closed(columns, layout, log, cautions)
+    watched = (log.end - log.start) * log.copies
+    log = log._replace(rates=_rates(np.bincount(window, count), watched, window))
     if layout.counts is not None:
         log = _centred(log, (kind == SHOCK) & ~outside, cautions)
     kept = log.events > 0
     return log._replace(time=log.time[kept], window=window[kept], events=log.events[kept]), cautions
+
+
+def _rates(events: np.ndarray, watched: np.ndarray, owners: np.ndarray) -> Response:
+    """By their roots, whose scatter depends less on the rate."""
+    return Response(np.sqrt(events / np.where(watched > 0, watched, np.nan))[owners], owners)
+
+
+def _within(
+    columns: Columns,
+    layout: Layout,
+    start: object,
+    end: object,
+    dates: str | None,
+    unit: str | None,
+) -> np.ndarray:
+    """Of rows that each cover a period, keep those that are dated within the window."""
+    if layout.time is None:
+        raise InputError(
+            f"{columns.table.name}: each row gives the time that it covers, in "
+            f"{shown(columns.table.headers[layout.exposure or 0])}. Leave --start and --end out."
+        )
+    times = read_times(columns, layout.time, dates, unit if layout.exposure is None else None)
+    first = -np.inf if start is None else times.moment("--start", start)
+    last = np.inf if end is None else times.moment("--end", end)
+    outside = (times.values < first) | (times.values > last)
+    columns.drop(outside, "outside the window")
+    return ~outside
+
+
+def _unit_times(columns: Columns, layout: Layout, dates: str | None, unit: str | None) -> Times:
+    """Each row's number of units times the length of its period."""
+    assert layout.time is not None and layout.population is not None
+    times, numbers = (
+        read_times(columns, layout.time, dates, unit),
+        columns.numbers(layout.population),
+    )
+    columns.refuse(~(numbers >= 0), layout.population, "a number of units", "Correct it.")
+    steps = np.diff(np.unique(times.values))
+    if not len(steps) or steps.max() > _EVEN * steps.min():
+        raise InputError(
+            f"{columns.table.name}: --population needs periods of one length, and the times do not "
+            "show one. Add a column with each row's units times its length, for --exposure."
+        )
+    return times._replace(values=numbers * steps.mean(), dated=False)
 
 
 def _is_life_table(columns: Columns, layout: Layout, kind: np.ndarray, dates: str | None) -> bool:
@@ -112,12 +171,16 @@ def _is_life_table(columns: Columns, layout: Layout, kind: np.ndarray, dates: st
     return not columns.free() and copies[kind == END].sum() > 1
 
 
-def _spans(columns: Columns, layout: Layout, kind: np.ndarray, time_unit: str | None) -> Log:
+def _spans(
+    columns: Columns, layout: Layout, kind: np.ndarray, dates: str | None, time_unit: str | None
+) -> Log:
     """Rows that each give a length of time, and the events in it or at its end."""
-    assert layout.exposure is not None
-    times = read_times(columns, layout.exposure, None, time_unit)
+    if (column := layout.exposure) is None:
+        times, column = _unit_times(columns, layout, dates, time_unit), layout.time or 0
+    else:
+        times = read_times(columns, column, None, time_unit)
     wrong = (times.values < 0) | times.dated
-    columns.refuse(wrong, layout.exposure, "a length of time", "Correct it, or give --ignore.")
+    columns.refuse(wrong, column, "a length of time", "Correct it, or give --ignore.")
     events = 1.0 * (kind == SHOCK) if layout.counts is None else columns.counts(layout.counts)
     copies, units = np.ones(len(kind)), int(columns.groups(layout.unit).max()) + 1
     # Beside rows that end quietly, a bare count is of rows alike.
@@ -136,7 +199,8 @@ def _spans(columns: Columns, layout: Layout, kind: np.ndarray, time_unit: str | 
         copies=np.ones(1),
         units=units,
         times=times._replace(calendar=False),
-        header=columns.table.headers[layout.exposure],
+        header=columns.table.headers[column],
+        rates=_rates(events, times.values * copies, np.arange(len(kind))),
         ends_at_event=layout.counts is None and bool(kept.all()),
         ordered=units == 1 and layout.counts is None,
     )
@@ -149,6 +213,7 @@ def _windows(
     unit: np.ndarray,
     times: Times,
     dates: str | None,
+    ended: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's window, and each window's start and end: infinite where the table is silent."""
     assert layout.time is not None
@@ -182,7 +247,8 @@ def _windows(
     stops = layout.exit is None and (layout.event, layout.counts) != (None, None)
     # Counts with an entry, and no end rows, are periods, even if each unit has only one.
     periods = layout.counts is not None and not np.any(kind == END)
-    if stops and (varies or periods) and not np.isnan(entry).any():
+    lives = not ended and END in kind and len(unit) == unit.max() + 1
+    if stops and (varies or periods or lives) and not np.isnan(entry).any():
         return _spells(columns, layout, unit, entry, time)
     starts = by_unit(START, "start", layout.entry, entry)
     ends = by_unit(END, "end", layout.exit, exit)
@@ -196,7 +262,9 @@ def _spells(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row is watched from its entry to its stop. Rows that follow on are one window."""
     assert layout.entry is not None
-    columns.refuse(entry > stop, layout.entry, "a start before the row's end", "Correct it.")
+    header = shown(columns.table.headers[layout.time or 0])
+    remedy = f"Correct it; or, if {header} counts from the start, give --exposure {header}."
+    columns.refuse(entry > stop, layout.entry, "a start before the row's end", remedy)
     order = np.lexsort((stop, entry, unit))
     same = np.diff(unit[order]) == 0
     gap = entry[order][1:] - stop[order][:-1]
@@ -218,13 +286,21 @@ def _closed(columns: Columns, layout: Layout, log: Log, cautions: list[str]) -> 
 
     def need_one_unit(limits: np.ndarray, word: str) -> None:
         if len(limits) > 1 and layout.unit is not None:
-            index = int(np.isinf(limits)[log.window].argmax())
+            index, clock = int(np.isinf(limits)[log.window].argmax()), shown(log.header)
+            kinds = (
+                ""
+                if layout.event is None
+                else ", or name the kind of row that is one with --end-label"
+            )
+            spans = len(limits) == len(table) or layout.counts is not None
             raise table.error(
                 index,
                 layout.unit,
-                f"{shown(table.text(index, layout.unit))} has no {word} to its watch. Give "
-                f"--{word}, or add a row for it with '{word}' in a column named event. If each "
-                "row gives the time that it covers, name that column with --exposure.",
+                f"{shown(table.text(index, layout.unit))} has no {word} to its watch. If all "
+                f"units share one, give --{word}. If not, add a row for each with '{word}' in a "
+                f"column named event{kinds}."
+                + f" If each row gives the time that it covers, give --exposure {clock}."
+                * spans,
             )
         with prefixed(f"{table.name}: "):
             if count.sum() < 2:

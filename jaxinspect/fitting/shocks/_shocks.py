@@ -21,7 +21,7 @@ from jaxinspect.fitting.shocks._event_rows import ROLES
 from jaxinspect.fitting.shocks._events import Log, read_log
 from jaxinspect.model import Model
 from jaxinspect.support import InputError, Summary, figure, prefixed
-from jaxinspect.tables import Columns, Names, TableLike, conversion, roles, unit_named
+from jaxinspect.tables import Columns, Names, TableLike, account, conversion, roles, unit_named
 
 # With fewer events, the trend statistic is too far from normal.
 _TREND_EVENTS = 4
@@ -86,6 +86,7 @@ def fit_shocks(
     entry: str | None = None,
     exit: str | None = None,
     exposure: str | None = None,
+    population: str | None = None,
     start: object = None,
     end: object = None,
     end_label: str | None = None,
@@ -104,6 +105,7 @@ def fit_shocks(
     name its columns where the headers leave doubt. A unit is watched from `start` to `end` (numbers
     or dates), between its rows whose event is "start" and "end" (or `end_label`), or from its
     `entry` column to its `exit`. Or else an `exposure` column gives the time that each row covers.
+    Beside counts by period, a `population` column has the number of units in each.
     `time_unit` is what the table's numbers count, and `per` is the unit wanted for the rate.
 
     >>> fit_shocks({"years": [1.5, 4.0, 4.5, 8.0]}, end=10).rate
@@ -111,11 +113,16 @@ def fit_shocks(
     """
     from scipy import special
 
-    named = dict(zip(ROLES, (time, unit, event, count, entry, exit, exposure), strict=True))
+    named = dict(
+        zip(ROLES, (time, unit, event, count, entry, exit, exposure, population), strict=True)
+    )
     options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     columns = Columns(table, named, where=where, ignore=ignore, **options)
     log, cautions = read_log(columns, start, end, end_label, dates, time_unit)
-    account = columns.account(roles.FOUND, roles.ACTION)
+    spans = [roles.ENTRY] * (roles.EXPOSURE in columns.taken.values())
+    reading = account(
+        columns, roles.FOUND, roles.ACTION, roles.REPAIRS, *spans, responses=lambda: [log.rates]
+    )
     measure = Measure("time", unit_named(str(per or "")) or log.times.unit, log.header)
     name = columns.table.name
     with prefixed(f"{name}: "):
@@ -153,7 +160,7 @@ def fit_shocks(
         rows_left_out=columns.table.rows_left_out,
         warnings=warn(f"{name}: {caution}" for caution in cautions),
         intervals={"shocks.rate": interval},
-        columns=account,
+        columns=reading,
         _log=log,
         _time=measure,
     )

@@ -32,7 +32,7 @@ from jaxinspect.fitting.sizes._likelihood import (
 )
 from jaxinspect.model import DEVICES, Device, LogNormalCurve, Model, check_model
 from jaxinspect.support import InputError, Summary, checks, figure, prefixed, shown
-from jaxinspect.tables import Columns, Names, TableLike, combined, roles
+from jaxinspect.tables import Columns, Names, Response, TableLike, account, combined, roles
 
 _FEWEST = 5
 # A fit that has fewer than this share of all defects found rests on no data.
@@ -142,7 +142,11 @@ def fit_sizes(
     measure = size_measure(columns, size_column, size_unit)
     limits, allowance = _limits(measure, least, a50, a90, model, device)
     sample = _read(columns, size_column, limits, least)
-    account = columns.account(roles.ENTRY, roles.ACTION)
+    reading = account(
+        columns,
+        *roles.OF_THE_PAST,
+        responses=lambda: [Response(np.arcsinh(_relative(columns, size_column)))],
+    )
     cautions = []
     if (floor, a50, model) == (None, None, None) and sample.missed is None and sample.low.min() > 0:
         cautions.append(
@@ -180,7 +184,7 @@ def fit_sizes(
         criteria=criteria,
         size_unit=measure.name,
         intervals=intervals,
-        columns=account,
+        columns=reading,
         rows_left_out=columns.table.rows_left_out,
         warnings=warn(f"{columns.table.name}: {caution}" for caution in cautions),
         _sample=sample,
@@ -241,6 +245,11 @@ def _read(columns: Columns, column: int, limits: Limits, floor: float) -> Sample
         )
     known = float(count[missed].sum()) if missed.any() else None
     return Sample(ends[:, 0], ends[:, 1], np.bincount(group.ravel(), count[kept]), known, limits)
+
+
+def _relative(columns: Columns, column: int) -> np.ndarray:
+    sizes = columns.rough(column, None)
+    return sizes / (np.nanmin(sizes, where=sizes > 0, initial=np.inf))
 
 
 def _refuse_repeats(columns: Columns) -> None:
