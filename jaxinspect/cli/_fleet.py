@@ -46,6 +46,12 @@ def fleet(
     ] = None,
     history_sheet: Annotated[str | None, option("NAME", "The histories' sheet.")] = None,
     annual_cap: AnnualCap = None,
+    at: Annotated[
+        str | None, option("DATE", "The day of the work list. Default: the latest finding's.")
+    ] = None,
+    half_life_binds: Annotated[
+        bool, typer.Option("--half-life-binds", help="Inspect no wall later than at half its life.")
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -53,6 +59,7 @@ def fleet(
     options = given(knots=knots, samples=samples, lives=lives, max_failure_probability=cap)
     options |= given(history=history, history_sheet=history_sheet) | reading
     options |= given(max_annual_failure_probability=annual_cap, period=period)
+    options |= given(at=at, half_life_binds=half_life_binds)
     if period is not None:
         checks.positive("--period", period)
     component = read_model(model, dated_later=True)

@@ -22,6 +22,7 @@ _OPTIONS = {
     **{"time": table.Time, "size": table.Size, "thickness": table.Thickness},
     **{"nominal": table.Nominal, "found": table.Found, "defect": table.Defect},
     **{"size_unit": table.SizeUnit, "time_unit": table.TimeUnit},
+    "t_min": Annotated[str | None, table.column("The least wall allowed.", "--t-min")],
     "signal": Annotated[str | None, table.column("The signals.", "--signal")],
     "component": Annotated[str | None, table.column("The components.", "--component", "--unit")],
     "action": Annotated[str | None, table.column("The repairs, or their dates.", "--action")],

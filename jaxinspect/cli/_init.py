@@ -15,7 +15,7 @@ def init(
         "model.toml"
     ),
     example: Annotated[
-        str, option("NAME", "The kind: weld, fatigue, corrosion, wear or jacket.")
+        str, option("NAME", "The kind: weld, fatigue, corrosion, wear, jacket or piping.")
     ] = "weld",
     as_json: AsJson = False,
 ) -> None:
@@ -33,7 +33,9 @@ def init(
     for path, content in (files | {model: text}).items():
         write_atomically(path, content)
     written, others = ", ".join(map(str, (model, *files))), list(map(str, files))
-    said = (
-        f"Wrote {written}. Edit {'them' if files else 'it'}, then run: jaxinspect optimize {model}"
-    )
+    command = f"optimize {model}"
+    if example == "piping":
+        command = f"fleet {model} {others[0]} --history {others[1]} --adaptive --out plans"
+        command += " --report list.html"
+    said = f"Wrote {written}. Edit {'them' if files else 'it'}, then run: jaxinspect {command}"
     emit(said, {"model": str(model)} | ({"tables": others} if files else {}), as_json)

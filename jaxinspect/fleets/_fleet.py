@@ -10,7 +10,7 @@ from typing import Any, Unpack
 from jaxinspect.execution import Progress, Study, complete, complete_all
 from jaxinspect.fleets._folder import FleetFolder, FleetRow, fingerprint
 from jaxinspect.fleets._members import Member, Members
-from jaxinspect.fleets._work_list import due_text, ranked, with_work
+from jaxinspect.fleets._work_list import action_text, due_text, listed, ranked, with_work
 from jaxinspect.histories import (
     Assessment,
     HistoryTable,
@@ -20,11 +20,20 @@ from jaxinspect.histories import (
     risk_text,
     state_to_plan_from,
 )
-from jaxinspect.model import FleetTable, Model, check_model, lacks_entry, unlisted
+from jaxinspect.model import FleetTable, Model, Policy, check_model, lacks_entry, unlisted
 from jaxinspect.search import CapError, Request, hint_for
 from jaxinspect.studies import Plan, attempt
-from jaxinspect.support import Displayed, InputError, PathLike, Summary, checks, interval, prefixed
-from jaxinspect.tables import TableLike, reading_lines
+from jaxinspect.support import (
+    Displayed,
+    InputError,
+    PathLike,
+    Summary,
+    checks,
+    figure,
+    interval,
+    prefixed,
+)
+from jaxinspect.tables import TableLike, date_text, reading_lines
 
 _ROWS_SHOWN = 20
 # An assessment holds a few megabytes, so only so many components are under way at once.
@@ -37,13 +46,16 @@ _LEAST_HINTED = 8
 class Fleet(Displayed):
     """`rows` as in the `summary` file; `reused` came from an earlier run.
 
-    They are ranked by risk or, where there are histories, by how urgent their work is.
+    They are ranked by risk or, where there are histories, by how urgent their work is. That list is
+    `as_of` a day, if the components have dates.
     """
 
     rows: tuple[FleetRow, ...]
     summary: Path
     reused: int
     _members: Any = field(default=None, repr=False, compare=False)
+    as_of: str | None = None
+    _options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -56,6 +68,7 @@ class Fleet(Displayed):
             "components": rows,
             "summary": str(self.summary),
             "reused": self.reused,
+            "as_of": self.as_of,
             "columns": self.columns,
         }
 
@@ -66,11 +79,17 @@ class Fleet(Displayed):
         def cells(row: FleetRow) -> tuple[str, ...]:
             if working:
                 risk = shown(row.risk_until_then, row.risk_until_then_stderr, risk_text)
-                return row.action, due_text(row), risk
+                gauged = (
+                    row.location,
+                    row.half_life_date
+                    or figure(row.half_life_due or 0, 4) * bool(row.half_life_due),
+                )
+                return action_text(row), due_text(row), risk, *gauged[: 2 * walls]
             risk = shown(row.failure_probability, row.failure_probability_stderr)
             return risk, shown(row.cost, row.cost_stderr)
 
         working = any(row.action for row in self.rows)
+        walls = any(row.thickness is not None for row in self.rows)
         rows = [
             (" ".join(row.name.split())[:40], *cells(row), row.status, row.policy_file)
             for row in self.rows[:_ROWS_SHOWN]
@@ -85,12 +104,32 @@ class Fleet(Displayed):
         first, columns = "riskiest", ["failure probability", "cost"]
         if working:
             first, columns = "most urgent", ["action now", "next due", "risk until then"]
+            columns += ["governs", "half-life date"] * walls
+        urgent = [row for row in self.rows if row.action not in ("", "continue")]
+        lines = [f"{row.name}: {row.reason}" for row in urgent[:_ROWS_SHOWN]]
+        lines += [as_of_statement(self)] * working
         return Summary(
             f"Policies for {planned:,} of {len(self.rows):,} components, the {first} first",
+            lines=lines,
             header=("name", *columns, "status", "policy"),
             rows=rows,
             notes=notes,
         )
+
+
+def as_of_statement(result: Fleet) -> str:
+    at, late = result._options.get("at"), sum(row.overdue for row in result.rows)
+    if result.as_of:
+        said = f"The list is as of {result.as_of}" + ", the day of the latest finding" * (
+            at is None
+        )
+    else:
+        said = (
+            "Each line is as of its own last finding"
+            if at is None
+            else f"The list is as of {at} in service"
+        )
+    return f"{said}. Overdue: {late:,}." if late else f"{said}."
 
 
 def table_lines(result: Fleet, doubts: bool = False) -> list[str]:
@@ -121,6 +160,8 @@ def fleet(
     max_annual_failure_probability: float | None = None,
     period: float | None = None,
     where: Mapping[str, object] | None = None,
+    at: Any = None,
+    half_life_binds: bool = False,
     **columns: Unpack[Naming],
 ) -> Fleet:
     """Optimise each row of a table, and write the policies and ``summary.csv`` into `out`.
@@ -134,6 +175,8 @@ def fleet(
 
     `history` is one table of findings for them all, as for `assess`, with a column ``component``;
     `ignore`, `where` and `columns` are for reading it, as there. It makes the summary a work list.
+    That is as of the day `at`, or else of the latest finding. With `half_life_binds`, no inspection
+    of a wall falls later than at half its remaining life.
     """
     period = None if period is None else checks.positive("period", period)
     # Calendar dates wait for each row's date of entry, so the options are checked without them.
@@ -153,7 +196,7 @@ def fleet(
         raise InputError(
             f"--{unused[0].replace('_', '-')} is for reading a history. Add --history TABLE."
         )
-    members, folder = Members(common, components, findings, period), FleetFolder(out)
+    members, folder = Members(common, components, findings, period, at), FleetFolder(out)
 
     rows, inputs = [], {}
     for index, name in enumerate(components.names):
@@ -166,31 +209,47 @@ def fleet(
     stored, changes = folder.agree(work, lambda: _survey(folder, rows, inputs))
     for change in changes:
         warnings.warn(f"{folder.path}: {change}.", stacklevel=2)
-    rows = [stored.get(index, row) for index, row in enumerate(rows)]
+    policies = {index: policy for index, (_, policy) in stored.items()}
+    rows = [stored[index][0] if index in stored else row for index, row in enumerate(rows)]
     waiting = [index for index in inputs if index not in stored]
-    folder.write_summary(ranked(rows), members.have_histories)
+    folder.write_summary(ranked(rows), members.lists_work)
     for done, (index, result, assessment) in enumerate(_results(members, waiting), 1):
         if isinstance(result, InputError):
             rows[index] = _refused(rows[index], result)
         else:
-            policy = result.policy if isinstance(result, Plan) else None
+            policy = policies[index] = result.policy if isinstance(result, Plan) else None
             rows[index] = _finished(rows[index], result, folder, assessment)
             if assessment is not None:
                 rows[index] = complete(with_work(rows[index], assessment, policy, seed))
             folder.store(rows[index], policy, inputs[index])
         if progress:
             progress(done / len(waiting))
+    if members.lists_work:
+        indices, binds = list(policies), checks.flag("half_life_binds", half_life_binds)
+        lines = (_listed(rows[i], members, i, policies[i], binds) for i in indices)
+        for place, row in complete_all(lines):
+            rows[indices[place]] = row
     for row in rows:
         if row.caution:
             warnings.warn(f"{row.name}: {row.caution}", stacklevel=2)
-    folder.write_summary(ranked(rows), members.have_histories)
-    return Fleet(tuple(ranked(rows)), folder.summary, len(stored), members)
+    folder.write_summary(ranked(rows), members.lists_work)
+    as_of = None if members.day is None else date_text(members.day)
+    options = {"at": at, "half_life_binds": half_life_binds}
+    return Fleet(tuple(ranked(rows)), folder.summary, len(stored), members, as_of, options)
+
+
+def _listed(
+    row: FleetRow, members: Members, index: int, policy: Policy | None, binds: bool
+) -> Study[FleetRow]:
+    member = members[index]
+    assert member.history is not None
+    return listed(row, member, policy, members.now(member.history), binds)
 
 
 def _results(
     members: Members, waiting: list[int]
 ) -> Iterator[tuple[int, Plan | CapError | InputError, Assessment | None]]:
-    size = _ASSESSED_AT_ONCE if members.have_histories else max(len(waiting), 1)
+    size = _ASSESSED_AT_ONCE if members.lists_work else max(len(waiting), 1)
     hint = complete(hint_for(members.common)) if waiting and len(members) >= _LEAST_HINTED else None
     for indices in (waiting[first : first + size] for first in range(0, len(waiting), size)):
         ready = []
@@ -210,7 +269,7 @@ def _prepared(member: Member) -> Study[tuple[Request, Assessment | None] | Input
         request, history, assessment = member.request(), member.history, None
         if history is not None:
             assessment = yield from assessing(member.model, history, request.seed)
-            if history.surveys or history.repairs:
+            if history.has_past:
                 initial_state = state_to_plan_from(assessment, request.adapts)
                 request = dataclasses.replace(request, initial_state=initial_state)
         with prefixed(f"{member.place}: "):
@@ -254,8 +313,8 @@ def _finished(
 
 def _survey(
     folder: FleetFolder, rows: list[FleetRow], inputs: dict[int, str]
-) -> tuple[dict[int, FleetRow], list[str]]:
-    """The rows that are already done, by index, and what has changed since the last run."""
+) -> tuple[dict[int, tuple[FleetRow, Policy | None]], list[str]]:
+    """The rows that are already done and their policies, by index, and what has changed since the last run."""
     loaded = {i: folder.load(rows[i].name, rows[i].row, inputs[i]) for i in inputs}
     changes = []
     if changed := sum(folder.has(rows[i].name) for i in inputs if loaded[i] is None):

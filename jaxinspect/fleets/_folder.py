@@ -6,7 +6,7 @@ A record is written last, so it marks a component as done. Files are named by a 
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,11 +29,14 @@ class FleetRow:
     "bad row" (see `problem`) or, in an unfinished run, "waiting".
 
     The fields from `action` on are filled where the fleet has histories. `time` is that of the
-    component's last row. `action` is "review" where the cap is not met, and otherwise as in a
-    `Decision`. `next_inspection` is None if none is due, and `risk_until_then` is then by the
+    component's last row. `action` is "review" where the `reason` says why no plan can be relied on,
+    and otherwise as in a `Decision`. `next_inspection` is None if none is due, and `risk_until_then` is then by the
     horizon. `next_date` needs a date of entry into service.
 
     Under an annual cap, `annual_failure_probability` is that of the worst period.
+
+    For readings of thickness, the fields from `location` on are the governing location's. The plan
+    repairs at the next inspection if that is then thinner than `repair_limit`.
     """
 
     name: str
@@ -57,9 +60,22 @@ class FleetRow:
     largest_size: float | None = None
     caution: str = ""
     annual_failure_probability: float | None = None
+    reason: str = ""
+    overdue: bool = False
+    location: str = ""
+    thickness: float | None = None
+    minimum: float | None = None
+    long_term_rate: float | None = None
+    short_term_rate: float | None = None
+    remaining_life: float | None = None
+    repair_limit: float | None = None
+    half_life_due: float | None = None
+    half_life_date: str = ""
 
 
 _COLUMNS = [field.name for field in fields(FleetRow)]
+# The later ones depend on the day of the list, and follow from these at each run.
+_STORED = _COLUMNS[: _COLUMNS.index("reason")]
 
 
 def fingerprint(inputs: Any) -> str:
@@ -119,7 +135,7 @@ class FleetFolder:
         known = {self._record(name) for name in names}
         return sum(path not in known for path in (self.path / "records").glob("*.json"))
 
-    def load(self, name: str, number: int, inputs: str) -> FleetRow | None:
+    def load(self, name: str, number: int, inputs: str) -> tuple[FleetRow, Policy | None] | None:
         """The stored result for these inputs, or None if there is none or it is damaged."""
         path = self._record(name)
         try:
@@ -138,7 +154,7 @@ class FleetFolder:
             return None
         if policy and not (self.path / self.policy_file(name)).exists():
             save_policy(policy, self.path / self.policy_file(name))
-        return row
+        return row, policy
 
     def policy(self, name: str) -> Policy:
         """The one behind a finished component's figures, whatever has become of its file."""
@@ -160,7 +176,9 @@ class FleetFolder:
         else:
             save_policy(policy, target)
         document = policy and policy_document(policy)
-        summary = {k: v for k, v in asdict(row).items() if k != _YEARLY or v is not None}
+        summary = {
+            k: getattr(row, k) for k in _STORED if k != _YEARLY or getattr(row, k) is not None
+        }
         version = FORMAT if _YEARLY in summary else 1
         record = {"format": version, "inputs": inputs, "summary": summary, "policy": document}
         write_atomically(self._record(row.name), json.dumps(record, allow_nan=False))
@@ -168,6 +186,10 @@ class FleetFolder:
     def write_summary(self, rows: list[FleetRow], work_list: bool) -> None:
         columns = _COLUMNS[: _COLUMNS.index(_YEARLY if work_list else "action")]
         columns += [_YEARLY] * any(row.annual_failure_probability is not None for row in rows)
+        last = (
+            None if any(row.thickness is not None for row in rows) else _COLUMNS.index("location")
+        )
+        columns += _COLUMNS[len(_STORED) : last] * work_list
         if self._writes:
             cells = ([getattr(row, column) for column in columns] for row in rows)
             write_atomically(self.summary, csv_bytes([columns, *cells]))

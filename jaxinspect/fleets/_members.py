@@ -1,13 +1,24 @@
 """Each row of a fleet as what its search needs: a model, caps and a history."""
 
 import dataclasses
+import re
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxinspect.fleets._folder import fingerprint
 from jaxinspect.histories import History, HistoryTable
-from jaxinspect.model import FleetTable, Model, dotted, entered_on, heeds_entry, tied_to
+from jaxinspect.model import (
+    TIME_TOLERANCE,
+    Clock,
+    FleetTable,
+    Model,
+    days_in,
+    dotted,
+    entered_on,
+    heeds_entry,
+)
 from jaxinspect.search import Caps, Request
-from jaxinspect.support import prefixed
+from jaxinspect.support import InputError, checks, prefixed
 from jaxinspect.tables import day_of
 
 
@@ -41,8 +52,17 @@ class Members:
         table: FleetTable,
         findings: HistoryTable | None,
         period: float | None,
+        at: Any = None,
     ) -> None:
-        self._period = period
+        """`at` is the day of the list, or one time in service for all."""
+        self._period, plain = (
+            period,
+            re.fullmatch(r"[-+]?\d{0,7}\.?\d*(e[-+]?\d+)?", str(at).strip()),
+        )
+        self._time = (
+            checks.non_negative("--at", float(at)) if plain and str(at).strip(" .+-") else None
+        )
+        self._day = None if at is None or self._time is not None else day_of("--at", at)
         self.common, self._table, self._findings = common, table, findings
         self._histories: dict[int, History] = {}
         self._indices = {number: index for index, number in enumerate(table.table.row_numbers)}
@@ -54,20 +74,52 @@ class Members:
     def have_histories(self) -> bool:
         return self._findings is not None
 
+    @property
+    def lists_work(self) -> bool:
+        return self.have_histories or (self._time, self._day) != (None, None)
+
+    @cached_property
+    def day(self) -> float | None:
+        """That of the list: as given, or else the latest finding's among the rows read so far."""
+        days = (h.clock.day(h.last) for h in self._histories.values() if h.clock and h.has_past)
+        return self._day or (max(days, default=None) if self._time is None else None)
+
+    def now(self, history: History) -> float:
+        """A component's time in service on the day of the list."""
+        if self.day is None or history.clock is None:
+            return history.last if self._time is None else self._time
+        return (self.day - history.clock.entered) / history.clock.days
+
+    def _history(self, model: Model, index: int, place: str) -> History:
+        """Without what came after the day that was given."""
+        name, entered = self._table.names[index], self._table.entered(index)
+        if self._findings is not None:
+            history = self._findings.history(model, name, entered)
+        else:
+            entry = entered or (model.entered and ("entered", model.entered))
+            history = History(place, clock=Clock(day_of(*entry), days_in(model)) if entry else None)
+        if self._day is not None and history.clock is None:
+            raise InputError(
+                f"{place}: --at is a date, but nothing says when this component entered service. "
+                "Add a column 'entered'."
+            )
+        if (self._time, self._day) == (None, None):
+            return history
+        return history.until(self.now(history) + TIME_TOLERANCE * model.horizon)
+
     def __len__(self) -> int:
         return len(self._table.names)
 
     def __getitem__(self, index: int) -> Member:
         table, model = self._table, self._table.model(index)
         caps = Caps(*(a or b for a, b in zip(table.caps(index), self.common.caps, strict=True)))
-        if self._findings is not None and index not in self._histories:
-            name, entered = table.names[index], table.entered(index)
-            self._histories[index] = self._findings.history(model, name, entered)
         place = f"{table.table.name}: row {table.table.row_numbers[index]}"
+        if self.lists_work and index not in self._histories:
+            self._histories[index] = self._history(model, index, place)
         history, entered = self._histories.get(index), table.entered(index)
         with prefixed(f"{place}: "):
             if history is not None:
-                model = tied_to(model, history.clock)
+                model = history.applied_to(model)
             elif entered is not None and heeds_entry(model):
                 model = entered_on(model, day_of("entered", entered[1]))
         return Member(model, caps, history, place, self.common, self._period)

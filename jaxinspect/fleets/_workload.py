@@ -1,7 +1,7 @@
 """A finished fleet's work list, and what all its plans will take in each period."""
 
 import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from jaxinspect.fleets._folder import FleetFolder, FleetRow
 from jaxinspect.fleets._members import Member
 from jaxinspect.fleets._work_list import LIGHT, ranked, with_work
 from jaxinspect.histories import History, assessing
-from jaxinspect.model import Model, unlisted
+from jaxinspect.model import Model, dotted, unlisted
 from jaxinspect.scoring import Periods, Series, period_edges, periods
 from jaxinspect.search import Caps
 from jaxinspect.support import InputError, figure, shown
@@ -36,6 +36,9 @@ class Workload(NamedTuple):
     labels: list[str]
     dated: bool
     totals: dict[str, Series]
+    # What the run was given: its options, and the keys in which each row differs from the model.
+    options: dict[str, Any]
+    inputs: dict[str, dict[str, Any]]
 
 
 def workload_of(fleet: Fleet, period: float | None) -> Workload:
@@ -55,7 +58,7 @@ def workload_of(fleet: Fleet, period: float | None) -> Workload:
     planned = [row for row in fleet.rows if row.policy_file]
     pasts = [members[row.row].history or History("") for row in planned]
     horizons = [members[row.row].model.horizon for row in planned]
-    starts, ends, labels, dated = _calendar(model, pasts, horizons, period)
+    starts, ends, labels, dated = _calendar(model, pasts, horizons, period, fleet._members.day)
     lives = max(_LIVES // max(len(planned), 1), _FEWEST_LIVES)
     rows = {row.row: row for row in fleet.rows}
     means, variances = np.zeros((2, len(_TOTALS), len(ends)))
@@ -69,20 +72,38 @@ def workload_of(fleet: Fleet, period: float | None) -> Workload:
         variances += np.square([getattr(found, name).stderr for name in _TOTALS])
     totals = dict(zip(_TOTALS, map(Series, means, np.sqrt(variances)), strict=True))
     caps = {number: member.caps for number, member in members.items()}
-    return Workload(model, ranked(rows.values()), caps, ends, labels, dated, totals)
+    common, usual = fleet._members.common, dotted(model.to_dict())
+    names = "adaptive", "knots", "samples", "lives", "seed"
+    options = {name: getattr(common, name) for name in names} | fleet._options
+    inputs = {rows[number].name: _differences(member, usual) for number, member in members.items()}
+    return Workload(
+        model, ranked(rows.values()), caps, ends, labels, dated, totals, options, inputs
+    )
+
+
+def _differences(member: Member, usual: dict[str, Any]) -> dict[str, Any]:
+    own = dotted(member.model.to_dict())
+    found = {key: value for key, value in own.items() if key != "name" and usual.get(key) != value}
+    history = member.history
+    if history is not None:
+        found = ({"entered": history.clock.date(0)} if history.clock else {}) | found
+        found["inspections on record"] = len(history.surveys)
+    return found
 
 
 def _calendar(
-    model: Model, pasts: list[History], horizons: list[float], period: float | None
+    model: Model, pasts: list[History], horizons: list[float], period: float | None, today: Any
 ) -> tuple[list[float], np.ndarray, list[str], bool]:
     """Each component's own time at the fleet's now, and the periods' ends from then.
 
-    With dates, now is the day of the latest row. Without, it is each component's own last row.
+    With dates, now is the list's day, or that of the latest row. Without, it is each component's own last row.
     """
     clocks = [past.clock for past in pasts if past.clock]
     starts, dated = [past.last for past in pasts], bool(pasts) and len(clocks) == len(pasts)
     if dated:
-        today = max(clock.day(past.last) for clock, past in zip(clocks, pasts, strict=True))
+        today = today or max(
+            clock.day(past.last) for clock, past in zip(clocks, pasts, strict=True)
+        )
         starts = [(today - clock.entered) / clock.days for clock in clocks]
     span = max(np.subtract(horizons, starts), default=model.horizon)
     like = unlisted(model).replace(horizon=max(span, model.horizon / 100))
@@ -106,9 +127,9 @@ def _ahead(
     # Each component has its own random numbers, or the errors of a total would not cancel.
     seed = (member.common.seed + 1 + place) % 2**31
     policy, past, initial_state = folder.policy(row.name), member.history or History(""), None
-    if past.surveys or past.repairs or not row.action:
+    if past.has_past or not row.action:
         assessment = yield from assessing(member.model, past, seed, effort=LIGHT)
-        initial_state = assessment._initial_state if past.surveys or past.repairs else None
+        initial_state = assessment._initial_state if past.has_past else None
         if not row.action:
             row = yield from with_work(row, assessment, policy, seed)
     return row, (

@@ -1,5 +1,6 @@
 """What a component's own findings imply: its defects now, its risk ahead, and what is due."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,7 @@ from jaxinspect.execution import Study, complete, together
 from jaxinspect.histories._assessment import Assessment, Curve, assessment_of
 from jaxinspect.histories._draws import draw_components
 from jaxinspect.histories._history import History
-from jaxinspect.histories._initial_state import check_sized, initial_state_of
+from jaxinspect.histories._initial_state import check_sized, initial_state_of, slot_names
 from jaxinspect.histories._layout import Naming
 from jaxinspect.histories._notes import cautions_of, partial_reading, remarks_of
 from jaxinspect.histories._posterior import REPLICATES, Posterior, posterior_of
@@ -26,7 +27,6 @@ from jaxinspect.model import (
     check_policy,
     is_steady,
     never_act,
-    tied_to,
     year_of,
 )
 from jaxinspect.scoring import period_edges, periods
@@ -77,7 +77,7 @@ def assess(
         period: the length of the periods for which the risk is listed, and of that "year".
         entered: the date of entry into service, which a history with dates needs.
         columns: where the headers leave doubt, the one for ``time``, ``size``, ``thickness``,
-            ``nominal`` (or a number), ``found``, ``signal``, ``defect``, ``component``, ``action``,
+            ``nominal`` (or a number), ``t_min``, ``found``, ``signal``, ``defect``, ``component``, ``action``,
             ``inspection`` or ``shock``; and a ``size_unit`` or ``time_unit``.
 
     >>> import jaxinspect as ji
@@ -119,7 +119,7 @@ def assessing(
     posterior: Posterior | None = None,
 ) -> Study[Assessment]:
     """A `posterior` is given where more than this history bears on it."""
-    model = tied_to(model, history.clock)
+    model = history.applied_to(model)
     whole, now = history, history.last if now is None else now
     history = history.until(now + TIME_TOLERANCE * model.horizon)
     now = max(now, history.last)
@@ -147,7 +147,7 @@ def assessing(
     band = band_of(posterior, components, last, random)
     least = min(filter(None, (target, annual)), default=None)
     cautions = cautions_of(model, history, posterior, sizes, curve, least)
-    return assessment_of(
+    found = assessment_of(
         model,
         history,
         sizes=sizes * unit,
@@ -161,7 +161,17 @@ def assessing(
         remarks=remarks_of(model, history, whole, now, verdict),
         size_band=band * np.array([[model.horizon], [unit], [unit], [unit]]),
         _initial_state=initial_state,
+        _slots=slot_names(history, posterior),
     )
+    if not found.under_review or (due := found.half_life_due) is None:
+        return found
+    # The model has failed these readings, so none of its dates may stand beyond the inspector's.
+    dates: Any = {
+        name: getattr(found, name)
+        for name in ("target_date", "annual_target_date", "next_inspection")
+    }
+    dates = {name: date and min(date, due) for name, date in dates.items()}
+    return dataclasses.replace(found, **dates)
 
 
 def checked_target(name: str, value: Any) -> float | None:
@@ -177,7 +187,7 @@ def assessed(model: Model, history: TableLike | Assessment, seed: int) -> Assess
     """For a plan. Whoever needs options for reading the table assesses it first."""
     if not isinstance(history, Assessment):
         return assess(model, history, seed=seed)
-    if history.model == tied_to(model, history._history.clock):
+    if history.model == history._history.applied_to(model):
         return history
     raise InputError(
         "history is an assessment under another model. Assess the table with this one, or give "

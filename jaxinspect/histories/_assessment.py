@@ -2,25 +2,35 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxinspect.histories._history import History
+from jaxinspect.histories._locations import (
+    Location,
+    Thicknesses,
+    location_table,
+    minimum_statements,
+    place_name,
+    shortfall_statements,
+    thicknesses_of,
+)
 from jaxinspect.histories._particles import LEAST_CHANCE
 from jaxinspect.histories._prognosis import QUANTILES
 from jaxinspect.histories._tracks import size_shown
 from jaxinspect.histories._verdict import Verdict
 from jaxinspect.model import NOTHING, Model
 from jaxinspect.scoring import period_noun
-from jaxinspect.simulation import InitialState
+from jaxinspect.simulation import InitialState, scales_of
 from jaxinspect.support import Z_95, Displayed, Summary, figure, interval, with_unit
 from jaxinspect.tables import reading_lines
 
-_PERIODS_SHOWN = 12
+_PERIODS_SHOWN, _LOCATIONS_SHOWN = 12, 20
 _ORDERS = {
     "continue": "continue in service",
     "escalate": "make a large inspection now",
@@ -131,6 +141,7 @@ class Assessment(Displayed):
     _verdict: Verdict | None = field(repr=False)
     size_band: np.ndarray = field(repr=False)
     _initial_state: InitialState = field(repr=False)
+    _slots: list[str | None] = field(repr=False)
     annual_target: float | None = None
     annual_target_date: float | None = None
     _annual_period: float = field(default=1.0, repr=False)
@@ -155,6 +166,40 @@ class Assessment(Displayed):
         """The times of the history's repairs."""
         return self._history.repairs
 
+    @cached_property
+    def _thicknesses(self) -> Thicknesses:
+        return thicknesses_of(self.model, self._history)
+
+    @property
+    def locations(self) -> dict[str, Location]:
+        """For readings of thickness, by name: the last one, its two rates and the life left."""
+        return self._thicknesses.locations
+
+    @property
+    def governing(self) -> str | None:
+        """The location with the least life left."""
+        return self._thicknesses.governing
+
+    @property
+    def half_life_due(self) -> float | None:
+        """The last reading's time, plus the lesser of half that life and ``schedule.longest``."""
+        return self._thicknesses.half_life_due
+
+    @property
+    def below_minimum(self) -> tuple[str, ...]:
+        """The locations that were last measured under their minimum."""
+        return self._thicknesses.below_minimum
+
+    @property
+    def under_review(self) -> bool:
+        """Whether the model finds a reading implausible. No date is then after the half-life date."""
+        return finds_implausible(" ".join(self.cautions))
+
+    @property
+    def replacements(self) -> tuple[tuple[float, str], ...]:
+        """The time and the name of each location that was renewed alone."""
+        return self._history.replaced
+
     @property
     def columns(self) -> dict[str, Any] | None:
         """How the table was read: the columns "used" and "left", "units", "layout" and "doubts"."""
@@ -169,12 +214,14 @@ class Assessment(Displayed):
         """What ``jaxinspect assess --json`` prints."""
         document = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
         document["periods"] = [period._asdict() for period in self.periods]
-        document["columns"] = self.columns
+        document |= {"columns": self.columns, "under_review": self.under_review}
+        document |= self._thicknesses.to_dict() if self.locations else {}
         if self._verdict is not None:
             document["score"] = self._verdict.score
         if self._history.clock:
             keys = ["time", "target_date", "next_inspection"]
             keys += ["annual_target_date"] * (self.annual_target is not None)
+            keys += ["half_life_due"] * bool(self.locations)
             moments = {key: document[key] for key in keys}
             document["dates"] = {k: None if t is None else self.date(t) for k, t in moments.items()}
         return document
@@ -191,7 +238,7 @@ class Assessment(Displayed):
         return f"median {with_unit(middle, unit)}; {span}"
 
     def _advice(self) -> list[str]:
-        lines = []
+        lines = thickness_statements(self)
         if self._verdict is not None:
             lines.append(f"The policy says: {_ORDERS[self._verdict.action]}.")
             due = self.next_inspection
@@ -207,6 +254,11 @@ class Assessment(Displayed):
         width = max(len(label) for label, _ in figures)
         lines = [*advice, *[""] * bool(advice), "If nothing more is done:"]
         lines += [f"  {label:{width}}  {text}" for label, text in figures]
+        if self.locations:
+            lines += [
+                "",
+                *locations_of(self, _LOCATIONS_SHOWN)._replace(title="").text().splitlines()[1:],
+            ]
         rows = [
             (when(self, end), risk_text(*risks[:2]), risk_text(*risks[2:]))
             for _, end, *risks in self.periods[:_PERIODS_SHOWN]
@@ -294,6 +346,50 @@ def assessment_of(
     )
 
 
+def gauged_of(result: Assessment) -> tuple[np.ndarray, list[tuple[float, np.ndarray]]]:
+    """In the kernels' units and by slot: the births, and each regular inspection's sizes or NaN."""
+    model, history, found = result.model, result._history, []
+    for survey in (each for each in history.planned if each.device == model.schedule.regular):
+        sizes = {
+            f.defect: size_shown(model, survey, f) + history.shortfall(f.defect)
+            for f in survey.findings
+        }
+        parts = np.array([[sizes.get(name, np.nan)] for name in result._slots])  # type: ignore[arg-type]
+        parts = np.where(np.isfinite(parts), parts / float(scales_of(model).size), np.nan)
+        found.append((survey.time / model.horizon, parts))
+    return np.array([[history.born_of(name) / model.horizon] for name in result._slots]), found
+
+
+def locations_of(result: Assessment, most: int) -> Summary:
+    return location_table(result.model, result._thicknesses, most)
+
+
+def thickness_statements(result: Assessment) -> list[str]:
+    """What is under its minimum, or else what governs and when the half-life rule returns."""
+    if said := minimum_statements(result.model, result._thicknesses):
+        return said
+    life = result.governing is not None and result.locations[result.governing].remaining_life
+    if life is None or life is False or result.half_life_due is None:
+        return []
+    return [
+        f"At its greater rate, {place_name(result.governing)} governs, with "
+        f"{with_unit(figure(life, 2), result.model.units.time)} left. The half-life date is "
+        f"{when(result, result.half_life_due)}.",
+        *["Under review: the model does not fit these readings, so go by that date."]
+        * result.under_review,
+    ]
+
+
+def finds_implausible(cautions: str) -> bool:
+    """By their text, which is all that a stored result keeps."""
+    return bool(re.search("the model finds (this|it) implausible", cautions))
+
+
+def rule_remarks(result: Assessment | None) -> list[str]:
+    """What whoever applies a plan's rule must know of its locations."""
+    return shortfall_statements(result.model, result._history) if result else []
+
+
 def reading_options(result: Assessment) -> dict[str, Any]:
     return result._history.options
 
@@ -314,7 +410,9 @@ def assessment_figures(result: Assessment) -> list[tuple[str, str]]:
         ("remaining life", result._life()),
         ("failure probability", f"{risk} by {when(result, result.model.horizon)}, the horizon"),
     ]
+    already = risk_text(result.already_failed, result.stderr["already_failed"])
     if result.model.failure is not None and result.model.failure.then == "hidden":
-        already = risk_text(result.already_failed, result.stderr["already_failed"])
         rows.append(("  already failed, unseen", already))
+    elif result.locations and result.already_failed > LEAST_CHANCE:
+        rows.append(("  already under a minimum", already))
     return rows

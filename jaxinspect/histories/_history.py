@@ -1,9 +1,12 @@
 """What the inspections of one component found, in its model's units."""
 
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from jaxinspect.model import DEVICES, Clock, Defects, MinorRepair, Model, repair_of
+from jaxinspect.model import DEVICES, Clock, Defects, MinorRepair, Model, repair_of, tied_to
+from jaxinspect.support import prefixed
 
 
 class Finding(NamedTuple):
@@ -27,6 +30,16 @@ class Survey(NamedTuple):
         return min(finding.row for finding in self.findings)
 
 
+class Wall(NamedTuple):
+    """A reading of thickness. `minimum` is None if the table gives none."""
+
+    time: float
+    defect: str
+    thickness: float
+    nominal: float
+    minimum: float | None
+
+
 @dataclass(frozen=True)
 class History:
     """Surveys in order, and the times of repairs. A repair follows the surveys of its time.
@@ -34,6 +47,10 @@ class History:
     `source` names the table. With `lists_shocks`, every shock up to the last row is among the
     surveys. `minors` has the time and the name of each repair that was a minor one. `columns` says
     how the table was read, and `options` with which flags.
+
+    `replaced` has the time and the name of each location that was renewed alone. Where the table has
+    minimum walls, `critical` is the most that any location may lose, and `shortfalls` how much less
+    each may; None stands for those that it does not name.
     """
 
     source: str
@@ -44,6 +61,29 @@ class History:
     minors: tuple[tuple[float, str], ...] = ()
     columns: dict[str, Any] | None = field(default=None, compare=False)
     options: dict[str, Any] = field(default_factory=dict, compare=False)
+    walls: tuple[Wall, ...] = ()
+    replaced: tuple[tuple[float, str], ...] = ()
+    critical: float | None = None
+    shortfalls: tuple[tuple[str | None, float], ...] = ()
+
+    def applied_to(self, model: Model) -> Model:
+        """With the date of entry and the critical size that the table gives."""
+        model = tied_to(model, self.clock)
+        if self.critical is None or model.failure is None:
+            return model
+        if not isinstance(model.failure.critical_size, float) or not math.isclose(
+            model.failure.critical_size, self.critical
+        ):
+            with prefixed(f"{self.source}: with its minimum walls: "):
+                return model.replace({"failure.critical_size": self.critical})
+        return model
+
+    def shortfall(self, defect: str | None) -> float:
+        known = dict(self.shortfalls)
+        return known.get(defect, known.get(None, 0.0))
+
+    def born_of(self, defect: str | None) -> float:
+        return max([self.born, *(time for time, name in self.replaced if name == defect)])
 
     @property
     def content(self) -> list[Any]:
@@ -52,11 +92,13 @@ class History:
             (*survey[:2], tuple(finding[:2] for finding in survey.findings), survey.at_shock)
             for survey in self.surveys
         )
-        return [surveys, self.repairs, self.lists_shocks, self.clock]
+        located = [self.replaced, self.shortfalls] * bool(self.replaced or self.shortfalls)
+        return [surveys, self.repairs, self.lists_shocks, self.clock, *located]
 
     @property
     def last(self) -> float:
-        return max([0.0, *self.repairs, *(survey.time for survey in self.surveys)])
+        times = [survey.time for survey in self.surveys] + [time for time, _ in self.replaced]
+        return max([0.0, *self.repairs, *times])
 
     @property
     def born(self) -> float:
@@ -66,7 +108,15 @@ class History:
     @property
     def current(self) -> tuple[Survey, ...]:
         """The surveys of the defects that are there now."""
-        return tuple(s for s in self.surveys if not self.repairs or s.time > self.born)
+        surveys = tuple(s for s in self.surveys if not self.repairs or s.time > self.born)
+        if not self.replaced:
+            return surveys
+        gone = {name: time for time, name in self.replaced}
+        return _with_findings(surveys, lambda time, defect: time > gone.get(defect, -1))
+
+    @property
+    def has_past(self) -> bool:
+        return bool(self.surveys or self.repairs or self.replaced)
 
     @property
     def planned(self) -> tuple[Survey, ...]:
@@ -79,7 +129,14 @@ class History:
         return [
             (replace(self.until(time), repairs=self.repairs[:index]), time)
             for index, time in enumerate(self.repairs)
-        ]
+        ] + [(self._until_replaced(*each), each[0]) for each in self.replaced]
+
+    def _until_replaced(self, end: float, name: str) -> "History":
+        """The life of one location alone."""
+        before = self.until(math.nextafter(end, 0))
+        born, own = before.born_of(name), self.until(end).surveys
+        surveys = _with_findings(own, lambda _, defect: defect == name)
+        return replace(before, surveys=surveys, repairs=(born,) * bool(born), replaced=())
 
     def minor(self, model: Model) -> MinorRepair | None:
         """The last repair, if that was a minor one."""
@@ -91,9 +148,22 @@ class History:
         return repair_of(model, self.minor(model)) if self.repairs else model.defects
 
     def until(self, time: float) -> "History":
-        surveys = tuple(survey for survey in self.surveys if survey.time <= time)
-        return replace(self, surveys=surveys, repairs=tuple(t for t in self.repairs if t <= time))
+        timed: dict[str, Any] = {
+            name: tuple(each for each in getattr(self, name) if each[0] <= time)
+            for name in ("surveys", "walls", "replaced")
+        }
+        return replace(self, repairs=tuple(t for t in self.repairs if t <= time), **timed)
 
     def repaired(self, time: float, minor: MinorRepair | None) -> "History":
         minors = self.minors if minor is None else (*self.minors, (time, minor.name))
         return replace(self, repairs=(*self.repairs, time), minors=minors)
+
+
+def _with_findings(
+    surveys: Iterable[Survey], kept: Callable[[float, str], bool]
+) -> tuple[Survey, ...]:
+    """Those that still hold any."""
+    fewer = (
+        s._replace(findings=tuple(f for f in s.findings if kept(s.time, f.defect))) for s in surveys
+    )
+    return tuple(survey for survey in fewer if survey.findings)

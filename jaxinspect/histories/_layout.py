@@ -1,7 +1,9 @@
 """Which column of a history holds what."""
 
+import warnings
 from typing import Any, TypedDict
 
+from jaxinspect.support import shown
 from jaxinspect.tables import (
     Columns,
     Role,
@@ -19,7 +21,7 @@ _SHOCK = Role("--shock", "the marks of shocks", ("shock aftershock atshock",), n
 _ENTERED = roles.ENTERED._replace(flag="entered")
 _NAMED = (
     *(roles.TIME, roles.SIZE, roles.THICKNESS, roles.FOUND, roles.SIGNAL),
-    *(roles.DEFECT, roles.COMPONENT, roles.ACTION, _DEVICE, _SHOCK),
+    *(roles.DEFECT, roles.COMPONENT, roles.ACTION, _DEVICE, _SHOCK, roles.MINIMUM),
 )
 _MENDED = {"repair", "repaired", "replaced", "replacement", "renewed", "renewal", "mended"}
 _WHEN = {"date", "time", "on", "at", "year", "age", "day", "of", "last"}
@@ -32,6 +34,7 @@ class Naming(TypedDict, total=False):
     size: str | None
     thickness: str | None
     nominal: str | float | None
+    t_min: str | None
     found: str | None
     signal: str | None
     defect: str | None
@@ -51,7 +54,7 @@ class Layout:
         for name in options.keys() - known:
             raise TypeError(f"got an unexpected keyword argument {name!r}")
         nominal, size_unit = options.pop("nominal", None), options.pop("size_unit", None)
-        named = {role: options.pop(role.flag.lstrip("-"), None) for role in _NAMED}
+        named = {role: options.pop(role.flag[2:].replace("-", "_"), None) for role in _NAMED}
         named |= dict.fromkeys((roles.NOMINAL, roles.METHOD, _ENTERED))
         self.columns = columns = Columns(source, named, **options)
         table = columns.table
@@ -74,6 +77,7 @@ class Layout:
         self.time, self.action = columns.require(roles.TIME), columns.find(roles.ACTION)
         self.signal, self.sizes = columns.find(roles.SIGNAL), find_sizes(columns, nominal)
         self.size = self.sizes and self.sizes.column
+        self.minimum = self._minimum()
         self.found, self.shock = columns.find(roles.FOUND), columns.find(_SHOCK)
         # "Inspection" may as well number the surveys.
         numbers = all(map(columns.holds_values, columns.candidates(_DEVICE)))
@@ -88,6 +92,23 @@ class Layout:
 
     def account(self) -> dict[str, Any]:
         return account(self.columns, roles.FOUND, roles.ACTION)
+
+    def _minimum(self) -> int | None:
+        """Beside losses it needs the nominal wall too."""
+        columns = self.columns
+        column = columns.likeliest(roles.MINIMUM)
+        if column is None or self.sizes is None:
+            return None
+        if self.sizes.nominal is None:
+            self.sizes = self.sizes._replace(nominal=columns.find(roles.NOMINAL))
+        if self.sizes.nominal is None or self.sizes.negated:
+            warnings.warn(
+                f"{columns.table.name}: the column {shown(columns.table.headers[column])} is not "
+                "used, since no wall when new goes with it. Add a column 'nominal'.",
+                stacklevel=2,
+            )
+            return None
+        return columns.require(roles.MINIMUM)
 
     def _repair_dates(self) -> int | None:
         """A column that says when repairs were done, and not whether."""

@@ -1,11 +1,12 @@
 """What an assessment assumes, and why it might not be trusted, in words."""
 
+
 import numpy as np
 
 from jaxinspect.histories._assessment import Curve, mean_and_error
 from jaxinspect.histories._history import History
 from jaxinspect.histories._particles import LEAST_CHANCE
-from jaxinspect.histories._posterior import Doubt, Posterior
+from jaxinspect.histories._posterior import Doubt, Posterior, passes_unseen
 from jaxinspect.histories._verdict import Verdict
 from jaxinspect.model import NOTHING, Model, has_lasting_draws
 from jaxinspect.support import figure, shown
@@ -71,7 +72,7 @@ def remarks_of(
 ) -> tuple[str, ...]:
     surveys, remarks = history.current, []
     found = [{f.defect for f in survey.findings if f.value != NOTHING} for survey in surveys]
-    names = set().union(*found)
+    names = set().union(*found, (name for time, name in history.replaced if time > history.born))
     chances = history.defects(model).count
     gauges = [not getattr(model.inspection, survey.device).can_miss for survey in surveys]
     if (
@@ -86,6 +87,8 @@ def remarks_of(
         if has_lasting_draws(model):
             earlier = "and earlier findings tell of the draws that last through it"
         remarks.append(f"A repair renews the whole component, {earlier}.")
+    if history.critical is not None:
+        remarks.append("A failure is a wall at the minimum that the table gives for it.")
     if verdict is not None and len(history.planned) < len(surveys):
         remarks.append("A policy acts only on what the large and the small device find.")
     if "" in names and any(chances[2:]):
@@ -106,7 +109,8 @@ def remarks_of(
         remarks.append("A known defect with no row at a later inspection counts as missed there.")
     if model.shocks is not None and model.shocks.rate > 0 and not history.lists_shocks:
         remarks.append("Past shocks count as unknown. A column 'shock' can mark every one of them.")
-    if now > history.last and not (model.failure and model.failure.then == "hidden"):
+    unseen = passes_unseen(model, history) or (model.failure and model.failure.then == "hidden")
+    if now > history.last and not unseen:
         remarks.append("The component is taken to have served since its last row without failing.")
     if verdict is not None and verdict.passed_over:
         remarks.append(

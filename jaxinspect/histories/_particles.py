@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxinspect.histories._likelihood import IMPOSSIBLE, Observation
 from jaxinspect.histories._moves import Mover, log_sum, systematic
-from jaxinspect.histories._propagation import Leg, Passage, travel
+from jaxinspect.histories._propagation import PASSES, Leg, Passage, travel
 from jaxinspect.model import PACE_TRAITS, is_steady
 from jaxinspect.simulation import Dynamics, Flaws, Population, failure_time, loadings, new_flaws
 
@@ -124,6 +124,10 @@ class ParticleFilter:
     def observe(self, leg: Leg, observation: Observation | None, shares: np.ndarray) -> None:
         """Go through one more leg, to a finding or none. `shares` weigh the islands."""
         old, evidence = self._particles, self.log_evidence
+        if leg.start < self._born:
+            leg = leg._replace(
+                shocks=np.sort(np.where(leg.shocks > self._born, leg.shocks, np.inf), 0)
+            )
         self._steps.append((leg, observation))
         passage = travel(self._dynamics, old.flaws, leg, self._random)
         earlier = old._replace(
@@ -166,7 +170,7 @@ class ParticleFilter:
         )
         if hazard is not None:
             fit = np.maximum(fit - hazard[2] * passage.exposure, IMPOSSIBLE)
-        if failure is not None and failure.action is not None:
+        if failure is not None and failure.action not in (None, PASSES):
             fit = np.where(flaws.sizes < flaws.critical, fit, IMPOSSIBLE)
         return fit
 

@@ -5,6 +5,7 @@ shocks are unknown, or draws last through renewals, each island holds one guess 
 replicate's islands compete. Otherwise a replicate is one island.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,10 +16,10 @@ from jaxinspect.histories._lasting import Proposal
 from jaxinspect.histories._likelihood import IMPOSSIBLE
 from jaxinspect.histories._moves import log_sum, systematic
 from jaxinspect.histories._particles import ParticleFilter, Sample
-from jaxinspect.histories._propagation import Leg, random_shocks
+from jaxinspect.histories._propagation import PASSES, Leg, random_shocks
 from jaxinspect.histories._tracks import Cases, Track, tracks_of
-from jaxinspect.model import Model, is_steady
-from jaxinspect.simulation import Dynamics, Population, dynamics_of
+from jaxinspect.model import Fixed, Model, holding, is_steady
+from jaxinspect.simulation import Dynamics, Population, dynamics_of, scales_of
 from jaxinspect.support import InputError
 
 REPLICATES = 16
@@ -75,12 +76,13 @@ class _Cycle(NamedTuple):
     """From one renewal to the next, or to now. The first `listed` legs have known shocks."""
 
     history: History
-    population: Population
     tracks: list[Track]
     cases: Cases
     stops: np.ndarray
     listed: int
     unknown_shocks: float
+    # For each track: its own dynamics, population and time of birth.
+    origins: list[tuple[Dynamics, Population, float]]
 
 
 class _Run(NamedTuple):
@@ -107,6 +109,8 @@ def posterior_of(
     Unless it is `sampled`, it has only the islands, which take far less time than the defects.
     """
     dynamics = dynamics_of(model, np.float64)
+    if passes_unseen(model, history):
+        dynamics = dynamics._replace(failure=replace(dynamics.failure, action=PASSES))
     keys = sorted(dynamics.lasting or ())
     # Earlier cycles bear on the present only through the draws that last.
     ends = [*(history.earlier if keys else ()), (history, now)]
@@ -132,6 +136,13 @@ def posterior_of(
     )
 
 
+def passes_unseen(model: Model, history: History) -> bool:
+    """A wall can be under its minimum and hold, so that it has served says nothing of that."""
+    critical = model.failure and model.failure.critical_size
+    beyond = (wall.nominal - wall.thickness >= critical for wall in history.walls)
+    return history.critical is not None or (isinstance(critical, float) and any(beyond))
+
+
 def reweighed(posterior: Posterior, levels: np.ndarray) -> Posterior:
     """With further evidence on the lasting draws: its log likelihood in each island."""
     shares = _by_replicate(np.log(posterior.shares.ravel() + 1e-300) + levels)
@@ -151,7 +162,15 @@ def _cycle(model: Model, dynamics: Dynamics, history: History, end: float) -> _C
     population = dynamics.repaired if history.repairs else dynamics.initial
     if (minor := history.minor(model)) is not None:
         population = dynamics.minors[model.minor_repairs.index(minor)].population or population
-    return _Cycle(history, population, tracks, cases, stops, listed, unknown)
+
+    def origin(track: Track) -> tuple[Dynamics, Population, float]:
+        born, own = history.born_of(track.name), dynamics
+        if shortfall := history.shortfall(track.name) / float(scales_of(model).size):
+            critical = holding(Fixed, value=dynamics.failure.critical.at(0.0) - shortfall)
+            own = dynamics._replace(failure=replace(dynamics.failure, critical=critical))
+        return own, dynamics.repaired if born > history.born else population, born / model.horizon
+
+    return _Cycle(history, tracks, cases, stops, listed, unknown, list(map(origin, tracks)))
 
 
 def _filtered(
@@ -167,12 +186,9 @@ def _filtered(
     scores, level = np.zeros((0, islands)), np.zeros(islands)
     if keys:
         scores, level = proposal.guesses((REPLICATES, each), random)
-    for history, population, tracks, cases, stops, listed, unknown in cycles:
+    for history, tracks, cases, stops, listed, unknown, origins in cycles:
         lasting = dict(zip(keys, scores, strict=True))
-        filters = [
-            ParticleFilter(dynamics, population, stops[0], (islands, particles), random, lasting)
-            for _ in tracks
-        ]
+        filters = [ParticleFilter(*each, (islands, particles), random, lasting) for each in origins]
         # The evidence that each island already stood for when it was last chosen.
         spent, shares = -level, _by_replicate(level)
         for index, (start, end) in enumerate(pairwise(stops)):

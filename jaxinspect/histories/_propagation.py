@@ -14,6 +14,8 @@ from jaxinspect.simulation import Dynamics, Flaws, aged, grown, resized
 
 # Beyond this shape a gamma variate is its mean to 0.01%, and its density would round badly.
 _MOST_SHAPE = 1e8
+# In place of what follows a failure: nothing shows, and the defect grows on.
+PASSES = -1
 
 
 class Leg(NamedTuple):
@@ -47,26 +49,29 @@ def travel(
 ) -> Passage:
     """The defects at the end of the leg. `source` holds the jumps, or draws them."""
     jumps, law = _Jumps(source, flaws.sizes.shape), dynamics.growth
+    passes = dynamics.failure is not None and dynamics.failure.action == PASSES
     time: Any = leg.start
     exposure: Any = 0.0
     for shock in (*leg.shocks, None):
         until: Any = leg.end if shock is None else np.minimum(shock, leg.end)
         if dynamics.hazard is not None and dynamics.hazard[2] > 0:
             exposure = exposure + flaws.sizes * (until - time)
-        flaws, time = _aged(law, flaws, until, jumps), until
+        flaws, time = _aged(law, flaws, until, jumps, passes), until
         if shock is not None and dynamics.shocks.growth > 0:
             struck = shock <= leg.end
             growth = jumps.take(1.0, dynamics.shocks.growth) * struck
-            flaws = resized(law, flaws, grown(flaws.sizes, growth), struck, until)
+            free = flaws._replace(critical=None) if passes else flaws
+            free = resized(law, free, grown(flaws.sizes, growth), struck, until)
+            flaws = free._replace(critical=flaws.critical)
     taken = np.reshape(jumps.taken, (-1, *flaws.sizes.shape))
     return Passage(flaws, exposure, taken, jumps.log_density)
 
 
-def _aged(law: Any, flaws: Flaws, time: Any, jumps: "_Jumps") -> Flaws:
+def _aged(law: Any, flaws: Flaws, time: Any, jumps: "_Jumps", passes: bool) -> Flaws:
     if law is None:
         return flaws
     flaws, _ = aged(law, flaws, time, jumps)
-    most = CEILING if flaws.critical is None else flaws.critical
+    most = CEILING if flaws.critical is None or passes else flaws.critical
     return flaws._replace(sizes=np.minimum(flaws.sizes, most))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.histories._history import Finding, History, Survey
+from jaxinspect.histories._history import Finding, History, Survey, Wall
 from jaxinspect.histories._layout import Layout
 from jaxinspect.model import (
     ACTION_WORDS,
@@ -19,6 +19,7 @@ from jaxinspect.model import (
     Clock,
     Model,
     days_in,
+    median,
     named_devices,
     scheduled,
     snapped,
@@ -80,12 +81,19 @@ class HistoryTable:
         self._finds = blank if at.found is None else columns.finds(at.found)
         self._shocks = blank if at.shock is None else columns.flags(at.shock)
         self._signals = (blank, blank) if at.signal is None else columns.bounds(at.signal)
+        names = (columns.codes(c) for c in (at.component, at.defect) if c is not None)
+        places = combined(np.zeros(len(blank)), *names)
         if at.sizes is not None and at.sizes.walls:
-            names = (columns.codes(c) for c in (at.component, at.defect) if c is not None)
-            lost = at.sizes.values(columns, combined(np.zeros(len(blank)), *names))
-            self._sizes = lost, lost
+            self._sizes = (at.sizes.values(columns, places),) * 2
         else:
             self._sizes = (blank, blank) if at.size is None else columns.bounds(at.size)
+        self._nominal = self._minimum = blank
+        if at.sizes is not None and at.sizes.nominal is not None and not at.sizes.negated:
+            self._nominal = at.sizes.new_walls(columns, places)
+        if at.sizes is not None and at.minimum is not None:
+            self._minimum = at.sizes.beside(columns, at.minimum, places)
+            wrong = (self._minimum < 0) | (self._minimum >= self._nominal)
+            columns.refuse(wrong, at.minimum, "a wall under the nominal one", "Correct it.")
         for column in (at.entry, at.repaired_on):
             if column is not None:
                 settle_dates(self._table, column, order)
@@ -140,10 +148,15 @@ class HistoryTable:
         scale = self._scale(unit, model, "size")
         findings: dict[tuple[float, str], dict[str, Finding]] = defaultdict(dict)
         shocks, blanks, repairs = set(), [], dict[float, str | None]()
+        walls, mends = [], defaultdict[float, dict[str, int]](dict)
         for index, time in zip(indices, _on_listed(model, times, clock).tolist(), strict=True):
             device, row = self._device_of(model, index), self._table.row_numbers[index]
             value = self._value(model, device, index, scale)
             repaired, minor = self._repair_of(model, index)
+            if repaired:
+                mends[time][self._defect_of(index)] = index
+            if value is not None and np.isfinite(self._sizes[1][index] + self._nominal[index]):
+                walls.append(self._wall(index, time, scale))
             if repaired and repairs.setdefault(time, minor) != minor:
                 raise self._table.error(
                     index,
@@ -167,8 +180,12 @@ class HistoryTable:
                 shocks.add(time)
         if mended := [index for index in indices if not np.isnan(self._repaired_on[index])]:
             found = self._repaired_on, self._at.repaired_on or 0
-            mends = self._service_times(model, indices, entered, *found, mended)[0]
-            repairs = dict.fromkeys(_on_listed(model, mends, clock).tolist()) | repairs
+            dates = self._service_times(model, indices, entered, *found, mended)[0]
+            for index, time in zip(mended, _on_listed(model, dates, clock).tolist(), strict=True):
+                mends[time][self._defect_of(index)], repairs[time] = index, repairs.get(time)
+        replaced = self._replaced(mends, findings, {self._defect_of(index) for index in indices})
+        for time in {time for time, _ in replaced}:
+            del repairs[time]
         self._doubt_methods(model, indices)
         if blanks and not findings:
             output = getattr(model.inspection, model.schedule.regular).output
@@ -189,16 +206,49 @@ class HistoryTable:
             )
         minors = tuple(sorted((time, name) for time, name in repairs.items() if name))
         listed = self._at.shock is not None
+        walls.sort(key=lambda wall: wall.time)
         return History(
-            self.name,
-            surveys,
-            tuple(sorted(repairs)),
-            listed,
-            clock,
-            minors,
-            self.reading,
-            self._options,
+            *(self.name, surveys, tuple(sorted(repairs)), listed, clock, minors),
+            *(self.reading, self._options, tuple(walls), replaced, *_allowances(model, walls)),
         )
+
+    def _wall(self, index: int, time: float, scale: float) -> Wall:
+        nominal, lost, minimum = self._nominal[index], self._sizes[1][index], self._minimum[index]
+        values = [float(f"{each * scale:.12g}") for each in (nominal - lost, nominal, minimum)]
+        return Wall(
+            time,
+            self._defect_of(index),
+            values[0],
+            values[1],
+            None if np.isnan(minimum) else values[2],
+        )
+
+    def _replaced(
+        self, mends: dict[float, dict[str, int]], findings: Any, names: set[str]
+    ) -> tuple[tuple[float, str], ...]:
+        """The locations that were renewed alone, and when. Any other repair renews them all."""
+        found = []
+        for time, rows in sorted(mends.items()):
+            if "" in rows or set(rows) >= names - {""}:
+                continue
+            gauged = {name for (at, _), own in findings.items() if at == time for name in own}
+            if all(map(self._says_replaced, rows.values())):
+                found += [(time, name) for name in rows]
+            elif others := gauged - set(rows):
+                name, index = next(iter(rows.items()))
+                self._doubt(
+                    f"row {self._table.row_numbers[index]}: the repair of {shown(name)} renews the "
+                    f"whole component, {shown(min(others))} too, whose row has none. If only "
+                    f"{shown(name)} is new, write 'replaced' there."
+                )
+        return tuple(found)
+
+    def _says_replaced(self, index: int) -> bool:
+        """In its cell, or in the header over a yes or a date."""
+        column, text = self._at.action, label(self._text(index, self._at.action))
+        if column is None or self._table.is_missing(index, column):
+            column, text = self._at.repaired_on or 0, "yes"
+        return "replace" in (label(self._table.headers[column]) if text in FLAGS else text)
 
     def _doubt(self, text: str) -> None:
         """A warning that the page repeats."""
@@ -400,6 +450,23 @@ class HistoryTable:
         if not gauge and found == (value == NOTHING):
             raise error(index, column, "contradicts what the row says was found. Correct one.")
         return max(value, 0.0) if gauge else value
+
+
+def _allowances(model: Model, walls: list[Wall]) -> tuple[float | None, tuple]:
+    """The most that any location may lose, and how much less each may, by its last minimum."""
+    own: dict[str | None, float] = {
+        wall.defect: round(wall.nominal - wall.minimum, 12)
+        for wall in walls
+        if wall.minimum is not None
+    }
+    if not own or model.failure is None:
+        return None, ()
+    places = max(count for count, chance in enumerate(model.defects.count) if chance > 0)
+    if len(own) < max(places, len({wall.defect for wall in walls})):
+        own[None] = float(median(model.failure.critical_size))
+    most = max(own.values())
+    shortfalls = tuple((name, round(most - each, 12)) for name, each in own.items())
+    return most, shortfalls * any(amount for _, amount in shortfalls)
 
 
 def _on_listed(model: Model, times: np.ndarray, clock: Clock | None) -> np.ndarray:

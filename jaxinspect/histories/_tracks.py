@@ -44,6 +44,9 @@ def tracks_of(model: Model, history: History) -> tuple[list[Track], Cases]:
         for finding in survey.findings:
             if finding.value != NOTHING:
                 finds.setdefault(finding.defect, []).append((index, finding))
+    for time, name in history.replaced:
+        if time > history.born:
+            finds.setdefault(name, [])
     if "" in finds and len(finds) > 1:
         raise InputError(
             f"{history.source}: row {finds[''][0][1].row}: names no defect, but other rows do. "
@@ -52,10 +55,10 @@ def tracks_of(model: Model, history: History) -> tuple[list[Track], Cases]:
     # With one place to look, a false call cannot be told from a find there.
     lone = most <= 1 and len(finds) == 1
     tracks = [
-        Track(name, _observations(model, surveys, dict(found), lone))
+        Track(name, _observations(model, surveys, dict(found), lone, history.born_of(name)))
         for name, found in finds.items()
     ]
-    unfound = Track(None, _observations(model, surveys, {}, False))
+    unfound = Track(None, _observations(model, surveys, {}, False, history.born))
     if lone:
         absent = sum(
             observation.log_likelihood_of_none
@@ -75,9 +78,10 @@ def tracks_of(model: Model, history: History) -> tuple[list[Track], Cases]:
         if chance > 0 and (count == sum(real) or (count > sum(real) and not complete))
     ]
     if not cases:
-        name, ((_, finding), *_) = list(finds.items())[min(most, len(finds) - 1)]
+        name, found = list(finds.items())[min(most, len(finds) - 1)]
+        row = f"row {found[0][1].row}: " if found else ""
         raise InputError(
-            f"{history.source}: row {finding.row}: {shown(name) if name else 'this find'} makes "
+            f"{history.source}: {row}{shown(name) if name else 'this find'} makes "
             f"{len(finds)} defects, but the model allows {most}. Check the names, or lengthen "
             f"{'repair' if history.repairs and model.repair else 'defects'}.count."
         )
@@ -104,6 +108,7 @@ def _observations(
     surveys: tuple[Survey, ...],
     found: dict[int, Finding],
     lone: bool,
+    born: float,
 ) -> tuple[Observation | None, ...]:
     unit = float(scales_of(model).size)
     sizes = {i: size_shown(model, surveys[i], finding) / unit for i, finding in found.items()}
@@ -115,7 +120,7 @@ def _observations(
 
     def observation(index: int, survey: Survey) -> Observation | None:
         device = devices[survey.device]
-        if index not in found and not device.can_miss:
+        if index not in found and (not device.can_miss or survey.time <= born > 0):
             return None
         row = found[index].row if index in found else survey.row
         false_calls = _false_calls(model, survey) if lone else 0.0

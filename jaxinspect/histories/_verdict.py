@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.histories._history import History, Survey
-from jaxinspect.histories._initial_state import anchor_of, check_sized
+from jaxinspect.histories._initial_state import anchor_of, as_judged, check_sized
 from jaxinspect.model import DEVICES, NOTHING, UNSIZED, Model, Policy, snapped
 from jaxinspect.rules import Rulebook, decide
 
@@ -32,7 +32,7 @@ def verdict_of(model: Model, policy: Policy, history: History) -> Verdict:
     for survey, time in zip(surveys, times.tolist(), strict=True):
         decision = decide(
             *(model, policy, time, survey.device),
-            **_findings(model, survey),
+            **_findings(model, as_judged(model, history, survey)),
             previous_score=scores[survey.device],
             age=max(time - born, 0),
             small_score=scores["small"],

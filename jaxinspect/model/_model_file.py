@@ -10,7 +10,7 @@ from jaxinspect.model._system import System
 from jaxinspect.support import InputError, PathLike, checks, parse_toml, prefixed, read_text, shown
 
 FORMAT = 3
-EXAMPLES = ("weld", "fatigue", "corrosion", "wear", "jacket")
+EXAMPLES = ("weld", "fatigue", "corrosion", "wear", "jacket", "piping")
 _FOLDER = Path(str(resources.files(__package__) / "examples"))
 
 
@@ -73,7 +73,7 @@ def example(name: str = "weld") -> Any:
 
     "weld" is the paper's kind, which grows at shocks. "fatigue" is a Paris-law crack under hit/miss
     inspections, "corrosion" a gauged tank floor, and "wear" a liner that wears as a gamma process.
-    "jacket" is a `System` of welded joints.
+    "jacket" is a `System` of welded joints, and "piping" a circuit of a fleet.
 
     >>> example("fatigue").growth.law
     'paris'

@@ -13,7 +13,16 @@ from jaxinspect.support import InputError, checks, is_traced, prefixed, shown
 
 # What a history's action may say in any case.
 ACTION_WORDS = {
-    "repair": {"repair", "repaired", "replace", "replaced", "renew", "renewed", "renewal"},
+    "repair": {
+        "repair",
+        "repaired",
+        "replace",
+        "replaced",
+        "replacement",
+        "renew",
+        "renewed",
+        "renewal",
+    },
     "none": {"none", "nothing", "continue", "escalate", "escalated", "monitor"},
 }
 

@@ -41,6 +41,7 @@ def assumptions(model: Model, assessment: Assessment | None = None) -> dict[str,
 
 def _history(model: Model, assessment: Assessment) -> list[str]:
     shows = model.failure is not None and model.failure.then != "hidden"
+    shows = shows and not assessment.already_failed
     return [
         "The findings are taken as recorded, and update what is assumed above of a new component.",
         "It has not failed, since a failure would have shown." * shows,

@@ -1,16 +1,28 @@
 """One page for a fleet: its work list, the spread of its risk, and what each period will take."""
 
+import datetime
+
 import numpy as np
 
-from jaxinspect.fleets import Fleet, FleetRow, Workload, due_text, table_lines, workload_of
+from jaxinspect.fleets import (
+    Fleet,
+    FleetRow,
+    Workload,
+    as_of_statement,
+    due_text,
+    table_lines,
+    workload_of,
+)
+from jaxinspect.model import format_of
 from jaxinspect.report import _style as style
+from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._template import HALF, image, render
 from jaxinspect.search import Caps
-from jaxinspect.support import PathLike, figure, headed, with_unit, write_atomically
+from jaxinspect.support import PathLike, figure, headed, per, with_unit, write_atomically
 
 _MOST_ROWS, _MOST_NAMED = 1000, 25
 _LEAST_RISK = 1e-10
-_ORDERS = {"review": "review: cap not met", "stop": "retire", "escalate": "large inspection"}
+_ORDERS = {"stop": "retire", "escalate": "large inspection"}
 
 
 def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = None) -> None:
@@ -18,6 +30,8 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
 
     `period` is the length of those for which inspections and spending are listed.
     """
+    import tomlkit
+
     workload = workload_of(fleet, period)
     rows, units = workload.rows, workload.model.units
     risks = [row for row in rows if row.failure_probability is not None]
@@ -37,6 +51,17 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
         periods=_periods(workload),
         dated=workload.dated,
         units=units,
+        issued=datetime.date.today().isoformat(),
+        as_of=as_of_statement(fleet),
+        walls=_walls(workload),
+        assumptions=assumptions(workload.model),
+        inputs=_inputs(workload),
+        options=", ".join(
+            f"{k.replace('_', ' ')}: {v}"
+            for k, v in workload.options.items()
+            if v is not None and v is not False
+        ),
+        model_file=tomlkit.dumps({"format": format_of(workload.model)} | workload.model.to_dict()),
         reading=table_lines(fleet, doubts=True),
         summary=fleet.summary.name,
     )
@@ -56,14 +81,25 @@ def _cap(value: float | None) -> str:
 def _tiles(workload: Workload, planned: int) -> list[tuple[str, str, str]]:
     rows, totals, money = workload.rows, workload.totals, workload.model.units.money
     acting = [row for row in rows if row.action not in ("", "continue")]
-    waiting = [r for r in rows if r.action == "continue" and r.next_inspection is not None]
+    waiting = [
+        r for r in rows if r.action in ("continue", "review") and r.next_inspection is not None
+    ]
+    late = sum(row.overdue for row in rows)
+    waiting = sorted(
+        (row for row in waiting if not row.overdue),
+        key=lambda row: (row.next_date, (row.next_inspection or 0) - (row.time or 0)),
+    )
     end = (
         workload.labels[0]
         if workload.dated
         else with_unit(workload.labels[0], workload.model.units.time)
     )
     return [
-        ("Need action now", f"{len(acting):,}", f"of {len(rows):,} components"),
+        (
+            "Need action now",
+            f"{len(acting):,}",
+            f"of {len(rows):,} components" + f"; overdue: {late:,}" * bool(late),
+        ),
         (
             "Next inspection",
             *((due_text(waiting[0]), waiting[0].name) if waiting else ("none", "")),
@@ -82,7 +118,14 @@ def _tiles(workload: Workload, planned: int) -> list[tuple[str, str, str]]:
 
 
 def _cautions(workload: Workload) -> list[str]:
-    lines = [f"{row.name}: {text}" for row in workload.rows if (text := row.problem or row.caution)]
+    lines = [
+        f"{row.name}: {row.reason}"
+        for row in workload.rows
+        if (row.thickness or 0) < (row.minimum or 0)
+    ]
+    lines += [
+        f"{row.name}: {text}" for row in workload.rows if (text := row.problem or row.caution)
+    ]
     if unsettled := sum(row.status == "not converged" for row in workload.rows):
         lines.append(
             f"For {unsettled:,} of the components the search did not converge. Their figures hold, "
@@ -99,20 +142,55 @@ def _work_list(workload: Workload) -> tuple[list[str], list[list[str]]]:
     columns = {
         "component": lambda row: row.name,
         "action now": lambda row: _ORDERS.get(row.action, row.action) or row.status,
-        due: due_text,
+        due: lambda row: due_text(row) + " OVERDUE" * row.overdue,
         "risk until then": lambda row: _risk(row.risk_until_then),
         size: lambda row: "" if row.largest_size is None else figure(row.largest_size),
         "risk to the horizon": lambda row: _risk(row.failure_probability),
         "cap": lambda row: _cap(caps.get(row.row, Caps()).lifetime),
         "risk in the worst period": lambda row: _risk(row.annual_failure_probability),
         "annual cap": lambda row: _cap(caps.get(row.row, Caps()).annual),
+        "reason": lambda row: row.reason,
     }
+    if not any(row.reason for row in workload.rows):
+        del columns["reason"]
     if not any(each.lifetime for each in caps.values()):
         del columns["cap"]
     if not any(each.annual for each in caps.values()):
         del columns["risk in the worst period"], columns["annual cap"]
     rows = workload.rows[:_MOST_ROWS]
     return list(columns), [[cell(row) for cell in columns.values()] for row in rows]
+
+
+def _walls(workload: Workload) -> tuple[list[str], list[list[str]]]:
+    """Each component's governing location, in the order of the work list."""
+
+    def text(value: float | None, digits: int = 3) -> str:
+        return "–" if value is None else figure(value, digits)
+
+    size, time = workload.model.units.size, workload.model.units.time
+    columns = {
+        "component": lambda row: row.name,
+        "location": lambda row: row.location,
+        headed("thickness", size): lambda row: text(row.thickness, 4),
+        "minimum": lambda row: text(row.minimum, 4),
+        "repair under": lambda row: text(row.repair_limit),
+        headed("long-term rate", per(size, time)): lambda row: text(row.long_term_rate, 2),
+        "short-term": lambda row: text(row.short_term_rate, 2),
+        headed("life left", time): lambda row: text(
+            row.remaining_life and max(row.remaining_life, 0), 2
+        ),
+        "half-life date": lambda row: row.half_life_date or text(row.half_life_due, 4),
+        "our date": lambda row: row.next_date or text(row.next_inspection, 4),
+    }
+    rows = [row for row in workload.rows[:_MOST_ROWS] if row.thickness is not None]
+    return list(columns), [[cell(row) for cell in columns.values()] for row in rows]
+
+
+def _inputs(workload: Workload) -> tuple[list[str], list[list[str]]]:
+    own = dict(list(workload.inputs.items())[:_MOST_ROWS])
+    keys = list(dict.fromkeys(key for each in own.values() for key in each))
+    rows = [[name, *(str(each.get(key, "")) for key in keys)] for name, each in own.items()]
+    return ["component", *keys], sorted(rows) if keys else []
 
 
 def _periods(workload: Workload) -> tuple[list[str], list[list[str]]]:

@@ -7,7 +7,7 @@ from jaxinspect.rules import Rulebook, date_text, span_text
 from jaxinspect.scoring import Comparison, Periods, period_noun, shown_figure
 from jaxinspect.search import upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies import SAVINGS, Plan, day_in, rivals
+from jaxinspect.studies import SAVINGS, Plan, day_in, first_cautions, rivals
 from jaxinspect.support import Z_95, figure, interval, with_unit
 
 Tile = tuple[str, str, str]
@@ -30,7 +30,8 @@ def cautions(plan: Plan, current: Comparison | None) -> list[str]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warn_of_mixed_units(plan.model)
-    said = [f"Check the model: {each.message}" for each in caught if each.category is UserWarning]
+    said = first_cautions(plan)
+    said += [f"Check the model: {each.message}" for each in caught if each.category is UserWarning]
     if plan.assessment is not None:
         said += [f"In the history: {caution}" for caution in plan.assessment.cautions]
     said.append(plan.evaluation.caveat)
@@ -49,6 +50,8 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
         return f"on {date}" if date else f"at {date_text(model, time)}"
 
     when = "none due" if due is None else moment(due)
+    if book.pending in _ORDERS and not plan.converged:
+        return "Now", "Review", "the search has not converged"
     if book.pending == "stop":
         return "Now", _ORDERS["stop"], moment(book.now)
     if book.pending in _ORDERS:

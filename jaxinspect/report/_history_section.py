@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
-from jaxinspect.histories import Assessment, FindingRow, assessment_figures, reading_options, when
+from jaxinspect.histories import (
+    Assessment,
+    FindingRow,
+    assessment_figures,
+    locations_of,
+    reading_options,
+    thickness_statements,
+    when,
+)
 from jaxinspect.report._assessment_plot import assessment
 from jaxinspect.report._template import WIDE, image
 from jaxinspect.support import Summary, figure, with_unit
@@ -19,22 +27,28 @@ class HistorySection(NamedTuple):
     figures: list[tuple[str, str]]
     findings: Summary
     picture: str
+    locations: Summary
 
 
 def history_section(result: Assessment) -> HistorySection:
     picture = image(partial(assessment, result), (WIDE[0], 3.6))
     return HistorySection(
-        when(result, result.time), assessment_figures(result), findings_table(result), picture
+        when(result, result.time),
+        assessment_figures(result),
+        findings_table(result),
+        picture,
+        locations_of(result, _MOST_ROWS)._replace(lines=thickness_statements(result)),
     )
 
 
 def history_flags(result: Assessment) -> dict[str, object]:
     """The options of `optimize` that start from this assessment."""
-    last = max([0.0, *result.repairs, *(row.time for row in result.findings)])
+    times = [row.time for row in result.findings] + [time for time, _ in result.replacements]
+    last = max([0.0, *result.repairs, *times])
     return {
         "history": "history.csv",
         "entered": result.date(0),
-        "at": result.time if result.time > last else None,
+        "at": (result.date(result.time) or result.time) if result.time > last else None,
     }
 
 
@@ -60,6 +74,7 @@ def findings_table(result: Assessment, whole: bool = False) -> Summary:
 
     lines = [(row.time, row.inspection, row.defect, said(row)) for row in result.findings]
     lines += [(time, "", "", "repaired") for time in result.repairs]
+    lines += [(time, "", name, "replaced") for time, name in result.replacements]
     latest = sorted(lines, key=lambda line: line[0])[-_MOST_ROWS:]
     rows = [(when(result, time), *rest) for time, *rest in latest]
     header = ("time", "inspection", "defect", "finding")

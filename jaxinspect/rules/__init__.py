@@ -12,4 +12,4 @@ from jaxinspect.rules._cards import (
 )
 from jaxinspect.rules._decide import Decision, decide
 from jaxinspect.rules._rulebook import DEVICE_OF, Rulebook
-from jaxinspect.rules._sentences import instructions, sentences
+from jaxinspect.rules._sentences import instructions, oddities, sentences

@@ -160,9 +160,11 @@ class Rulebook:
         )
 
     def _past(self, name: str) -> float:
-        """A time of the initial state, which float32 holds to six digits."""
+        """A time of the initial state, as a round number if float32 allows that."""
         scaled = 0.0 if self.initial_state is None else float(getattr(self.initial_state, name))
-        return float(f"{scaled * self.model.horizon:.6g}")
+        time = scaled * self.model.horizon
+        # Six digits can be hours off, which would move a date.
+        return short if math.isclose(short := float(f"{time:.6g}"), time, rel_tol=2e-7) else time
 
     @property
     def _exact_now(self) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxinspect.model import Model, Policy
+from jaxinspect.model import Model, Policy, median
 from jaxinspect.rules._cards import (
     at_text,
     date_text,
@@ -16,7 +16,7 @@ from jaxinspect.rules._cards import (
     wait_table,
 )
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER, Rulebook, Spell
-from jaxinspect.simulation import InitialState, rules
+from jaxinspect.simulation import InitialState, rules, slots_of
 from jaxinspect.support import figure, with_unit
 
 _VERBS = {
@@ -27,6 +27,7 @@ _VERBS = {
 }
 # What one sentence can hold. More thresholds go in a table, and more dates are left out.
 _MOST_POINTS, _MOST_DATES, _MOST_IN_A_ROW = 5, 12, 5
+_TIMES_TRIED = 9
 _WHEN = {"repair": "at a turnaround", "outage": "between turnarounds"}
 _TABLED = "its threshold in the table"
 
@@ -59,6 +60,36 @@ def instructions(
     for table in filter(None, tables):
         lines += ["", *filter(None, table.text().splitlines())]
     return lines
+
+
+def oddities(book: Rulebook) -> list[str]:
+    """Why a rule repairs whatever is found, or inspects though it cannot act."""
+    if book.first_due is None or book.model.failure is None:
+        return []
+    dates, error = book.dates("repair"), book.model.inspection.large.error_at(0.0)
+    times = (
+        np.linspace(book.first_due, book.model.horizon, _TIMES_TRIED) if dates is None else dates
+    )
+    limits = book.thresholds("repair", times)
+    if (
+        len(times)
+        and book.policy.outage is None
+        and np.all(limits < (error or 0) * (not book.can_miss("large")))
+    ):
+        return [
+            "This rule repairs whatever is found. It is a renewal at set times, which costs less "
+            "here than deciding by the findings; the inspection only marks the time."
+        ]
+    critical = float(median(book.model.failure.critical_size)) * slots_of(book.model) ** (
+        book.model.inspection.reading == "sum"
+    )
+    beyond = not book.memory and not book.counts("large") and np.all(limits > critical + 3 * error)
+    if not book.live_rules or (book.live_rules == ["repair"] and beyond):
+        return [
+            "This rule all but never acts on an inspection, since a repair would cost more than the "
+            "risk that it removes. The inspections are there because the schedule asks for them."
+        ]
+    return []
 
 
 def _now(book: Rulebook) -> list[str]:

@@ -12,6 +12,7 @@ from jaxinspect.scoring._outcomes import ANNUAL, COST, FAILED, outcomes
 from jaxinspect.scoring._tilting import NEGLIGIBLE, Tilted, fit_tilt
 from jaxinspect.simulation import (
     Dynamics,
+    Gauged,
     InitialState,
     Outcome,
     Purpose,
@@ -102,12 +103,13 @@ def score(
     known: Tally | None = None,
     waits: bool = False,
     edges: np.ndarray | None = None,
+    half_life: Gauged | None = None,
 ) -> Study[list[Tally]]:
     """Tallies of `MEASURES`, `BROKEN` and `UNSEEN` in the user's units, on common lives.
 
     `known` is the last case's tally, if it has been scored before. `waits` is for policies on the
     calendar that belong to an adaptive search, whose kernels they then share. With the `edges` of
-    periods, the rows `BY_PERIOD` follow.
+    periods, the rows `BY_PERIOD` follow. With `half_life`, that rule sets the waits of those scored.
     """
     lives, words = sample_count("lives", lives), stream(seed_number(seed), Purpose.SCORE)
     waits = waits or cases[-1][1].wait is not None
@@ -115,7 +117,7 @@ def score(
     ready = ready if known is None else ready[:-1]
     periods = None if edges is None else kernel_edges(cases[-1][0], edges)
     variants = [
-        (tilted.dynamics._replace(periods=periods), padded(thresholds, waits))
+        (tilted.dynamics._replace(periods=periods, half_life=half_life), padded(thresholds, waits))
         for tilted, thresholds in ready
     ]
     tallies = yield from outcomes(variants, words, lives, progress)

@@ -14,6 +14,7 @@ from jaxinspect.simulation._dynamics import (
     NONE,
     SMALL,
     Dynamics,
+    Gauged,
     InitialState,
     Scales,
     Shocking,

@@ -68,6 +68,8 @@ class InitialState(NamedTuple):
     `flaws`, `down` and `lasting` hold the draws on their last axis, with `weight`s of mean 1.
     `readings` is (2, count): the small and the large device's since `born`, the latest first.
     `pending` is the device whose reading at `time` still awaits its action, or NONE.
+    `shortfalls` is (slots, 1): how much lower each place's critical size is than the model's, in
+    every cycle. A device sees each defect as that much larger.
     """
 
     time: Any
@@ -79,6 +81,7 @@ class InitialState(NamedTuple):
     down: Any
     weight: Any
     lasting: Any = None
+    shortfalls: Any = None
 
     @property
     def members(self) -> tuple[Any, Any, Any, Any]:
@@ -88,6 +91,18 @@ class InitialState(NamedTuple):
         """With these draws alone."""
         flaws, down, weight, lasting = jax.tree.map(lambda leaf: leaf[..., places], self.members)
         return self._replace(flaws=flaws, down=down, weight=weight, lasting=lasting)
+
+
+class Gauged(NamedTuple):
+    """What the half-life rule keeps: each place's `last` reading, `at` which time, when the place was
+    `born` and its reading when `new`; and the `wait` that follows. Places are on the first axis.
+    """
+
+    last: Any
+    at: Any
+    born: Any
+    new: Any
+    wait: Any
 
 
 class Dynamics(NamedTuple):
@@ -127,6 +142,15 @@ class Dynamics(NamedTuple):
     periods: Any = None
     # For the smoothed cost of a system's member: the values of the system's draws.
     common: Any = None
+    # Where lives start from, if the half-life rule takes the place of the policy's waits.
+    half_life: Gauged | None = None
+
+    @property
+    def shortfalls(self) -> Any:
+        return None if self.initial_state is None else self.initial_state.shortfalls
+
+    def as_seen(self, sizes: Any, present: Any) -> Any:
+        return sizes if self.shortfalls is None else sizes + self.shortfalls * present
 
     @property
     def renewed(self) -> list[Population]:

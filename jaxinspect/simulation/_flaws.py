@@ -89,6 +89,8 @@ def drawing(
             common, rest = loadings(dynamics, key)
             return once(quantity.at(common * lasting[key] + rest * own()))
 
+        if trait == "critical" and dynamics.shortfalls is not None and len(shape) > 1:
+            return value(trait, quantity) - dynamics.shortfalls
         if trait != "size":
             return value(trait, quantity)
         return one_of(which, [value(each.key, each.size) for each in populations])

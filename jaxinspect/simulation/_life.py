@@ -73,6 +73,7 @@ def _plan(dynamics: Dynamics, thresholds: Thresholds, life: Life) -> Life:
     # An escalation may yet bring a repair, so the plan waits for it.
     planning = life.plans & (life.action != ESCALATE)
     wait = table.at(life.time - life.born, life.scores.regular(dynamics)) + life.stretch
+    wait = wait if life.gauged is None else life.gauged.wait
     due = once(rules.waited_time(dynamics, life.time, once(wait), table.until, thresholds.dates))
     return life._replace(
         due=jnp.where(planning, due, life.due),
@@ -214,6 +215,9 @@ def _inspect(
         score = rules.score_after(reading, previous, thresholds.memory)
         echoes = (previous + thresholds.memory * echo for echo in life.echoes)
         life = life._replace(echoes=Scores(*map(jnp.where, used, echoes, life.echoes)))
+    if life.gauged is not None:
+        gauged = rules.gauged_again(dynamics, life.gauged, parts, life.time)
+        life = life._replace(gauged=select(code == dynamics.regular, gauged, life.gauged))
     limits = tuple(map(once, thresholds_at(dynamics, thresholds, life.time)))
     if dynamics.shocks is not None:
         restarts = dynamics.shift & large & (life.visits == 0) & (life.shocks > 0)

@@ -59,6 +59,7 @@ def start(
         failed_at=zero + CEILING,
         exposure_by=None if dynamics.periods is None else zero + 0 * dynamics.periods[:, None],
         lasting=None,
+        gauged=jax.tree.map(lambda leaf: leaf + zero, dynamics.half_life),
         importance=None if dynamics.tilt is None else untilted(dynamics.slots, zero, learning),
     )
     if dynamics.shocks is not None:
@@ -98,6 +99,13 @@ def renew(dynamics: Dynamics, draws: Draws, life: Life) -> Life:
         repair_cost=life.repair_cost + jnp.where(repairing, price, 0),
         repairs=life.repairs + repairing,
     )
+    if (old := life.gauged) is not None:
+        fresh = {
+            "at": life.time,
+            "born": life.time + 0 * old.born,
+            "wait": zero + dynamics.interval,
+        }
+        new = new._replace(gauged=old._replace(last=old.new, **fresh))
     proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
     flaws, importance = _drawn(
         dynamics, draws, new.renewals, life.time, proposal, life.lasting, kind

@@ -13,19 +13,22 @@ from jaxinspect.model import (
     LAST_MOMENT,
     LEAST_WAIT,
     TIME_TOLERANCE,
+    TINY,
     Numbers,
     exceeds,
     namespace,
 )
 from jaxinspect.simulation._arrays import TIME_ROUNDING
-from jaxinspect.simulation._dynamics import NOT_DUE, Dynamics, InitialState
+from jaxinspect.simulation._dynamics import NOT_DUE, Dynamics, Gauged, InitialState
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, REPAIR, STOP
 
 # A score that equals a threshold but for rounding does not exceed it.
 _SCORE_ROUNDING = 1e-6
-# The rounding that a long run of waits can gather, in horizons.
+# The half-life rule takes a place to have lost at least this share of what it may.
+_LEAST_GROWTH = 0.02
 # In a list up to this long, comparing with every entry is quicker than bisecting.
 _MOST_COMPARED = 64
+# The rounding that a long run of waits can gather, in horizons.
 _DRIFT = LAST_MOMENT
 # A survey that came a little early must not add one just before the horizon: this share of an
 # interval before it.
@@ -281,3 +284,18 @@ def _decay(exponent: Array) -> Array:
     near, safe = jnp.where(tiny, exponent, 0), jnp.where(tiny, 1, exponent)
     series = 1 - near * (1 / 2 - near * (1 / 6 - near * (1 / 24 - near / 120)))
     return jnp.where(tiny, series, -jnp.expm1(-safe) / safe)
+
+
+def remaining_life(room: Numbers, long_term_rate: Numbers, short_term_rate: Numbers) -> Numbers:
+    return room / namespace(room, long_term_rate).maximum(long_term_rate, short_term_rate)
+
+
+def gauged_again(dynamics: Dynamics, before: Gauged, parts: Any, time: Any) -> Gauged:
+    """The half-life rule: return at half of the least remaining life. A miss reads as 0."""
+    xp, critical = namespace(parts), dynamics.failure.critical.at(0 * time)
+    age, span = (xp.maximum(time - each, TINY) for each in (before.born, before.at))
+    grown = xp.maximum(parts - before.new, _LEAST_GROWTH * (critical - before.new))
+    compared = (before.at > before.born) & (before.last > 0)
+    short = xp.where(compared, (parts - before.last) / span, 0)
+    life = remaining_life(xp.maximum(critical - parts, 0), grown / age, short).min(0)
+    return before._replace(last=parts, at=time, wait=life / 2)

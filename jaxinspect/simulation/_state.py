@@ -56,6 +56,7 @@ class Life(NamedTuple):
     repairs: Array
     importance: Any
     lasting: Any  # by key, the normal scores that outlast renewals
+    gauged: Any  # for the half-life rule
 
 
 class Finding(NamedTuple):

@@ -1,10 +1,12 @@
 """The simpler policies that a plan is set beside."""
 
 import dataclasses
+import math
 from contextlib import suppress
 from typing import Any
 
 from jaxinspect.execution import Study, Tally, together
+from jaxinspect.histories import Assessment
 from jaxinspect.model import Policy, never_act
 from jaxinspect.scoring import Case, Comparison, comparison_of, score
 from jaxinspect.search import (
@@ -15,7 +17,7 @@ from jaxinspect.search import (
     solved,
     usual_practice,
 )
-from jaxinspect.studies._half_life import half_life_policy
+from jaxinspect.studies._half_life import half_life
 from jaxinspect.support import figure, with_unit
 
 SAVINGS = {
@@ -54,10 +56,11 @@ class Baselines(dict[str, Comparison]):
         return f"the best fixed interval ({length}) with its best thresholds"
 
 
-def baselines(request: Request, solution: Solution) -> Study[Baselines]:
+def baselines(
+    request: Request, solution: Solution, past: Assessment | None = None
+) -> Study[Baselines]:
     model, caps = request.model, request.caps
-    idle = never_act(model)
-    others: dict[str, Case] = {"never": (model, idle.replace(dates=()) if request.dated else idle)}
+    others: dict[str, Case] = {"never": _idle(request)}
     plain = dataclasses.replace(
         rough(request),
         method="branch",
@@ -76,8 +79,14 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
     if solution.uncapped is not None:
         others["uncapped"] = model, solution.uncapped
     found = yield from _compared(request, solution, others)
-    if "half_life" in found and caps.load(found["half_life"].first) > 1:
-        del found["half_life"]
+    if (
+        request.adapts
+        and not request.dated
+        and (tally := (yield from half_life(request, solution, past)))
+    ):
+        halving = comparison_of(model, tally, solution.tally, request.edges)
+        if caps.load(halving.first) <= 1:
+            found["half_life"] = halving
     if caps.annual and caps.load(found["uncapped"].first) <= 1:
         del found["uncapped"]
     # The model's own interval is one of those to choose from.
@@ -86,6 +95,20 @@ def baselines(request: Request, solution: Solution) -> Study[Baselines]:
         if "interval" not in found or found["interval"].first.mean.cost > cost:
             found["interval"], others["interval"] = found["calendar"], others["calendar"]
     return found
+
+
+def _idle(request: Request) -> Case:
+    """Whoever never acts has no use for inspections."""
+    model, schedule = request.model, request.model.schedule
+    if request.dated:
+        idle, changes = never_act(model).replace(dates=()), {}
+    else:
+        # A multiple of the interval stays on the step, and needs no new kernel.
+        beyond = schedule.interval * math.ceil(model.horizon / schedule.interval)
+        idle, changes = never_act(model), {"schedule.interval": beyond}
+    if model.shocks is not None:
+        changes["schedule.after_shock"] = "none"
+    return model.replace(changes), idle
 
 
 def known_baselines(request: Request, solution: Solution) -> Study[Baselines]:
@@ -144,19 +167,9 @@ def _without_adapting(plain: Request, solution: Solution) -> Study[dict[str, Cas
     else:
         spacing = (1 - (plain.initial_state.time if plain.initial_state else 0)) / (regular + 1)
 
-    def fixed() -> Study[Case | None]:
+    cases = {"calendar": (model, solution.calendar)} if solution.calendar else {}
+    with suppress(CapError):
         request = dataclasses.replace(plain, spacing=float(spacing), start=solution.calendar)
-        try:
-            found = yield from solved(request)
-        except CapError:
-            return None
-        return found.model, found.policy
-
-    both: list[Study[Any]] = [fixed(), half_life_policy(plain, solution.policy)]
-    interval, half_life = yield from together(both)
-    cases = {
-        "calendar": solution.calendar and (model, solution.calendar),
-        "interval": interval,
-        "half_life": half_life and (model, half_life),
-    }
-    return {name: case for name, case in cases.items() if case}
+        found = yield from solved(request)
+        cases["interval"] = found.model, found.policy
+    return cases

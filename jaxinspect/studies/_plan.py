@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
-from jaxinspect.histories import Assessment, when
+from jaxinspect.histories import Assessment, rule_remarks, thickness_statements, when
 from jaxinspect.model import Model, Policy, check_policy, clock_of, entered_on, policy_document
-from jaxinspect.rules import Rulebook, instructions, span_text
+from jaxinspect.rules import Rulebook, instructions, oddities, span_text
 from jaxinspect.scoring import (
     Comparison,
     Evaluation,
@@ -108,7 +108,7 @@ class Plan(Displayed):
     def find_baselines(self) -> Baselines:
         """Search for simpler policies, and set each (first) against this one (second).
 
-        "never" never acts, and "uncapped", present when the cap binds, is the best policy without
+        "never" neither inspects nor acts, and "uncapped", present when the cap binds, is the best policy without
         it. A plan on the calendar has "constant": the best constant thresholds. An adaptive one has
         "calendar", the best thresholds on the model's calendar; "interval", the best fixed interval
         with its best thresholds; and, where the device measures size, "half_life": returning at
@@ -118,7 +118,9 @@ class Plan(Displayed):
         caps, or are left out.
         """
         if not self._baselines.whole:
-            self._baselines.fill(complete(baselines(self._request, self._solution)))
+            self._baselines.fill(
+                complete(baselines(self._request, self._solution, self.assessment))
+            )
         return self._baselines
 
     @cached_property
@@ -190,7 +192,11 @@ def against(plan: Plan, current: Policy, every: float | None = None) -> Comparis
 
 def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
     figures, book = plan_figures(plan), rulebook_of(plan)
-    lines = instructions(book.model, plan.policy, book.initial_state)
+    lines = [
+        *first_cautions(plan),
+        *instructions(book.model, plan.policy, book.initial_state),
+        *plan_remarks(plan),
+    ]
     if book.first_due is not None and (date := day_in(plan, book.first_due)):
         lines += [f"The next regular inspection falls on {date}."]
     if plan.assessment is not None:
@@ -204,6 +210,25 @@ def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
     return Summary(
         plan_title(plan), [*lines, "", f"{figures.title}:"], rows=figures.rows, notes=notes
     )
+
+
+def first_cautions(plan: Plan) -> list[str]:
+    """What must be read before the rule."""
+    past = plan.assessment
+    below = thickness_statements(past) if past and (past.below_minimum or past.under_review) else []
+    unsure = not plan.converged and rulebook_of(plan).pending not in (None, "continue")
+    return (
+        below
+        + [
+            "The search has not converged, so what it calls for now is no order: going on may cost "
+            "less. Search again with more samples before acting."
+        ]
+        * unsure
+    )
+
+
+def plan_remarks(plan: Plan) -> list[str]:
+    return [*rule_remarks(plan.assessment), *oddities(rulebook_of(plan))]
 
 
 def day_in(plan: Plan, time: float) -> str | None:

@@ -1,5 +1,6 @@
 """What the findings on some members imply for all of them, and for the system."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Mapping
@@ -134,6 +135,15 @@ def assess_system(
     )
     entry = None if entered is None else ("--entered", entered)
     histories = {name: table.history(each, name, entry) for name, each in model.members.items()}
+    if any(each.critical is not None for each in histories.values()):
+        warnings.warn(
+            f"{table.name}: its minimum walls do not enter a system's risk. Give each member its "
+            "failure.critical_size in the table of members.",
+            stacklevel=3,
+        )
+    histories = {
+        n: dataclasses.replace(h, critical=None, shortfalls=()) for n, h in histories.items()
+    }
     system, latest = (
         _dated(model, histories),
         max(histories.values(), key=lambda each: (each.last, bool(each.clock))),

@@ -53,7 +53,7 @@ def assessing_all(
         for name, each in histories.items()
     }
     marks = {
-        name: (*each.content[:3], each.minors, policies and policies[name])
+        name: (*each.content[:3], each.minors, each.replaced, policies and policies[name])
         for name, each in histories.items()
     }
     new = Structure.of(system, apart=marks)

@@ -118,7 +118,10 @@ def reading_lines(reading: Mapping[str, Any] | None, doubts: bool = False) -> li
     if reading is None:
         return []
     used = [h if h == role else f"{h} as {role}" for h, role in reading["used"].items()]
-    units = [f"{h} in {unit or 'no stated unit'}" for h, unit in reading["units"].items()]
+    units = [
+        f"{h} {'as' if u == 'dates' else 'in'} {u or 'no stated unit'}"
+        for h, u in reading["units"].items()
+    ]
     return [
         f"Columns used: {listed(used)}. Left: {listed(reading['left']) or 'none'}.",
         f"Read as {reading['layout']}{f', with {listed(units)}' if units else ''}.",

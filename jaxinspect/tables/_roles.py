@@ -98,6 +98,16 @@ NOMINAL = Role(
     numeric=True,
     kinds=_LENGTHS,
 )
+MINIMUM = Role(
+    "--t-min",
+    "the least wall allowed",
+    (
+        "tmin minimumthickness minthickness minimumwall minwall mawt",
+        "treq trequired requiredthickness requiredwall retirementthickness tretire",
+    ),
+    numeric=True,
+    kinds=_LENGTHS,
+)
 TIME = Role(
     "--time",
     "the times",

@@ -8,7 +8,7 @@ import numpy as np
 from jaxinspect.support import InputError, checks, prefixed, shown
 from jaxinspect.tables._cells import words
 from jaxinspect.tables._columns import Columns
-from jaxinspect.tables._roles import NOMINAL, SIZE, THICKNESS
+from jaxinspect.tables._roles import MINIMUM, NOMINAL, SIZE, THICKNESS
 from jaxinspect.tables._units import factor
 
 # A typical wall lies between these shares of its nominal one.
@@ -26,10 +26,15 @@ class Sizes(NamedTuple):
     walls: bool
     nominal: int | float | None
 
+    @property
+    def negated(self) -> bool:
+        """Whether the readings are losses, written as negative."""
+        return isinstance(self.nominal, float) and not self.nominal
+
     def values(self, columns: Columns, places: np.ndarray) -> np.ndarray:
         """NaN where missing. Walls give what is lost: of the thickest, if none is nominal."""
         values, table = columns.numbers(self.column), columns.table
-        if not self.walls or (self.nominal == 0.0 and isinstance(self.nominal, float)):
+        if not self.walls or self.negated:
             return -values if self.walls else values
         columns.refuse(values < 0, self.column, "a thickness of 0 or more", "Correct it.")
         if self.nominal is None:
@@ -76,7 +81,9 @@ def find_sizes(
     named, headers = columns.named, columns.table.headers
     new = columns.candidates(NOMINAL)
     walls = {c: THICKNESS.rank(h) or 0 for c, h in columns.free().items() if _is_wall(h)}
-    walls = {c: rank for c, rank in walls.items() if c not in new and columns.holds_values(c)}
+    # A least wall allowed is no reading, unless nothing else is.
+    walls = {c: walls[c] for c in walls if MINIMUM.rank(headers[c]) is None} or walls
+    walls = {c: rank for c, rank in walls.items() if c not in new and _has_digits(columns, c)}
     if named[THICKNESS]:
         size = columns.require(THICKNESS)
     elif walls and not named[SIZE] and not columns.candidates(SIZE):
@@ -104,6 +111,11 @@ def find_sizes(
     elif not of_walls and not named[SIZE]:
         _doubt_walls(columns, size, [c for c in new if c != size])
     return Sizes(size, of_walls, wall)
+
+
+def _has_digits(columns: Columns, column: int) -> bool:
+    """Walls with a unit in each cell are still walls, and their cells get the error."""
+    return columns.holds_values(column) or any(c[0].isdigit() for c in columns.distinct(column))
 
 
 def _is_wall(header: str) -> bool:

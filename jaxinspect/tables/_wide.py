@@ -231,6 +231,7 @@ def lengthen_events(columns: Columns) -> bool:
         return True
     if not members or _are_dates(members):
         return False
+    members = dict(sorted(members.items(), key=lambda each: each[0].zfill(9)))
     times = np.array([columns.rough(column) for column in members.values()])
     numbered = list(members) == [str(number + 1) for number in range(len(members))]
     by_event = TIME.rank(stem) is not None or any(map(_EVENT.fullmatch, words(stem)))

@@ -8,13 +8,15 @@ import numpy as np
 
 from jaxinspect.fitting._result import ComponentFit, Entry, Interval, bounded, counted, span, warn
 from jaxinspect.fitting.growth._law_bounds import Fitted, jackknifed
-from jaxinspect.fitting.growth._law_checks import better_law, check_law
+from jaxinspect.fitting.growth._law_checks import better_law, check_law, outliers
 from jaxinspect.fitting.growth._law_estimate import FEWEST_DEFECTS, best_law
 from jaxinspect.fitting.growth._surveys import Surveys
 from jaxinspect.model import Model, dotted
 from jaxinspect.support import Summary, figure, prefixed
 from jaxinspect.tables import Columns
 
+# Outliers decide the error of sizing if leaving them out changes it by this factor.
+_DECIDES, _MOST_NAMED = 1.2, 8
 _EQUATIONS = {
     "linear": "d size / d time = rate",
     "power": "d size / d time = rate * size ^ exponent",
@@ -100,6 +102,25 @@ class LawFit(ComponentFit):
         return Summary(f"Growth by the {self.law} law", lines, header, rows, notes)
 
 
+def _without(
+    data: Surveys, law: str, odd: np.ndarray, whole: Fitted, cautions: list[str]
+) -> tuple[Surveys, Fitted]:
+    """The data without the `odd` defects, and their fit, if those decide the error of sizing."""
+    kept = ~odd[data.records.defect]
+    rest = data._replace(records=data.records.only(kept), row=data.row[kept], unit=data.unit[kept])
+    fitted = jackknifed(rest, law, None, [])
+    errors = sorted(each.full.paths.error for each in (whole, fitted))
+    if errors[1] < _DECIDES**2 * errors[0]:
+        return data, whole
+    firsts = np.flatnonzero(data.records.first)[odd]
+    names = [f"{data.name[row] or 'the one'} (row {data.row[row]})" for row in firsts[:_MOST_NAMED]]
+    cautions.append(
+        f"outliers, which stray far more from the law than the rest: {', '.join(names)}. Check "
+        "them. The rates are from all, but the error of sizing and the checks are without them."
+    )
+    return rest, fitted
+
+
 def fit_law(
     columns: Columns, data: Surveys, law: str, sizing_error: float | None, account: dict[str, Any]
 ) -> LawFit:
@@ -114,19 +135,23 @@ def fit_law(
         )
     with prefixed(f"{columns.table.name}: "):
         fitted = jackknifed(data, law, error, cautions)
-    full, paths = fitted.full, fitted.full.paths
+        usual, gauge = data, fitted
+        if error is None and law != "gamma" and (odd := outliers(records, fitted.full.paths)).any():
+            usual, gauge = _without(data, law, odd, fitted, cautions)
+    full = fitted.full
     growth, intervals = fitted.keys(size, data.time_scale)
+    paths = gauge.full.paths
     measured = math.sqrt(paths.error) * (1 if paths.relative else size)
     name = "sizing_scatter" if paths.relative else "sizing_error"
     errors = {name: measured} if records.freedom or error is not None else {}
     if errors and error is None:
-        low, high = map(math.sqrt, fitted.variance(lambda paths: paths.error))
+        low, high = map(math.sqrt, gauge.variance(lambda paths: paths.error))
         intervals[name] = bounded(low, high, 1 if paths.relative else size)
-    own = {law: full} if defects >= FEWEST_DEFECTS else {}
-    better = better_law(best_law(records, error, own), law)
-    notes, doubts = check_law(data, law, full, better)
+    own = {law: gauge.full} if defects >= FEWEST_DEFECTS else {}
+    better = better_law(best_law(usual.records, error, own), law)
+    notes, doubts = check_law(usual, law, gauge.full, better)
     log_mean, log_variance = full.log_parameters()
-    log_mean += (1 - paths.exponent) * math.log(size) - math.log(data.time_scale)
+    log_mean += (1 - full.paths.exponent) * math.log(size) - math.log(data.time_scale)
     mean = math.exp(min(log_mean + log_variance / 2, 700))
     return LawFit(
         law=law,

@@ -13,12 +13,29 @@ from jaxinspect.fitting.growth._surveys import Surveys
 _BETTER = 10.0
 # A fall of this many typical steps' scatter is no error of sizing.
 _FALL = 8.0
+# How often a table with no outlier may be given one, and the most that a table may hold.
+_OUTLYING, _MOST_OUTLYING = 1e-4, 0.1
 _FEWEST_RATES, _MOST_RATES = 8, 5000
 
 
 def better_law(scores: dict[str, float], law: str) -> str | None:
     best = next(iter(scores), law)
     return best if law in scores and scores[best] < scores[law] - _BETTER else None
+
+
+def outliers(records: Records, paths: Paths) -> np.ndarray:
+    """By defect, whether its residuals are beyond what the median defect's make likely."""
+    from scipy import special
+
+    freedom = np.bincount(records.defect) - 2
+    squares, tested = np.bincount(records.defect, paths.residual**2), freedom > 0
+    if tested.sum() < _FEWEST_RATES:
+        return np.zeros(len(freedom), bool)
+    freedom = np.maximum(freedom, 1)
+    usual = np.median((squares / special.chdtri(freedom, 0.5))[tested])
+    odd = tested & (squares > usual * special.chdtri(freedom, _OUTLYING / tested.sum()))
+    # Many are no outliers, but a second kind.
+    return odd & (usual > 0) & (odd.sum() <= max(_MOST_OUTLYING * tested.sum(), 1))
 
 
 def check_law(

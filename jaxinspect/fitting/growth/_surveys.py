@@ -24,6 +24,8 @@ class Surveys(NamedTuple):
     time: Measure
     # By row of the table.
     when: np.ndarray
+    # By reading, its defect's.
+    name: list[str]
 
 
 def read_surveys(
@@ -64,6 +66,10 @@ def read_surveys(
         layout.measure(columns, size_unit),
         Measure("time", unit_named(per or "") or times.unit, table.headers[clock]),
         time,
+        [
+            " ".join(table.text(row, c) for c in (layout.unit, layout.defect) if c is not None)
+            for row in rows
+        ],
     )
 
 
