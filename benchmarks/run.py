@@ -25,6 +25,7 @@ USUAL = {
 }
 BY_NAME = {
     "annual": "annual.annual",
+    "piping": "unseen.piping",
     "learned": "systems.learned",
     "twelve": "systems.twelve",
     "members": "systems.members",

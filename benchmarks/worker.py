@@ -10,12 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
+from circuits import unit
 from common import HERE, built, peak_megabytes, timed, warm
 
 import jaxinspect as ji
@@ -102,6 +104,21 @@ def fleet(size, options, kept=0):
     return {"seconds": seconds, "converged": converged, "policies": policies}
 
 
+def piping(seed, size, options, kept):
+    """Adaptive plans from readings, compilation included. Gives the first `kept` costs."""
+    model, circuits, readings = unit(seed, size)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        start = time.perf_counter()
+        rows = ji.fleet(model, circuits, folder, history=readings, adaptive=True, **options).rows
+        seconds, costs = time.perf_counter() - start, {each.name: each.cost for each in rows}
+    converged = sum(each.status == "ok" for each in rows)
+    return {
+        "seconds": seconds,
+        "converged": converged,
+        "costs": [costs[name] for name in circuits["name"][:kept]],
+    }
+
+
 def lives(model, policy, count, slopes=False):
     """Under a given policy: `evaluate`, and with `slopes` as many samples of `gradient`."""
     model, policy = built(model), ji.Policy(**policy)
@@ -120,7 +137,7 @@ def devices():
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (searches, adaptive, fleet, lives, devices)}
+    jobs = {job.__name__: job for job in (searches, adaptive, fleet, piping, lives, devices)}
     answer = jobs[sys.argv[1]](*json.load(sys.stdin))
     about = {"megabytes": peak_megabytes(), "package": str(Path(ji.__file__).resolve())}
     print(json.dumps(answer | about))

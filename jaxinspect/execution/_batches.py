@@ -44,10 +44,13 @@ def complete(study: Study[T]) -> T:
     return next(complete_all([study]))[1]
 
 
-def complete_all(studies: Iterable[Study[T]]) -> Iterator[tuple[int, T]]:
-    """Run studies side by side, a few at a time. Gives each result with its index as it ends."""
+def complete_all(studies: Iterable[Study[T]], large: bool = False) -> Iterator[tuple[int, T]]:
+    """Run studies side by side, a few at a time. Gives each result with its index as it ends.
+
+    Fewer run at once if they are `large`: each holds much memory, and its jobs run alone.
+    """
     waiting = enumerate(studies)
-    most = 2 * width() * max(jax.device_count(), 2)
+    most = 2 * (1 if large else width()) * max(jax.device_count(), 2)
     running: list[tuple[int, Study[T], Any]] = []
     while running := running + [(i, s, None) for i, s in islice(waiting, most - len(running))]:
         asking = []

@@ -1,28 +1,26 @@
 """The best policy for every component of a table, in shared batches, resumably."""
 
-import dataclasses
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Unpack
 
 from jaxinspect.execution import Progress, Study, complete, complete_all
 from jaxinspect.fleets._folder import FleetFolder, FleetRow, fingerprint
-from jaxinspect.fleets._members import Member, Members
+from jaxinspect.fleets._members import Members
+from jaxinspect.fleets._searches import results
 from jaxinspect.fleets._work_list import action_text, due_text, listed, ranked, with_work
 from jaxinspect.histories import (
     Assessment,
     HistoryTable,
     Naming,
-    assessing,
     beyond_any_plan,
     risk_text,
-    state_to_plan_from,
 )
 from jaxinspect.model import FleetTable, Model, Policy, check_model, lacks_entry, unlisted
-from jaxinspect.search import CapError, Request, hint_for
-from jaxinspect.studies import Plan, attempt
+from jaxinspect.search import CapError, Request
+from jaxinspect.studies import Plan
 from jaxinspect.support import (
     Displayed,
     InputError,
@@ -31,15 +29,10 @@ from jaxinspect.support import (
     checks,
     figure,
     interval,
-    prefixed,
 )
 from jaxinspect.tables import TableLike, date_text, reading_lines
 
 _ROWS_SHOWN = 20
-# An assessment holds a few megabytes, so only so many components are under way at once.
-_ASSESSED_AT_ONCE = 64
-# From this many components on, solving the model itself first repays its cost.
-_LEAST_HINTED = 8
 
 
 @dataclass(frozen=True)
@@ -119,16 +112,13 @@ class Fleet(Displayed):
 
 def as_of_statement(result: Fleet) -> str:
     at, late = result._options.get("at"), sum(row.overdue for row in result.rows)
+    said = "Each line is as of its own last finding"
     if result.as_of:
         said = f"The list is as of {result.as_of}" + ", the day of the latest finding" * (
             at is None
         )
-    else:
-        said = (
-            "Each line is as of its own last finding"
-            if at is None
-            else f"The list is as of {at} in service"
-        )
+    elif at is not None:
+        said = f"The list is as of {at} in service"
     return f"{said}. Overdue: {late:,}." if late else f"{said}."
 
 
@@ -213,7 +203,7 @@ def fleet(
     rows = [stored[index][0] if index in stored else row for index, row in enumerate(rows)]
     waiting = [index for index in inputs if index not in stored]
     folder.write_summary(ranked(rows), members.lists_work)
-    for done, (index, result, assessment) in enumerate(_results(members, waiting), 1):
+    for done, (index, result, assessment) in enumerate(results(members, waiting), 1):
         if isinstance(result, InputError):
             rows[index] = _refused(rows[index], result)
         else:
@@ -244,39 +234,6 @@ def _listed(
     member = members[index]
     assert member.history is not None
     return listed(row, member, policy, members.now(member.history), binds)
-
-
-def _results(
-    members: Members, waiting: list[int]
-) -> Iterator[tuple[int, Plan | CapError | InputError, Assessment | None]]:
-    size = _ASSESSED_AT_ONCE if members.lists_work else max(len(waiting), 1)
-    hint = complete(hint_for(members.common)) if waiting and len(members) >= _LEAST_HINTED else None
-    for indices in (waiting[first : first + size] for first in range(0, len(waiting), size)):
-        ready = []
-        for place, found in sorted(complete_all(_prepared(members[index]) for index in indices)):
-            if isinstance(found, InputError):
-                yield indices[place], found, None
-            else:
-                ready.append((indices[place], *found))
-        requests = (dataclasses.replace(request, hint=hint) for _, request, _ in ready)
-        for place, result in complete_all(map(attempt, requests)):
-            yield ready[place][0], result, ready[place][2]
-
-
-def _prepared(member: Member) -> Study[tuple[Request, Assessment | None] | InputError]:
-    """A component with no rows in the histories is planned as new."""
-    try:
-        request, history, assessment = member.request(), member.history, None
-        if history is not None:
-            assessment = yield from assessing(member.model, history, request.seed)
-            if history.has_past:
-                initial_state = state_to_plan_from(assessment, request.adapts)
-                request = dataclasses.replace(request, initial_state=initial_state)
-        with prefixed(f"{member.place}: "):
-            request.check_gaps()
-    except InputError as error:
-        return error
-    return request, assessment
 
 
 def _refused(row: FleetRow, error: InputError) -> FleetRow:
@@ -314,7 +271,7 @@ def _finished(
 def _survey(
     folder: FleetFolder, rows: list[FleetRow], inputs: dict[int, str]
 ) -> tuple[dict[int, tuple[FleetRow, Policy | None]], list[str]]:
-    """The rows that are already done and their policies, by index, and what has changed since the last run."""
+    """By index, the rows that are done and their policies; and what has changed since then."""
     loaded = {i: folder.load(rows[i].name, rows[i].row, inputs[i]) for i in inputs}
     changes = []
     if changed := sum(folder.has(rows[i].name) for i in inputs if loaded[i] is None):

@@ -30,8 +30,8 @@ class FleetRow:
 
     The fields from `action` on are filled where the fleet has histories. `time` is that of the
     component's last row. `action` is "review" where the `reason` says why no plan can be relied on,
-    and otherwise as in a `Decision`. `next_inspection` is None if none is due, and `risk_until_then` is then by the
-    horizon. `next_date` needs a date of entry into service.
+    and otherwise as in a `Decision`. `next_inspection` is None if none is due, and
+    `risk_until_then` is then by the horizon. `next_date` needs a date of entry into service.
 
     Under an annual cap, `annual_failure_probability` is that of the worst period.
 

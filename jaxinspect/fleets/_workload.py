@@ -96,7 +96,8 @@ def _calendar(
 ) -> tuple[list[float], np.ndarray, list[str], bool]:
     """Each component's own time at the fleet's now, and the periods' ends from then.
 
-    With dates, now is the list's day, or that of the latest row. Without, it is each component's own last row.
+    With dates, now is the list's day, or that of the latest row. Without, it is each component's
+    own last row.
     """
     clocks = [past.clock for past in pasts if past.clock]
     starts, dated = [past.last for past in pasts], bool(pasts) and len(clocks) == len(pasts)

@@ -77,8 +77,8 @@ def assess(
         period: the length of the periods for which the risk is listed, and of that "year".
         entered: the date of entry into service, which a history with dates needs.
         columns: where the headers leave doubt, the one for ``time``, ``size``, ``thickness``,
-            ``nominal`` (or a number), ``t_min``, ``found``, ``signal``, ``defect``, ``component``, ``action``,
-            ``inspection`` or ``shock``; and a ``size_unit`` or ``time_unit``.
+            ``nominal`` (or a number), ``t_min``, ``found``, ``signal``, ``defect``, ``component``,
+            ``action``, ``inspection`` or ``shock``; and a ``size_unit`` or ``time_unit``.
 
     >>> import jaxinspect as ji
     >>> found = {"time": [6, 9, 12, 13], "found": ["no", "no", "yes", "no"]}

@@ -192,7 +192,7 @@ class Assessment(Displayed):
 
     @property
     def under_review(self) -> bool:
-        """Whether the model finds a reading implausible. No date is then after the half-life date."""
+        """Whether the model finds a reading implausible. The half-life date then binds."""
         return finds_implausible(" ".join(self.cautions))
 
     @property

@@ -48,9 +48,9 @@ class History:
     surveys. `minors` has the time and the name of each repair that was a minor one. `columns` says
     how the table was read, and `options` with which flags.
 
-    `replaced` has the time and the name of each location that was renewed alone. Where the table has
-    minimum walls, `critical` is the most that any location may lose, and `shortfalls` how much less
-    each may; None stands for those that it does not name.
+    `replaced` has the time and the name of each location that was renewed alone. Where the table
+    has minimum walls, `critical` is the most that any location may lose, and `shortfalls` how much
+    less each may; None stands for those that it does not name.
     """
 
     source: str

@@ -1,6 +1,5 @@
 """What an assessment assumes, and why it might not be trusted, in words."""
 
-
 import numpy as np
 
 from jaxinspect.histories._assessment import Curve, mean_and_error

@@ -86,8 +86,8 @@ def oddities(book: Rulebook) -> list[str]:
     beyond = not book.memory and not book.counts("large") and np.all(limits > critical + 3 * error)
     if not book.live_rules or (book.live_rules == ["repair"] and beyond):
         return [
-            "This rule all but never acts on an inspection, since a repair would cost more than the "
-            "risk that it removes. The inspections are there because the schedule asks for them."
+            "This rule all but never acts on an inspection, since a repair would cost more than "
+            "the risk that it removes. The inspections are there only for the schedule's sake."
         ]
     return []
 

@@ -109,7 +109,8 @@ def score(
 
     `known` is the last case's tally, if it has been scored before. `waits` is for policies on the
     calendar that belong to an adaptive search, whose kernels they then share. With the `edges` of
-    periods, the rows `BY_PERIOD` follow. With `half_life`, that rule sets the waits of those scored.
+    periods, the rows `BY_PERIOD` follow. With `half_life`, that rule sets the waits of those
+    scored.
     """
     lives, words = sample_count("lives", lives), stream(seed_number(seed), Purpose.SCORE)
     waits = waits or cases[-1][1].wait is not None

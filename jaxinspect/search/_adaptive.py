@@ -25,6 +25,10 @@ _AGES = (0, 1 / 6, 1 / 3, 2 / 3)
 # Its scores, as shares of the highest that is not acted on. One find is a hit/miss device's top.
 _SIZE_SCORES, _FIND_SCORES = (0, 1 / 3, 2 / 3, 1), (0, 1)
 _LONG_MEMORY = 0.3
+# Limits to start from, as shares of the critical size, and where those that rise end.
+_LEVELS, _NEARLY_CRITICAL = (0.45, 0.62, 0.75, 0.84, 0.92), 0.96
+# A wait is the longest up to this share of the limit, and shortens to these shares at the limit.
+_CALM, _LAST_WAITS = 0.6, (1, 0.3)
 # A memory with which a second find soon after a first is acted on, and shares of the waits for it.
 _PATIENT_MEMORY, _CLOSER = 0.8, (0.9, 0.8, 0.7, 0.6)
 # The share of the usual threshold from which nearly every inspection brings a repair.
@@ -68,6 +72,28 @@ class AdaptiveMoves(Moves):
                 alike._replace(rows=with_row(_EAGER * plain.rows, STOP_ROW, plain.rows[STOP_ROW]))
             )
         return starts
+
+    def under_critical(self, like: Candidate) -> list[Candidate]:
+        """For a gauged past: limits of several heights, level or rising to the critical size.
+
+        A rising one may spare the last repair, which no small change to a level one shows.
+        """
+        dynamics, found = self.problem.dynamics, []
+        if self._given or dynamics.initial_state is None or dynamics.large.output != "size":
+            return []
+        critical, knots = float(dynamics.failure.critical.at(np.zeros(()))), like.rows.shape[1]
+        longest = min(float(dynamics.longest or 1), 2 * float(dynamics.interval))
+        along = (np.linspace(0, 1, knots) - dynamics.now) / (1 - dynamics.now) if knots > 1 else 0
+        for level, rises, last in itertools.product(_LEVELS, (0, 1), _LAST_WAITS):
+            limits = critical * (level + rises * (_NEARLY_CRITICAL - level) * along) + np.zeros(
+                knots
+            )
+            shares = np.interp(like.wait.scores / critical, [_CALM * level, level], [1, last])
+            waiting = _with(
+                like, values=longest * shares + 0 * like.wait.values, until=rules.NOT_DUE
+            )
+            found.append(waiting._replace(rows=with_row(like.rows, REPAIR_ROW, limits)))
+        return found
 
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
         changes = (self._rescaled, self._patched, self._remembering, self._ending, self._ruling)

@@ -79,7 +79,20 @@ class Layout(NamedTuple):
     bunching: float
 
 
-def survey_layout(space: Space, dynamics: Dynamics, adapts: bool, remembers: bool) -> Layout | None:
+class Room(NamedTuple):
+    """The least sizes of array, with which the components of a fleet share their kernels."""
+
+    nodes: int = 0
+    reach: int = 0
+    laters: int = 0
+
+
+NO_ROOM = Room()
+
+
+def survey_layout(
+    space: Space, dynamics: Dynamics, adapts: bool, remembers: bool, room: Room = NO_ROOM
+) -> Layout | None:
     """None if the smoothed cost cannot serve. A calendar's has no reach: it books no waits."""
     model = space.model
     if beyond_smoothing(model, remembers):
@@ -97,14 +110,14 @@ def survey_layout(space: Space, dynamics: Dynamics, adapts: bool, remembers: boo
     if space.dates is not None:
         nodes, grid, step = _listed_grid(space.dates, fewest if exact or adapts else fine)
     elif adapts:
-        nodes, grid, step = _grid(dynamics, max(fine, _SURVEY_NODES), _SURVEY_STEPS)
+        nodes, grid, step = _grid(dynamics, max(fine, _SURVEY_NODES), _SURVEY_STEPS, room.nodes)
     else:
         needed, step = nodes_for(now, interval, fewest if exact else fine), None
         nodes = next((each for each in _CALENDAR_NODES if each >= needed), needed)
         anchor = 0.0 if dynamics.initial_state is None else float(dynamics.initial_state.anchor)
         grid = grid_of(np.float64(now), interval, nodes, anchor)
     longest = max(_SURVEY_WORK / nodes * grid.spacing, interval, 3 * (space.step or 0))
-    reach = _reach(dynamics, grid, nodes, longest) if adapts else 0
+    reach = max(_reach(dynamics, grid, nodes, longest), room.reach) if adapts else 0
     if nodes > _MOST_NODES:
         return None
     repair = _repair_size(dynamics)
@@ -123,7 +136,7 @@ def survey_layout(space: Space, dynamics: Dynamics, adapts: bool, remembers: boo
         shape = shape._replace(hands=_HANDS_FOR_WORLDS, lanes=lanes, alike=False, worlds=_WORLDS)
     # What a renewal is worth changes evenly with its date, but for the last cycles.
     cycles = 1 / typical_lifetime(dynamics)
-    laters = LATERS * (1 + (cycles > _MANY_CYCLES or not adapts))
+    laters = max(LATERS * (1 + (cycles > _MANY_CYCLES or not adapts)), room.laters)
     firsts = FIRSTS if dynamics.periods is None else _FIRSTS_FOR_PERIODS
     return Layout(shape, grid, scales, step, firsts, laters, 1 + min(math.log(cycles), 2) / 2)
 
@@ -162,7 +175,9 @@ def with_memory(layout: Layout, dynamics: Dynamics) -> Layout:
     return layout._replace(shape=layout.shape._replace(carried=carried))
 
 
-def _grid(dynamics: Dynamics, wanted: float, most_steps: float) -> tuple[int, Grid, float | None]:
+def _grid(
+    dynamics: Dynamics, wanted: float, most_steps: float, least: int = 0
+) -> tuple[int, Grid, float | None]:
     """The schedule's steps if they are few enough, and else parts of the calendar's interval."""
     now, step = float(dynamics.now), dynamics.step and float(dynamics.step)
     if step and nodes_for(now, step, 1) > max(most_steps, wanted):
@@ -170,7 +185,7 @@ def _grid(dynamics: Dynamics, wanted: float, most_steps: float) -> tuple[int, Gr
     unit = step or min(float(dynamics.interval), 1)
     nodes = nodes_for(now, unit, _fewest_nodes(dynamics) if step else wanted)
     # Components of a fleet are of many ages, and should share a few kernels.
-    nodes = 16 * math.ceil(nodes / 16) if now else nodes
+    nodes = max(16 * math.ceil(nodes / 16) if now else nodes, least)
     return nodes, grid_of(np.float64(now), unit, nodes), step
 
 

@@ -1,6 +1,6 @@
 """The options of a search, checked, with defaults that suit the model's size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +31,7 @@ from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer
 from jaxinspect.search._effort import DEMAND_OF_A_CAP, SETTLED_UNDER_A_CAP, Effort
-from jaxinspect.search._layout import LATERS, Layout, survey_layout
+from jaxinspect.search._layout import LATERS, NO_ROOM, Layout, Room, memory_may_pay, survey_layout
 from jaxinspect.search._listing import ListedWaitMoves, ListMoves
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
@@ -57,6 +57,8 @@ from jaxinspect.support import InputError, checks, prefixed, shown
 # The default budget, in calls of the estimator for each chain: a backstop, since a search stops
 # when it has converged. Beyond an ordinary life's work, in events times defects, it shrinks.
 _CALLS, _FEWEST_CALLS, _ORDINARY_WORK = 20_000, 120, 3000
+# A brief search comes round to each path too seldom to need a whole deck.
+_FEWER_HANDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,8 @@ class Request:
     period: float | None = None
     # Whether the policy keeps to the model's calendar, where it might have chosen its dates.
     keeps_calendar: bool = False
+    # Given to each component of a fleet of many.
+    room: Room | None = None
 
     def __post_init__(self) -> None:
         check_model(self.model)
@@ -189,7 +193,20 @@ class Request:
         if self.method != "branch":
             return None
         remembers = bool(self.start and self.start.memory)
-        return survey_layout(self.space, self._dynamics, self.adapts, remembers)
+        layout = survey_layout(
+            self.space, self._dynamics, self.adapts, remembers, self.room or NO_ROOM
+        )
+        if layout is None or not self.brief:
+            return layout
+        return layout._replace(
+            shape=layout.shape._replace(hands=layout.shape.hands // _FEWER_HANDS)
+        )
+
+    @cached_property
+    def brief(self) -> bool:
+        """Whether one short round serves: for one of many, under a precise gauge and no cap."""
+        plain = self.adapts and self.samples is None and not self.caps and not self.dated
+        return self.room is not None and plain and not memory_may_pay(self._dynamics)
 
     def _times(self) -> np.ndarray:
         if self.knots is None and self.start is not None:
@@ -245,7 +262,9 @@ class Request:
         if table is None or self.layout is None:
             return SampledSearch(*arguments)
         survey = table._replace(layout=self.layout)
-        return SmoothedSearch(*arguments, survey=survey, asked=self.samples is not None)
+        return SmoothedSearch(
+            *arguments, survey=survey, asked=self.samples is not None, brief=self.brief
+        )
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes
@@ -290,3 +309,14 @@ class Request:
         if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
             raise InputError("bounds: lower must not exceed upper, and neither may be NaN.")
         return lower, upper
+
+
+def room_for(requests: list[Request]) -> Room:
+    """That which holds each one's search."""
+    room = NO_ROOM
+    # More nodes may make a finer grid, on which a wait reaches further.
+    for _ in range(2):
+        layouts = [replace(request, room=room._replace(reach=0)).layout for request in requests]
+        sizes = [(each.shape.nodes, each.shape.reach, each.laters) for each in layouts if each]
+        room = Room(*np.max([NO_ROOM, *sizes], axis=0).tolist())
+    return room

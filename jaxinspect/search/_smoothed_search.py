@@ -32,6 +32,7 @@ class _Round(NamedTuple):
 _BOLD, _SECOND = _Round(6, 26, 0.4, 0.8), _Round(2, 36, 0.25, 0.5)
 _MUTANTS, _MEMORIES = _Round(4, 20, 0.2, 0.4), _Round(4, 22, 0.25, 0.5)
 _POLISH, _MENDING = _Round(2, 70, 0.15, 0.4), _Round(2, 24, 0.06, 0.2)
+_BRIEF, _BRIEF_POLISH = _Round(4, 22, 0.35, 0.6), _Round(2, 40, 0.15, 0.4)
 # A risk that turns out over this many times its cap was hardly seen by the paths.
 _SEEN = 1.3
 # Starts or mutants that are drawn, and the batches that screen them.
@@ -42,7 +43,7 @@ _FIRST_HEAT, _LONGEST_HEAT = 5, 80
 _NEAR = 0.03
 # Mutants are tried again, up to so many times, while they gain this share of the cost.
 _MOST_TRIES, _GAIN = 3, 5e-3
-_CLIMBERS, _SHARPENINGS = 5, 6
+_CLIMBERS, _SHARPENINGS, _BRIEF_SHARPENINGS = 5, 6, 2
 # The share of the cost that a plainer policy may lose.
 _SLACK = 6e-4
 # A policy that only serves for comparison gets this share of the work. A smaller budget than that
@@ -61,6 +62,7 @@ class SmoothedSearch(Search):
     survey: Dealt
     # Whether the user set the budget, which may then buy more than the usual work.
     asked: bool
+    brief: bool = False
     _smooth: SmoothedProblem = field(init=False)
     _dealt: Dealt = field(init=False)
     _mended: bool = field(default=False, init=False)
@@ -83,9 +85,14 @@ class SmoothedSearch(Search):
         # The best policy without the cap, and one that looks more often.
         hints = [] if hint is None else [hint, hastened(hint)]
         forgetful = [each._replace(memory=each.memory and 0.0) for each in starts + hints]
+        if isinstance(moves, AdaptiveMoves) and (more := moves.under_critical(forgetful[0])):
+            forgetful = forgetful[:: 4 if self.brief else 1] + more
         ranked = yield from self._screened(forgetful)
         if made := (yield from moves.constructed(self.best, self._smooth.whole_deck)):
             ranked = yield from self._screened([*made, *ranked[:_DRAWN]])
+        if self.brief:
+            yield from self._briefly(ranked, shapes)
+            return
         yield from self._round(ranked, _BOLD)
         self.best = moves.refitted(self.best)
         yield from self._round([self.best, *map(moves.refitted, self._rivals)], _SECOND)
@@ -121,6 +128,22 @@ class SmoothedSearch(Search):
             yield from plain.tilt_towards(self.best)
             (tally,) = yield from plain.simulate([self.best], self.scoring_lives // 8 + 2)
             plain.typical_cost = max(tally[COST].mean, 1e-20)
+
+    def _briefly(self, ranked: list[Candidate], shapes: list[int]) -> Study[None]:
+        """One round, a polish on classes that suit the best, and a climb."""
+        yield from self._round(ranked, _BRIEF)
+        self._smooth.finishing = True
+        dynamics = smoothable(self.problem.dynamics, self.problem.space.model)
+        yield from self._move_to(rescaled(self.survey.layout, dynamics, [self.best]))
+        for knots in shapes:
+            runners = [
+                self.problem.space.widened(each, knots) for each in (self.best, *self._rivals)
+            ]
+            self.best = runners[0]
+            yield from self._round(runners, _BRIEF_POLISH)
+        self.converged = (yield from self._climbed()) or (yield from self._climbed())
+        self.problem.typical_cost = self._smooth.typical_cost
+        yield from self._sharpen(_BRIEF_SHARPENINGS)
 
     def mend(self, bounds: np.ndarray) -> Study[None]:
         """First on the smoothed cost, which can try far more changes than the simulator."""
@@ -273,14 +296,14 @@ class SmoothedSearch(Search):
                 return True
         return gain <= 3 * SETTLED * self._blur
 
-    def _sharpen(self) -> Study[None]:
+    def _sharpen(self, most: int = _SHARPENINGS) -> Study[None]:
         """Let the simulator move the thresholds: a precise gauge has edges within one class."""
         plain = self.problem
-        for climb in range(_SHARPENINGS):
-            others = [
-                each._replace(rows=plain.space.rounded(each, ALL_DIGITS).rows)
-                for each in self.moves.sharpened(self.best)
-            ]
+        for climb in range(most):
+            others = self.moves.sharpened(self.best)
+            if not climb and isinstance(self.moves, AdaptiveMoves):
+                others += map(plain.space.allowed, self.moves.under_critical(self.best))
+            others = [e._replace(rows=plain.space.rounded(e, ALL_DIGITS).rows) for e in others]
             if not others:
                 return
             if not climb:

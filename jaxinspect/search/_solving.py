@@ -68,7 +68,7 @@ def rough(request: Request) -> Request:
 
 def solved(request: Request, progress: Progress | None = None) -> Study[Solution]:
     table = yield from request.dealt()
-    if not request.adapts:
+    if not request.adapts or (request.brief and table is not None):
         return (yield from _searched(request, table, progress))
     least = request.least_samples()
     share = None if request.samples is None else max(request.samples // _CALENDAR_SHARE, least)

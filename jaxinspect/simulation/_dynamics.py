@@ -94,8 +94,10 @@ class InitialState(NamedTuple):
 
 
 class Gauged(NamedTuple):
-    """What the half-life rule keeps: each place's `last` reading, `at` which time, when the place was
-    `born` and its reading when `new`; and the `wait` that follows. Places are on the first axis.
+    """What the half-life rule keeps, with places on the first axis.
+
+    It has each one's `last` reading, `at` which time, when it was `born` and its reading when
+    `new`; and the `wait` that follows.
     """
 
     last: Any

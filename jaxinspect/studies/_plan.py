@@ -108,7 +108,7 @@ class Plan(Displayed):
     def find_baselines(self) -> Baselines:
         """Search for simpler policies, and set each (first) against this one (second).
 
-        "never" neither inspects nor acts, and "uncapped", present when the cap binds, is the best policy without
+        "never" neither inspects nor acts. "uncapped", there when the cap binds, is the best without
         it. A plan on the calendar has "constant": the best constant thresholds. An adaptive one has
         "calendar", the best thresholds on the model's calendar; "interval", the best fixed interval
         with its best thresholds; and, where the device measures size, "half_life": returning at

@@ -260,3 +260,13 @@ def test_a_written_law_predicts_the_failures_counted(
     chance = ji.evaluate(ji.load_model(path), never, lives=8192).mean.failure_probability
     count, total = failed
     assert count == pytest.approx(total * chance, abs=2 * stats.binom.std(total, chance))
+
+
+def test_one_outlier_is_named_and_does_not_decide_the_error_of_sizing(quietly):
+    random, years = np.random.default_rng(0), np.tile([5.0, 10, 15, 20], 60)
+    loss = years * np.repeat(random.lognormal(-2.5, 0.5, 60), 4) + random.normal(0, 0.1, 240)
+    loss[7] += 2.5
+    table = {"CML": np.repeat([f"L{n}" for n in range(60)], 4), "years": years, "loss": loss}
+    fit = quietly(ji.fit_growth, table, law="linear")
+    assert fit.sizing_error == pytest.approx(0.1, abs=3 * 0.1 / np.sqrt(2 * 118))
+    assert any("outliers" in text and "L1 (row 5)" in text for text in fit.warnings)

@@ -9,10 +9,12 @@ import pytest
 from toys import drawn, failing
 
 import jaxinspect as ji
+from jaxinspect.execution import complete
+from jaxinspect.scoring import evaluation_of, score
 from jaxinspect.search import Request, check_optimizer, trimmed
 from jaxinspect.search._candidate import Candidate
-from jaxinspect.simulation import Waits, padded, scales_of, thresholds_of
-from jaxinspect.studies._half_life import half_life_waits
+from jaxinspect.simulation import Waits, padded, thresholds_of
+from jaxinspect.studies._half_life import first_gauging
 
 
 def gap(model, policy, entry):
@@ -161,18 +163,20 @@ def test_a_users_optimiser_makes_the_smoothed_steps():
 
 
 def test_half_the_remaining_life():
-    model = ji.example("wear").replace({"defects.size": 1.0, "failure.critical_size": 11.0})
-    policy = ji.Policy([0, model.horizon], wait=half_life_waits(model))
-    scales = scales_of(model)
-    table = thresholds_of(model, policy, np.float64).wait
+    """At a steady 0.25 a year towards 4, the rule returns at 5, 10.5, 13.25 and 14.625 years."""
+    exact = {"growth.rate": 0.25, "inspection.large.sizing_error": 0, "schedule.step": None}
+    model = ji.example("piping").replace(exact | {"horizon": 15, "costs.discount_rate": 0.1})
+    policy = ji.Policy([0, 15], wait={"ages": [0], "scores": [0], "values": [[1]]})
+    (tally,) = complete(score([(model, policy)], 64, 0, half_life=first_gauging(model, None)))
+    spent = 4 * np.exp(-0.1 * np.array([5, 10.5, 13.25, 14.625])).sum()
+    assert evaluation_of(model, tally).mean.inspection_cost == pytest.approx(spent, rel=1e-4)
 
-    def wait(age, size):
-        return table.at(np.float64(age / scales.time), size / scales.score) * scales.time
 
-    for age, size in ((0.1 * model.horizon, 3.0), (0.3 * model.horizon, 7.5)):
-        assert wait(age, size) == pytest.approx((11 - size) / ((size - 1) / age) / 2, rel=0.025)
-    assert wait(0, 0) == pytest.approx(model.schedule.interval)
-    assert half_life_waits(ji.example("fatigue")) is None
+def test_the_half_life_baseline_starts_from_the_half_life_date():
+    walls = {"time": [10, 15, 20], "thickness": [7.2, 6.8, 6.1], "nominal": [8] * 3}
+    past = ji.assess(ji.example("piping"), walls)
+    assert past.half_life_due == pytest.approx(20 + 2.1 / 0.14 / 2)
+    assert 40 * first_gauging(past.model, past).wait == pytest.approx(7.5, rel=1e-5)
 
 
 def test_trimming_and_padding_change_no_wait():

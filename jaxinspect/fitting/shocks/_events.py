@@ -324,7 +324,9 @@ def _closed(columns: Columns, layout: Layout, log: Log, cautions: list[str]) -> 
         remedy = "Give the start of the watch with --start."
         columns.refuse(unknown[log.window] & (time < 0), layout.time, "a time from 0 on", remedy)
         if not unknown.all():
-            cautions.append(f"{unknown.sum():,} of the units have no start, and are watched from 0.")
+            cautions.append(
+                f"{unknown.sum():,} of the units have no start, and are watched from 0."
+            )
         starts[unknown] = 0.0
         if count.sum() > 5 and np.nanmin(time) > np.nanmax(time) / 2:
             cautions.append(
