@@ -89,6 +89,7 @@ def listed(
     if not history.surveys and now - history.born > usual_interval(model):
         served = with_unit(figure(now - history.born), model.units.time)
         cautions.append(f"has served {served} with no finding on record, and is planned as new.")
+        row = dataclasses.replace(row, largest_size=None)
     if (action, due) != (row.action, row.next_inspection) or (overdue and action == "continue"):
         row = yield from _with_risk(
             row, member, action, max(model.horizon if due is None else due, now)
@@ -163,7 +164,8 @@ def _governing(
         loss = (
             book.limits(due)["repair"] - book.memory * carried - history.shortfall(walls.governing)
         )
-        limit = min(own.nominal - loss, own.nominal) if loss < own.nominal else None
+        # Whatever the plan says, the list repairs a wall that is under its minimum.
+        limit = min(max(own.nominal - loss, own.minimum or 0), own.nominal)
     figures = ("thickness", "minimum", "long_term_rate", "short_term_rate", "remaining_life")
     return {name: getattr(own, name) for name in figures} | {
         "location": walls.governing,

@@ -141,8 +141,10 @@ def _work_list(workload: Workload) -> tuple[list[str], list[list[str]]]:
     size = headed("largest defect", units.size)
     columns = {
         "component": lambda row: row.name,
-        "action now": lambda row: _ORDERS.get(row.action, row.action) or row.status,
-        due: lambda row: due_text(row) + " OVERDUE" * row.overdue,
+        "action now": lambda row: (
+            (_ORDERS.get(row.action, row.action) or row.status) + ", OVERDUE" * row.overdue
+        ),
+        due: due_text,
         "risk until then": lambda row: _risk(row.risk_until_then),
         size: lambda row: "" if row.largest_size is None else figure(row.largest_size),
         "risk to the horizon": lambda row: _risk(row.failure_probability),

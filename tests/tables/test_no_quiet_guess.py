@@ -70,6 +70,7 @@ RIGHT = [
     (f"fit growth {LINEAR} '# crack id  time (h)  depth (mm)|a  0  1,0|a  2  2,0|b  0  1,5|b  2  2,5|c  0  2,0|c  2  3,0'", "rate_mean", 0.5, 1e-6, "only twice"),
     (f"fit growth {LINEAR} 'id,yr,mon,depth|a,2001,Jan,1|a,2005,Jan,2|b,2001,Jul,1|b,2005,Jul,2|c,2001,3,2|c,2005,3,3'", "rate_mean", 0.25, 1e-6, "only twice"),
     (f"fit growth {LINEAR} 'row,years,A,B,C|1,0,1,2,1|2,2,2.1,3.3,1.5|3,4,3,4.4,2.1|4,6,4,5.8,2.5'", "defects", 3, 0, ""),
+    (f"fit growth {LINEAR} 'id,years,loss,action|a,2,1,|a,4,2,replaced|a,6,1,|a,8,2,|b,2,1,|b,8,4,'", "rate_mean", 0.5, 1e-6, "only twice"),
     ("assess pipe.toml 'years,wall,nominal (cm)|5,0.9,1|9,0.8,1'", "time", 9, 0, None),
     ("assess pipe.toml 'date,size,entered|2015-04-01,1,01.04.2005'", "time", 9.9986, 1e-4, None),
 ]  # fmt: skip

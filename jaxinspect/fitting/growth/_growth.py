@@ -150,7 +150,7 @@ def fit_growth(
     named = dict(zip(ROLES, (defect, size, shocks, time, unit, thickness), strict=True))
     options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     columns = Columns(table, named, where=where, ignore=ignore, **options)
-    layout = find_layout(columns, nominal, changes=law in ("linear", "gamma"))
+    layout = find_layout(columns, nominal, dates, changes=law in ("linear", "gamma"))
     if law is not None or rate is not None:
         # A bare "count" could be of defects, and is still asked about.
         for column in columns.candidates(roles.SHOCKS):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxinspect.fitting._result import Measure, size_measure, warn
+from jaxinspect.model import ACTION_WORDS
 from jaxinspect.support import InputError, prefixed, shown
 from jaxinspect.tables import (
     Columns,
@@ -14,6 +15,7 @@ from jaxinspect.tables import (
     combined,
     conversion,
     find_sizes,
+    label,
     lengthen,
     naming,
     read_times,
@@ -47,6 +49,8 @@ class Layout(NamedTuple):
     readings: Sizes
     defect: int | None
     unit: int | None
+    # It counts the renewals before each row.
+    cycle: int | None = None
 
     @property
     def size(self) -> int:
@@ -75,7 +79,7 @@ class Layout(NamedTuple):
             )
 
     def defects(self, columns: Columns) -> np.ndarray:
-        return combined(columns.groups(self.unit), columns.groups(self.defect))
+        return combined(*map(columns.groups, (self.unit, self.defect, self.cycle)))
 
     def doubt_repeats(self, columns: Columns, when: np.ndarray) -> None:
         """Two sizings at one time may be of two defects, which another column tells apart."""
@@ -95,7 +99,9 @@ class Layout(NamedTuple):
         return size_measure(columns, self.size, size_unit)
 
 
-def find_layout(columns: Columns, nominal: float | str | None, changes: bool = False) -> Layout:
+def find_layout(
+    columns: Columns, nominal: float | str | None, dates: str | None, changes: bool
+) -> Layout:
     """Restacks a wide table, and leaves out the rows that name no defect.
 
     Some laws need only the `changes` of a size.
@@ -118,7 +124,31 @@ def find_layout(columns: Columns, nominal: float | str | None, changes: bool = F
         header = shown(table.headers[readings.column])
         warn([f"{table.name}: the readings of {header} are negative, and are taken as losses."])
         readings = readings._replace(walls=True, nominal=0.0)
-    return Layout(readings, defect, unit)
+    return _with_renewals(columns, Layout(readings, defect, unit), clock, dates)
+
+
+def _with_renewals(
+    columns: Columns, layout: Layout, clock: int | None, dates: str | None
+) -> Layout:
+    """After the row's sizing, "replaced" renews its defect, and "repair" its unit."""
+    column, renewing = columns.likeliest(roles.ACTION), ACTION_WORDS["repair"]
+    if (
+        column is None
+        or clock is None
+        or not set() < columns.distinct(column) - ACTION_WORDS["none"] <= renewing
+    ):
+        return layout
+    table, times = columns.table, read_times(columns, clock, dates).values
+    owners, cycles = (
+        (columns.groups(layout.unit), layout.defects(columns)),
+        np.zeros(len(times), int),
+    )
+    for row, word in enumerate(map(label, table.columns[columns.take(column, roles.ACTION)])):
+        if word in renewing:
+            owner = owners["replace" in word]
+            cycles += (owner == owner[row]) & (times > times[row])
+    cycle = columns.take(table.add("renewals", list(map(str, cycles))), roles.DEFECT)
+    return layout._replace(cycle=cycle)
 
 
 def _refuse_unnamed(columns: Columns, clock: int, readings: Sizes | None) -> None:
