@@ -37,8 +37,8 @@ def test_a_row_has_its_own_annual_cap_lists_and_named_keys(save):
 
 def test_format_2_of_a_record_opens():
     record = json.loads(next((FORMATS / "2/fleet/records").iterdir()).read_text())
-    row = FleetFolder(FORMATS / "2/fleet").load("north", 1, record["inputs"])
-    assert vars(row) == record["summary"] and row.annual_failure_probability > 0
+    row, _ = FleetFolder(FORMATS / "2/fleet").load("north", 1, record["inputs"])
+    assert record["summary"].items() <= vars(row).items() and row.annual_failure_probability > 0
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxinspect.fitting._result import ComponentFit, Entry, Interval, bounded, counted, span, warn
 from jaxinspect.fitting.growth._law_bounds import Fitted, jackknifed
-from jaxinspect.fitting.growth._law_checks import better_law, check_law, outliers
+from jaxinspect.fitting.growth._law_checks import better_law, check_law, check_shrinking, outliers
 from jaxinspect.fitting.growth._law_estimate import FEWEST_DEFECTS, best_law
 from jaxinspect.fitting.growth._surveys import Surveys
 from jaxinspect.model import Model, dotted
@@ -149,7 +149,8 @@ def fit_law(
         intervals[name] = bounded(low, high, 1 if paths.relative else size)
     own = {law: gauge.full} if defects >= FEWEST_DEFECTS else {}
     better = better_law(best_law(usual.records, error, own), law)
-    notes, doubts = check_law(usual, law, gauge.full, better)
+    checked = check_law(usual, law, gauge.full, better), check_shrinking(data)
+    notes, doubts = (first + second for first, second in zip(*checked, strict=True))
     log_mean, log_variance = full.log_parameters()
     log_mean += (1 - full.paths.exponent) * math.log(size) - math.log(data.time_scale)
     mean = math.exp(min(log_mean + log_variance / 2, 700))

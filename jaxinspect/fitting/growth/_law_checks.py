@@ -75,6 +75,14 @@ def check_law(
             "A defect's rate wanders along its record. That counts in the spread of the rates, "
             "which therefore suits spans of time like the records'."
         )
+    if better:
+        notes.append(f"The {better} law fits much better.")
+        cautions.append(f"the {better} law fits these sizings much better. Try --law {better}.")
+    return notes, cautions
+
+
+def check_shrinking(data: Surveys) -> tuple[list[str], list[str]]:
+    records, notes, cautions = data.records, [], []
     within = ~records.first[1:]
     steps = np.diff(records.size)
     if shrunk := int(np.sum(steps[within] < 0)):
@@ -89,9 +97,6 @@ def check_law(
                 f"in row {row} a defect shrinks far more than errors of sizing explain. If it was "
                 "repaired, give it a new name from there on."
             )
-    if better:
-        notes.append(f"The {better} law fits much better.")
-        cautions.append(f"the {better} law fits these sizings much better. Try --law {better}.")
     return notes, cautions
 
 

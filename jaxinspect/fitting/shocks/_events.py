@@ -323,7 +323,7 @@ def _closed(columns: Columns, layout: Layout, log: Log, cautions: list[str]) -> 
         unknown = np.isinf(starts)
         remedy = "Give the start of the watch with --start."
         columns.refuse(unknown[log.window] & (time < 0), layout.time, "a time from 0 on", remedy)
-        if not unknown.all():
+        if layout.entry is not None:
             cautions.append(
                 f"{unknown.sum():,} of the units have no start, and are watched from 0."
             )
