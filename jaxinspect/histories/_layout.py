@@ -59,14 +59,14 @@ class Layout:
         self.columns = columns = Columns(source, named, **options)
         table = columns.table
         # These are set aside first, or they would pass for the table's column of times.
-        aside = columns.find(_ENTERED), self._repair_dates()
+        aside = columns.find(_ENTERED), self._repair_dates(), self._minimum(nominal)
         headers = [None if column is None else table.headers[column] for column in aside]
         sized = [len(columns.candidates(role)) for role in (roles.SIZE, roles.THICKNESS)]
         others = (columns.likeliest(role) for role in (roles.SIGNAL, roles.FOUND))
         # In a long table, numbered defects beside their signals would pass for two specimens.
         if 1 not in sized and set(others) == {None}:
             lengthen(columns)
-        self.entry, self.repaired_on = (
+        self.entry, self.repaired_on, self.minimum = (
             None if h is None else table.headers.index(h) for h in headers
         )
         # A column called "name" is of components in a fleet's table, and otherwise of defects.
@@ -77,7 +77,8 @@ class Layout:
         self.time, self.action = columns.require(roles.TIME), columns.find(roles.ACTION)
         self.signal, self.sizes = columns.find(roles.SIGNAL), find_sizes(columns, nominal)
         self.size = self.sizes and self.sizes.column
-        self.minimum = self._minimum()
+        if self.minimum is not None and self.sizes is not None and self.sizes.nominal is None:
+            self.sizes = self.sizes._replace(nominal=columns.require(roles.NOMINAL))
         self.found, self.shock = columns.find(roles.FOUND), columns.find(_SHOCK)
         # "Inspection" may as well number the surveys.
         numbers = all(map(columns.holds_values, columns.candidates(_DEVICE)))
@@ -93,21 +94,28 @@ class Layout:
     def account(self) -> dict[str, Any]:
         return account(self.columns, roles.FOUND, roles.ACTION)
 
-    def _minimum(self) -> int | None:
-        """Beside losses it needs the nominal wall too."""
-        columns = self.columns
-        column = columns.likeliest(roles.MINIMUM)
-        if column is None or self.sizes is None:
+    def _minimum(self, nominal: Any) -> int | None:
+        """It needs the wall when new. Without that, "t_min" may as well be a time in minutes."""
+        columns, table = self.columns, self.columns.table
+        if (column := columns.likeliest(roles.MINIMUM)) is None:
             return None
-        if self.sizes.nominal is None:
-            self.sizes = self.sizes._replace(nominal=columns.find(roles.NOMINAL))
-        if self.sizes.nominal is None or self.sizes.negated:
-            warnings.warn(
-                f"{columns.table.name}: the column {shown(columns.table.headers[column])} is not "
-                "used, since no wall when new goes with it. Add a column 'nominal'.",
-                stacklevel=2,
-            )
+        timed = (unit := table.unit(column)) and unit.kind == "time"
+        walls = {c for role in (roles.SIZE, roles.THICKNESS) for c in columns.candidates(role)}
+        if not columns.named[roles.MINIMUM] and walls - set(columns.candidates(roles.NOMINAL)) == {
+            column
+        }:
             return None
+        if nominal in (0, "0") or (nominal is None and not columns.candidates(roles.NOMINAL)):
+            if not timed:
+                warnings.warn(
+                    f"{table.name}: the column {shown(table.headers[column])} is not used, since "
+                    "no wall when new goes with it. Add a column 'nominal'.",
+                    stacklevel=2,
+                )
+            return None
+        if timed:
+            # A mere remark, in place of the minutes that its header seems to give.
+            table.unit(column, "wall")
         return columns.require(roles.MINIMUM)
 
     def _repair_dates(self) -> int | None:

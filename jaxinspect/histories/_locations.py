@@ -38,6 +38,23 @@ class Thicknesses(NamedTuple):
         return self._asdict() | {"locations": locations, "below_minimum": [*self.below_minimum]}
 
 
+def allowances(model: Model, walls: list[Wall]) -> tuple[float | None, tuple]:
+    """The most that any location may lose, and how much less each may, by its last minimum."""
+    own: dict[str | None, float] = {
+        wall.defect: round(wall.nominal - wall.minimum, 12)
+        for wall in walls
+        if wall.minimum is not None
+    }
+    if not own or model.failure is None:
+        return None, ()
+    places = max(count for count, chance in enumerate(model.defects.count) if chance > 0)
+    if len(own) < max(places, len({wall.defect for wall in walls})):
+        own[None] = float(median(model.failure.critical_size))
+    most = max(own.values())
+    shortfalls = tuple((name, round(most - each, 12)) for name, each in own.items())
+    return most, shortfalls * any(amount for _, amount in shortfalls)
+
+
 def thicknesses_of(model: Model, history: History) -> Thicknesses:
     walls = defaultdict(list)
     for wall in history.walls:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxinspect.histories._history import Finding, History, Survey, Wall
 from jaxinspect.histories._layout import Layout
+from jaxinspect.histories._locations import allowances
 from jaxinspect.model import (
     ACTION_WORDS,
     DEVICES,
@@ -19,7 +20,6 @@ from jaxinspect.model import (
     Clock,
     Model,
     days_in,
-    median,
     named_devices,
     scheduled,
     snapped,
@@ -56,9 +56,7 @@ class HistoryTable:
         self, source: TableLike, names: Iterable[str] | None = None, **options: Any
     ) -> None:
         """The rows are of the components with these `names`, or else of one."""
-        self._options = {
-            name: value for name, value in options.items() if value not in (None, {}, [])
-        }
+        self._options = {name: value for name, value in options.items() if value is not None}
         order, time_unit = options.pop("dates", None), options.pop("time_unit", None)
         names = None if names is None else list(names)
         self._at = at = Layout(source, names, **options)
@@ -94,6 +92,13 @@ class HistoryTable:
             self._minimum = at.sizes.beside(columns, at.minimum, places)
             wrong = (self._minimum < 0) | (self._minimum >= self._nominal)
             columns.refuse(wrong, at.minimum, "a wall under the nominal one", "Correct it.")
+            if combined(places, np.nan_to_num(self._minimum)).max() > places.max():
+                header = shown(self._table.headers[at.minimum])
+                warnings.warn(
+                    f"{self.name}: {header} changes in time, and its last value is taken as the "
+                    f"least wall allowed. If it is a reading, give --thickness {header}.",
+                    stacklevel=2,
+                )
         for column in (at.entry, at.repaired_on):
             if column is not None:
                 settle_dates(self._table, column, order)
@@ -183,7 +188,12 @@ class HistoryTable:
             dates = self._service_times(model, indices, entered, *found, mended)[0]
             for index, time in zip(mended, _on_listed(model, dates, clock).tolist(), strict=True):
                 mends[time][self._defect_of(index)], repairs[time] = index, repairs.get(time)
-        replaced = self._replaced(mends, findings, {self._defect_of(index) for index in indices})
+                if time > times.max():
+                    self._doubt(
+                        f"row {self._table.row_numbers[index]}: its repair is dated after the last "
+                        "finding, and is taken as done. If it is only planned, empty the cell."
+                    )
+        replaced = self._replaced(model, mends, findings)
         for time in {time for time, _ in replaced}:
             del repairs[time]
         self._doubt_methods(model, indices)
@@ -209,7 +219,7 @@ class HistoryTable:
         walls.sort(key=lambda wall: wall.time)
         return History(
             *(self.name, surveys, tuple(sorted(repairs)), listed, clock, minors),
-            *(self.reading, self._options, tuple(walls), replaced, *_allowances(model, walls)),
+            *(self.reading, self._options, tuple(walls), replaced, *allowances(model, walls)),
         )
 
     def _wall(self, index: int, time: float, scale: float) -> Wall:
@@ -224,12 +234,16 @@ class HistoryTable:
         )
 
     def _replaced(
-        self, mends: dict[float, dict[str, int]], findings: Any, names: set[str]
+        self, model: Model, mends: dict[float, dict[str, int]], findings: Any
     ) -> tuple[tuple[float, str], ...]:
-        """The locations that were renewed alone, and when. Any other repair renews them all."""
-        found = []
+        """A gauge's locations that were renewed alone, and when. Any other repair renews all."""
+        if getattr(model.inspection, model.schedule.regular).can_miss:
+            return ()
+        found, names = [], {name for own in findings.values() for name in own}
+        # The model may hold more locations than the table names.
+        every = any(model.defects.count[: len(names) + 1])
         for time, rows in sorted(mends.items()):
-            if "" in rows or set(rows) >= names - {""}:
+            if "" in rows or (every and set(rows) >= names):
                 continue
             gauged = {name for (at, _), own in findings.items() if at == time for name in own}
             if all(map(self._says_replaced, rows.values())):
@@ -450,23 +464,6 @@ class HistoryTable:
         if not gauge and found == (value == NOTHING):
             raise error(index, column, "contradicts what the row says was found. Correct one.")
         return max(value, 0.0) if gauge else value
-
-
-def _allowances(model: Model, walls: list[Wall]) -> tuple[float | None, tuple]:
-    """The most that any location may lose, and how much less each may, by its last minimum."""
-    own: dict[str | None, float] = {
-        wall.defect: round(wall.nominal - wall.minimum, 12)
-        for wall in walls
-        if wall.minimum is not None
-    }
-    if not own or model.failure is None:
-        return None, ()
-    places = max(count for count, chance in enumerate(model.defects.count) if chance > 0)
-    if len(own) < max(places, len({wall.defect for wall in walls})):
-        own[None] = float(median(model.failure.critical_size))
-    most = max(own.values())
-    shortfalls = tuple((name, round(most - each, 12)) for name, each in own.items())
-    return most, shortfalls * any(amount for _, amount in shortfalls)
 
 
 def _on_listed(model: Model, times: np.ndarray, clock: Clock | None) -> np.ndarray:

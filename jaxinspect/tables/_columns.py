@@ -22,6 +22,7 @@ _DERIVED = {"ln", "log", "increment", "increments"}
 _OF_UNITS = {"unit", "units", "uom"}
 _MOST_UNITS = 10
 _NEGATIONS = {"no", "not", "non", "never", "nothing", "none", "without", "zero"}
+_SOUND = {"free", "absent", "clear", "clean", "sound", "intact", "ok", "passed", "acceptable"}
 # What may stand beside "count" in the header of a number of rows alike.
 _COUNTING = "count qty number no of total found observed bin class row item defect flaw crack pit"
 _MOST_OFFERED = 3
@@ -140,7 +141,8 @@ class Columns(Values):
             or role.numeric
         ):
             before = [word for word in before if word != "no"]
-        return bool(_NEGATIONS.intersection(before))
+        sound = role == roles.FOUND and _SOUND.intersection(name)
+        return bool(sound or _NEGATIONS.intersection(before))
 
     def marked(self, role: Role) -> list[int]:
         """The free columns with a cell that gives the role away."""
@@ -212,7 +214,11 @@ class Columns(Values):
         events = {word.removesuffix("s") for word in roles.COUNT.hints.split()} - {"count", "qty"}
         if name & events and roles.EVENT in self.named:
             return
-        foreign = roles.COUNT.rank(header) != 1 and name - set(_COUNTING.split())
+        foreign = roles.COUNT.rank(header) != 1 and bool(name - set(_COUNTING.split()))
+        # Tallies stand beside their sizes or times in order, and a probe's frequency does not.
+        steps = (np.diff(self.rough(c)) for c in range(len(self.table.headers)) if c != column)
+        in_order = any(np.all(each >= 0) or np.all(each <= 0) for each in steps)
+        foreign |= bool(name & {"weight", "frequency", "freq"}) and not in_order
         unlike = len(values) > 4 and len(np.unique(values)) > 0.9 * len(values)
         text = (
             f"{self.table.name}: the column {shown(header)} may not say how many each row stands "

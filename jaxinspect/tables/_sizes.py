@@ -16,6 +16,7 @@ _THINNEST, _THICKEST = 0.2, 1.5
 # A loss that was rounded is within this share of the nominal wall of the true one.
 _ROUNDING = 0.01
 _OF_WALLS = {"wall", "thickness", "thk", "wt"}
+_OF_LIMITS = {"min", "tmin", "minimum", "required", "req", "retirement"}
 _OF_DEFECTS = {"loss", "depth", "wear", "pit", "crack", "flaw", "defect"}
 
 
@@ -125,22 +126,17 @@ def _is_wall(header: str) -> bool:
 def _doubt_walls(columns: Columns, size: int, new: list[int]) -> None:
     """Beside readings of a wall, a "size" may be the pipe's."""
     table, sizes = columns.table, columns.rough(size)
-    for column, header in columns.free().items():
+    free = columns.free()
+    for column in sorted(free, key=lambda column: not _OF_WALLS.intersection(words(free[column]))):
+        header = free[column]
         if column in new or not columns.holds_values(column) or columns.numbers_rows(column):
             continue
         walls, name = columns.rough(column), set(words(header))
         nominal = columns.rough(new[0]) if new else np.full(len(walls), np.nan)
         near = np.mean((walls > 2 * _THINNEST * nominal) & (walls <= 1.1 * nominal)) > 0.8
         worn = len(columns.distinct(column)) > 1 or np.any(walls < nominal)
-        limit = name & {"min", "tmin", "minimum", "required", "req", "retirement"}
-        if (
-            limit
-            or not worn
-            or not (
-                name & _OF_WALLS
-                or (near and not any(r.rank(header) is not None for r in columns.named))
-            )
-        ):
+        unclaimed = all(role.rank(header) is None for role in columns.named)
+        if name & _OF_LIMITS or not worn or not (name & _OF_WALLS or (near and unclaimed)):
             continue
         spread = np.nanmax(
             abs((nominal if new else np.nanmedian(walls + sizes)) - walls - sizes), initial=0
@@ -155,7 +151,8 @@ def _doubt_walls(columns: Columns, size: int, new: list[int]) -> None:
             f"if the first is the defects' size, give --size {own}."
         )
         steady = len(columns.distinct(size)) < len(columns.distinct(column))
-        if not _OF_DEFECTS & set(words(table.headers[size])) and (new or steady):
+        bare = not _OF_DEFECTS.intersection(words(table.headers[size]))
+        if bare + bool(new) + steady > 1:
             raise InputError(text)
         warnings.warn(text, stacklevel=2)
         columns.leave(column)

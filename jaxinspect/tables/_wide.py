@@ -235,6 +235,7 @@ def lengthen_events(columns: Columns) -> bool:
     times = np.array([columns.rough(column) for column in members.values()])
     numbered = list(members) == [str(number + 1) for number in range(len(members))]
     by_event = TIME.rank(stem) is not None or any(map(_EVENT.fullmatch, words(stem)))
+    by_event |= not stem and bool(limits)
     if by_event and numbered and not np.any(np.diff(times, axis=0) < 0):
         if not (columns.named[UNIT] or columns.candidates(UNIT)):
             names = [c for c in columns.free() if c not in {*timed, *limits}]

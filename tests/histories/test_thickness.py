@@ -5,9 +5,11 @@ import pytest
 from scipy import stats
 
 import jaxinspect as ji
+from jaxinspect.histories import HistoryTable
+from jaxinspect.rules import Rulebook
 from jaxinspect.studies import plan_remarks
 
-HEADERS = "CML", "years", "thickness", "nominal", "t-min", "action"
+HEADERS = "CML", "years", "thickness", "nominal", "t_min", "action"
 # The drain has lost less than the header, and has far less left.
 DRAIN = [
     ("header", 10, 7.0, 8, 3, ""),
@@ -91,14 +93,19 @@ def test_replaced_renews_one_location_and_repair_renews_all(pipe):
         assert assessed("repair").largest_size == 0
 
 
+@pytest.mark.parametrize("header", ["t-min (cm)", "Tmin_cm", "minimum thickness (cm)"])
+def test_a_minimum_is_converted_and_serves_beside_losses(pipe, header):
+    rows = {"time": [10, 20], "nominal (mm)": [8, 8], header: [0.3, 0.3]}
+    for reading in ({"thickness": [7, 6]}, {"loss": [1, 2]}):
+        assert HistoryTable(rows | reading).history(pipe).walls[-1][2:] == (6, 8, 3)
+
+
 def test_a_minimum_above_the_nominal_wall_is_refused(pipe):
-    with pytest.raises(ji.InputError, match=r"row 1, column 't-min': expected a wall under"):
+    with pytest.raises(ji.InputError, match=r"row 1, column 't_min': expected a wall under"):
         ji.assess(pipe, table([("a", 5, 7.7, 8, 9, "")]))
 
 
 def test_a_date_is_printed_as_given(pipe):
-    from jaxinspect.rules import Rulebook
-
     for day in ("2031-01-01", "2033-07-19", "2037-12-31"):
         found = ji.assess(pipe, table(DRAIN), entered="2008-05-01", at=day)
         book = Rulebook(found.model, ji.Policy([0, 40]), found._initial_state)

@@ -106,6 +106,9 @@ def _found_columns(columns: Columns) -> list[int]:
     found = columns.candidates(roles.FOUND)
     found = found or [c for c in columns.free() if set() < columns.distinct(c) <= set(FLAGS)]
     stems = {re.sub(r"[\W_]*(\d+|\b\w)$", "", columns.table.headers[c]) for c in found}
+    if len(stems) > 1 and len(found) > 2:
+        each = " ".join(f"--found {shown(columns.table.headers[c])}" for c in found)
+        raise InputError(f"{columns.doubt(roles.FOUND, found)} If each is one look, give {each}.")
     if len(stems) != 1:
         raise columns.doubt(roles.FOUND, found)
     return found

@@ -30,7 +30,7 @@ _ID = Role("--unit", "the units' names", ("id name",))
 _STARTS = "start begin installed commissioned entry"
 _ENDS = "end censored censor suspended suspension retired running survived 0 false no"
 _KINDS = dict.fromkeys(_STARTS.split(), START) | dict.fromkeys(_ENDS.split(), END)
-_SPANS = {"duration", "durations", "span", "observed", "watched", "elapsed"}
+_SPANS = {"duration", "durations", "span", "observed", "watched", "elapsed", "length", "followup"}
 _OF_POPULATIONS = {
     "units",
     "risk",
@@ -40,7 +40,9 @@ _OF_POPULATIONS = {
     "exposed",
     "fleet",
     "examined",
+    "sample",
 }
+_METRE = 1000
 _OF_EVENTS = set(roles.COUNT.hints.split()) - {"count", "qty"}
 # An entry later than this share of a unit's time would change the rate.
 _LATE = 0.1
@@ -134,7 +136,9 @@ def _event_column(columns: Columns) -> int | None:
         kinds = [c for c in columns.candidates(roles.EVENT) if columns.distinct(c) <= set(FLAGS)]
         if not kinds:
             return columns.take(flags[0], roles.EVENT)
-    return columns.find(roles.EVENT)
+    coded = [c for c in columns.candidates(roles.CENSORED) if len(columns.distinct(c)) == 2]
+    column = columns.find(roles.EVENT)
+    return columns.take(coded[0], roles.EVENT) if column is None and coded else column
 
 
 def unit_of_ends(columns: Columns, kind: np.ndarray) -> int:
@@ -150,7 +154,7 @@ def unit_of_ends(columns: Columns, kind: np.ndarray) -> int:
 
 
 def read_kinds(
-    columns: Columns, column: int | None, end_label: str | None, ended: bool
+    columns: Columns, column: int | None, end_label: str | None, ended: bool, units: int
 ) -> tuple[np.ndarray, list[str]]:
     """A watch is `ended` if a flag or a column says when."""
     table = columns.table
@@ -179,11 +183,13 @@ def read_kinds(
             known = {end: END} if set(phrases) == {shock, end} else known
     shocks = {name: str(label(cell)) for cell, name in labels.items() if name not in known}
     cautions, codes = [], all(name.lstrip("-").isdecimal() for name in shocks.values())
-    if 1 < len(shocks) <= 3 and END not in known.values() and not ended and codes:
+    if 1 < len(shocks) <= 3 and END not in known.values() and not ended and (codes or units > 1):
         flags = " or ".join(f"--end-label {shown(name)}" for name in sorted(shocks.values()))
         raise InputError(
             f"{table.name}: nothing says which code of {shown(header)} ends a watch with no event. "
-            f"Name it: give {flags}. If they are numbers of events, give --count {shown(header)}."
+            f"Name it: give {flags}; or, if all are events, give the end of the watch with --end."
+            + f" If they are numbers of events, give --count {shown(header)}."
+            * codes
         )
     if len(shocks) > 1:
         cautions.append(
@@ -305,8 +311,9 @@ def _doubt_population(columns: Columns, counts: int, column: int, cautions: list
         f"if neither, give --ignore {shown(header)}."
     )
     said = any(r.rank(header) is not None for r in (roles.POPULATION, roles.TRIALS, roles.USAGE))
+    distance = (unit := columns.table.unit(column)) and unit.kind == "length" and unit.size > _METRE
     larger = np.all(values >= columns.rough(counts)) and np.any(values > 1)
-    if larger and (said or _OF_POPULATIONS.intersection(words(header))):
+    if larger and (said or distance or _OF_POPULATIONS.intersection(words(header))):
         raise InputError(f"{columns.table.name}: {text}")
     if larger and np.ptp(values) > 0:
         cautions.append(text)

@@ -60,7 +60,8 @@ def read_log(
     needed = layout.time if layout.exit is None and not (wide and layout.event is None) else None
     columns.drop_incomplete([needed if layout.exposure is None else layout.exposure, layout.unit])
     ended = end is not None or layout.exit is not None or layout.exposure is not None
-    kind, cautions = read_kinds(columns, layout.event, end_label, ended)
+    names = 1 if layout.unit is None else len(columns.distinct(layout.unit))
+    kind, cautions = read_kinds(columns, layout.event, end_label, ended, names)
     if (start, end) == (None, None) and _is_life_table(columns, layout, kind, dates):
         layout = layout._replace(exposure=layout.time)
         cautions.append("each row is taken as a unit of its own, watched from 0 until its time.")
@@ -168,7 +169,13 @@ def _is_life_table(columns: Columns, layout: Layout, kind: np.ndarray, dates: st
     if layout.unit is not None:
         return len(columns.distinct(layout.unit)) == len(kind)
     copies = np.ones(len(kind)) if layout.counts is None else columns.numbers(layout.counts)
-    return not columns.free() and copies[kind == END].sum() > 1
+    times, serials = (
+        read_times(columns, layout.time, dates).values,
+        map(columns.distinct, columns.free()),
+    )
+    # One unit has no event after its end.
+    several = copies[kind == END].sum() > 1 or times[kind == SHOCK].max() > times[kind == END].max()
+    return several and all(len(names) == len(kind) for names in serials)
 
 
 def _spans(
