@@ -169,13 +169,11 @@ def _is_life_table(columns: Columns, layout: Layout, kind: np.ndarray, dates: st
     if layout.unit is not None:
         return len(columns.distinct(layout.unit)) == len(kind)
     copies = np.ones(len(kind)) if layout.counts is None else columns.numbers(layout.counts)
-    times, serials = (
-        read_times(columns, layout.time, dates).values,
-        map(columns.distinct, columns.free()),
-    )
-    # One unit has no event after its end.
-    several = copies[kind == END].sum() > 1 or times[kind == SHOCK].max() > times[kind == END].max()
-    return several and all(len(names) == len(kind) for names in serials)
+    times, free = read_times(columns, layout.time, dates).values, columns.free()
+    # One unit has no event after its end, so rows with serial numbers are then of several.
+    later = bool(free) and times[kind == SHOCK].max() > times[kind == END].max()
+    serials = all(len(columns.distinct(column)) == len(kind) for column in free)
+    return serials and (later or copies[kind == END].sum() > 1)
 
 
 def _spans(
