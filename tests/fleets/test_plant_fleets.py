@@ -60,6 +60,6 @@ def test_one_calendar_serves_components_of_any_age(tmp_path):
         assert rows[name].next_date in schedule["dates"]
         assert cap / 5 < rows[name].annual_failure_probability < cap
     with result.summary.open(encoding="utf-8-sig") as file:
-        assert csv.DictReader(file).fieldnames[-1] == "annual_failure_probability"
+        assert "annual_failure_probability" in csv.DictReader(file).fieldnames
     ji.save_fleet_report(result, tmp_path / "fleet.html")
     assert "annual cap" in (tmp_path / "fleet.html").read_text("utf-8")

@@ -71,7 +71,7 @@ def test_a_fleet_is_a_work_list_that_resumes(fatigue, tmp_path):
 
     def run():
         with pytest.warns(UserWarning, match="row 12, column 'time'"):
-            return ji.fleet(fatigue, table, tmp_path, history=history, **QUICK)
+            return ji.fleet(fatigue, table, tmp_path, history=history, lives=2000)
 
     result = run()
     assert [(row.name, row.action, row.next_date) for row in result.rows] == [
@@ -80,7 +80,7 @@ def test_a_fleet_is_a_work_list_that_resumes(fatigue, tmp_path):
         ("late", "continue", "2028-01-01"),
         ("bad", "", ""),
     ]
-    alone, late = ji.optimize(fatigue, history=CLEAN, **QUICK), result.rows[2]
+    alone, late = ji.optimize(fatigue, history=CLEAN, lives=2000), result.rows[2]
     assert ji.load_policy(tmp_path / late.policy_file) == alone.policy
     assert late.risk_until_then == pytest.approx(alone.assessment.periods[5].cumulative)
     assert result.rows[0].risk_until_then < late.risk_until_then

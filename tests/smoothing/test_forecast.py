@@ -149,7 +149,9 @@ def test_it_starts_from_a_history(last):
     table = {"ages": [0, 20], "scores": [0, 120], "values": [[12, 2], [9, 3]], "until": 42}
     policy = ji.Policy([0, 45], repair=[120, 150], wait=table)
     (tally,) = complete(score([(model, policy)], 600_000, 0, initial_state=state._initial_state))
-    mean, error = averaged(model, policy, history=state)
+    # The risk scatters by 14% from key to key, too much for eight to show its error.
+    keys = jax.random.split(jax.random.key(0), 32)
+    mean, error = averaged(model, policy, keys=keys, history=state)
     assert_agrees(mean, error, evaluation_of(model, tally))
     assert (mean.dates[0], mean.repairs[0]) == pytest.approx((21.3, float(last > 100)), abs=1e-4)
 
