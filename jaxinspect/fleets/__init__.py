@@ -2,5 +2,5 @@
 
 from jaxinspect.fleets._fleet import Fleet, as_of_statement, fleet, table_lines
 from jaxinspect.fleets._folder import FleetRow
-from jaxinspect.fleets._work_list import action_text, due_text
+from jaxinspect.fleets._work_list import due_text
 from jaxinspect.fleets._workload import Workload, workload_of

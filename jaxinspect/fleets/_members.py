@@ -55,13 +55,10 @@ class Members:
         at: Any = None,
     ) -> None:
         """`at` is the day of the list, or one time in service for all."""
-        self._period, plain = (
-            period,
-            re.fullmatch(r"[-+]?\d{0,7}\.?\d*(e[-+]?\d+)?", str(at).strip()),
-        )
-        self._time = (
-            checks.non_negative("--at", float(at)) if plain and str(at).strip(" .+-") else None
-        )
+        text = str(at).strip()
+        plain = re.fullmatch(r"[-+]?\d{0,7}\.?\d*(e[-+]?\d+)?", text) and text.strip(" .+-")
+        self._at, self._period = at, period
+        self._time = checks.non_negative("--at", float(at)) if plain else None
         self._day = None if at is None or self._time is not None else day_of("--at", at)
         self.common, self._table, self._findings = common, table, findings
         self._histories: dict[int, History] = {}
@@ -71,12 +68,8 @@ class Members:
         )
 
     @property
-    def have_histories(self) -> bool:
-        return self._findings is not None
-
-    @property
     def lists_work(self) -> bool:
-        return self.have_histories or (self._time, self._day) != (None, None)
+        return self._findings is not None or self._at is not None
 
     @cached_property
     def day(self) -> float | None:
@@ -103,7 +96,7 @@ class Members:
                 f"{place}: --at is a date, but nothing says when this component entered service. "
                 "Add a column 'entered'."
             )
-        if (self._time, self._day) == (None, None):
+        if self._at is None:
             return history
         return history.until(self.now(history) + TIME_TOLERANCE * model.horizon)
 

@@ -33,12 +33,7 @@ def results(
     """Each component's as it ends, after its index."""
     many = bool(waiting) and len(members) >= _MANY
     hint = complete(hint_for(members.common)) if many else None
-    room = _room(members, waiting) if many and members.common.adapts else None
-    # One that lacked them would need kernels of its own.
-    uneven = any(
-        each.history and each.history.shortfalls for each in map(members.__getitem__, waiting)
-    )
-    shocks = any(members[index].model.shocks is not None for index in waiting)
+    room, uneven, shocks = _in_common(members, waiting, many and members.common.adapts)
 
     def planned(ready: Any) -> Study[tuple[Result, Assessment | None]]:
         found: Any = (yield from ready) if isinstance(ready, Generator) else ready
@@ -74,15 +69,22 @@ def _made_ahead(studies: Iterator[Study[Any]]) -> Iterator[Any]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _room(members: Members, waiting: list[int]) -> Room:
-    """Sizes of array depend on a past through its times alone."""
-    requests = []
+def _in_common(
+    members: Members, waiting: list[int], one_room: bool
+) -> tuple[Room | None, bool, bool]:
+    """The room for all their searches, and whether any has shortfalls, or shocks."""
+    requests, uneven, shocks = [], False, False
     for member in map(members.__getitem__, waiting):
-        time = (member.history.last if member.history else 0) / member.model.horizon
-        with suppress(InputError):
+        # One that lacked them would need kernels of its own.
+        uneven |= bool(member.history and member.history.shortfalls)
+        shocks |= member.model.shocks is not None
+        if one_room:
+            # Sizes of array depend on a past through its times alone.
+            time = (member.history.last if member.history else 0) / member.model.horizon
             state = InitialState(time, 0.0, time, *[None] * 5) if 0 < time < 1 else None
-            requests.append(dataclasses.replace(member.request(), initial_state=state))
-    return room_for(requests)
+            with suppress(InputError):
+                requests.append(dataclasses.replace(member.request(), initial_state=state))
+    return room_for(requests) if one_room else None, uneven, shocks
 
 
 def _prepared(

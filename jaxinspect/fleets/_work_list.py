@@ -10,9 +10,11 @@ from jaxinspect.fleets._folder import FleetRow
 from jaxinspect.fleets._members import Member
 from jaxinspect.histories import (
     Assessment,
+    History,
     Thicknesses,
     assessing,
     finds_implausible,
+    is_below_minimum,
     mean_and_error,
     minimum_statements,
     partial_reading,
@@ -57,7 +59,7 @@ def with_work(
         row,
         action=action,
         next_inspection=due,
-        next_date=history.clock.date(due) if history.clock and due is not None else "",
+        next_date=_date(history, due),
         risk_until_then=risk,
         risk_until_then_stderr=error,
     )
@@ -98,7 +100,7 @@ def listed(
         row,
         action=action,
         next_inspection=due,
-        next_date=_date(member, due),
+        next_date=_date(history, due),
         reason=" ".join(reasons),
         overdue=overdue,
         caution=" ".join(filter(None, cautions)),
@@ -171,13 +173,12 @@ def _governing(
         "location": walls.governing,
         "repair_limit": limit,
         "half_life_due": walls.half_life_due,
-        "half_life_date": _date(member, walls.half_life_due),
+        "half_life_date": _date(history, walls.half_life_due),
     }
 
 
-def _date(member: Member, time: float | None) -> str:
-    clock = member.history and member.history.clock
-    return clock.date(time) if clock and time is not None else ""
+def _date(history: History, time: float | None) -> str:
+    return history.clock.date(time) if history.clock and time is not None else ""
 
 
 def _day(member: Member) -> float:
@@ -196,8 +197,13 @@ def ranked(rows: Iterable[FleetRow]) -> list[FleetRow]:
         if row.action in ("continue", "review") and row.next_inspection is not None:
             due = row.next_date if dated else round(row.next_inspection - (row.time or 0), 9)
         risk = row.risk_until_then if row.action == "continue" else row.failure_probability
-        below = row.thickness is not None and row.thickness < (row.minimum or 0)
-        return not below, _URGENCY.index(row.action), due, risk is None, -(risk or 0)
+        return (
+            not is_below_minimum(row),
+            _URGENCY.index(row.action),
+            due,
+            risk is None,
+            -(risk or 0),
+        )
 
     return sorted(rows, key=urgency)
 

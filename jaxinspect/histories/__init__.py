@@ -29,10 +29,9 @@ from jaxinspect.histories._history import History
 from jaxinspect.histories._lasting import Proposal
 from jaxinspect.histories._layout import Naming
 from jaxinspect.histories._locations import (
-    Location,
     Thicknesses,
+    is_below_minimum,
     minimum_statements,
-    place_name,
     thicknesses_of,
 )
 from jaxinspect.histories._moves import log_sum

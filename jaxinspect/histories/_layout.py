@@ -124,13 +124,14 @@ class Layout:
         named = [columns.called(name, "--action") for name in columns.named[roles.ACTION]]
         for column in named or columns.free():
             name = set(words(columns.table.headers[column].partition("(")[0]))
-            headed = name & _MENDED and name <= _MENDED | _WHEN
+            if not (named or (name & _MENDED and name <= _MENDED | _WHEN)):
+                continue
             dates = any(
                 "-" in cell or "/" in cell or cell.count(".") > 1
                 for cell in columns.distinct(column)
             )
             timed = columns.holds_values(column) and (dates or name & _WHEN)
-            if (named or headed) and timed and not columns.answers(column):
+            if timed and not columns.answers(column):
                 columns.named[roles.ACTION] = []
                 return columns.take(
                     column, roles.REPAIRS._replace(flag="the times of repairs", kinds=("time",))

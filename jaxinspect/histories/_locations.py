@@ -5,9 +5,9 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from jaxinspect.histories._history import History, Wall
-from jaxinspect.model import Model, median
+from jaxinspect.model import Model, median, most_of
 from jaxinspect.simulation import rules
-from jaxinspect.support import Summary, figure, headed, per, shown, with_unit
+from jaxinspect.support import Summary, figure, figure_or_dash, headed, per, shown, with_unit
 
 
 class Location(NamedTuple):
@@ -47,8 +47,7 @@ def allowances(model: Model, walls: list[Wall]) -> tuple[float | None, tuple]:
     }
     if not own or model.failure is None:
         return None, ()
-    places = max(count for count, chance in enumerate(model.defects.count) if chance > 0)
-    if len(own) < max(places, len({wall.defect for wall in walls})):
+    if len(own) < max(most_of(model.defects), len({wall.defect for wall in walls})):
         own[None] = float(median(model.failure.critical_size))
     most = max(own.values())
     shortfalls = tuple((name, round(most - each, 12)) for name, each in own.items())
@@ -67,13 +66,18 @@ def thicknesses_of(model: Model, history: History) -> Thicknesses:
     longest = model.schedule.longest or math.inf
     dues = (found[name].time + min(max(life, 0) / 2, longest) for name, life in lives.items())
     due = min(dues, default=math.inf)
-    below = (name for name, each in found.items() if each.thickness < (each.minimum or 0))
+    below = (name for name, each in found.items() if is_below_minimum(each))
     return Thicknesses(
         found,
         min(lives, key=lambda name: (lives[name], _room(found[name])), default=None),
         due if due < math.inf else None,
         tuple(below),
     )
+
+
+def is_below_minimum(wall: Any) -> bool:
+    """Of anything with a `thickness` and a `minimum`, where either may be unknown."""
+    return wall.thickness is not None and wall.thickness < (wall.minimum or 0)
 
 
 def _room(location: Location) -> float:
@@ -117,9 +121,6 @@ def minimum_statements(model: Model, found: Thicknesses) -> list[str]:
 def location_table(model: Model, found: Thicknesses, most: int) -> Summary:
     """The governing location first, and then those with the least life."""
 
-    def text(value: float | None, digits: int = 3) -> str:
-        return "–" if value is None else figure(value, digits)
-
     def order(name: str) -> tuple[bool, float]:
         life = found.locations[name].remaining_life
         return name != found.governing, math.inf if life is None else life
@@ -127,9 +128,9 @@ def location_table(model: Model, found: Thicknesses, most: int) -> Summary:
     size, time = model.units.size, model.units.time
     rows = [
         (
-            *(place_name(name), text(each.thickness, 4), text(each.minimum, 4)),
-            *(text(each.long_term_rate), text(each.short_term_rate)),
-            text(each.remaining_life and max(each.remaining_life, 0)),
+            *(place_name(name), figure_or_dash(each.thickness, 4), figure_or_dash(each.minimum, 4)),
+            *(figure_or_dash(each.long_term_rate), figure_or_dash(each.short_term_rate)),
+            figure_or_dash(each.remaining_life and max(each.remaining_life, 0)),
         )
         for name in sorted(found.locations, key=order)[:most]
         for each in [found.locations[name]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxinspect.histories._history import Finding, History, Survey
 from jaxinspect.histories._likelihood import Observation
-from jaxinspect.model import NOTHING, UNSIZED, Model, named_devices, scaled_device
+from jaxinspect.model import NOTHING, UNSIZED, Model, most_of, named_devices, scaled_device
 from jaxinspect.simulation import scales_of
 from jaxinspect.support import InputError, shown
 
@@ -37,8 +37,8 @@ class Cases(NamedTuple):
 
 def tracks_of(model: Model, history: History) -> tuple[list[Track], Cases]:
     surveys = history.current
-    chances = history.defects(model).count
-    most = max(count for count, chance in enumerate(chances) if chance > 0)
+    defects = history.defects(model)
+    chances, most = defects.count, most_of(defects)
     finds: dict[str, list[tuple[int, Finding]]] = {}
     for index, survey in enumerate(surveys):
         for finding in survey.findings:

@@ -146,6 +146,7 @@ from jaxinspect.model._sections import (
     Schedule,
     Shocks,
     Units,
+    most_of,
     size_of,
 )
 from jaxinspect.model._stack import stack

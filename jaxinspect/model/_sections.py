@@ -50,6 +50,11 @@ class Defects(Record):
             raise InputError("size stands in place of mean_size, but both are given. Remove one.")
 
 
+def most_of(defects: Defects) -> int:
+    """The largest number of them that has any chance."""
+    return max(count for count, chance in enumerate(defects.count) if chance > 0)
+
+
 def size_of(defects: Defects) -> Any:
     """A new defect's size, as a number or a distribution."""
     if defects.size is None:

@@ -9,6 +9,7 @@ from jaxinspect.model import (
     Model,
     amount,
     devices_used,
+    format_of,
     has_lasting_draws,
     named_devices,
     repair_of,
@@ -22,6 +23,12 @@ _AFTERMATHS = {
     "replace": "It is then renewed at once, at no further price.",
     "hidden": "The failure stays hidden until a repair, and it cannot fail again before then.",
 }
+
+
+def model_file(model: Model) -> str:
+    import tomlkit
+
+    return tomlkit.dumps({"format": format_of(model)} | model.to_dict())
 
 
 def assumptions(model: Model, assessment: Assessment | None = None) -> dict[str, str]:

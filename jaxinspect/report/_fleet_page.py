@@ -13,12 +13,20 @@ from jaxinspect.fleets import (
     table_lines,
     workload_of,
 )
-from jaxinspect.model import format_of
+from jaxinspect.histories import is_below_minimum
 from jaxinspect.report import _style as style
-from jaxinspect.report._assumptions import assumptions
+from jaxinspect.report._assumptions import assumptions, model_file
 from jaxinspect.report._template import HALF, image, render
 from jaxinspect.search import Caps
-from jaxinspect.support import PathLike, figure, headed, per, with_unit, write_atomically
+from jaxinspect.support import (
+    PathLike,
+    figure,
+    figure_or_dash,
+    headed,
+    per,
+    with_unit,
+    write_atomically,
+)
 
 _MOST_ROWS, _MOST_NAMED = 1000, 25
 _LEAST_RISK = 1e-10
@@ -30,8 +38,6 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
 
     `period` is the length of those for which inspections and spending are listed.
     """
-    import tomlkit
-
     workload = workload_of(fleet, period)
     rows, units = workload.rows, workload.model.units
     risks = [row for row in rows if row.failure_probability is not None]
@@ -61,7 +67,7 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
             for k, v in workload.options.items()
             if v is not None and v is not False
         ),
-        model_file=tomlkit.dumps({"format": format_of(workload.model)} | workload.model.to_dict()),
+        model_file=model_file(workload.model),
         reading=table_lines(fleet, doubts=True),
         summary=fleet.summary.name,
     )
@@ -118,11 +124,7 @@ def _tiles(workload: Workload, planned: int) -> list[tuple[str, str, str]]:
 
 
 def _cautions(workload: Workload) -> list[str]:
-    lines = [
-        f"{row.name}: {row.reason}"
-        for row in workload.rows
-        if (row.thickness or 0) < (row.minimum or 0)
-    ]
+    lines = [f"{row.name}: {row.reason}" for row in workload.rows if is_below_minimum(row)]
     lines += [
         f"{row.name}: {text}" for row in workload.rows if (text := row.problem or row.caution)
     ]
@@ -165,24 +167,22 @@ def _work_list(workload: Workload) -> tuple[list[str], list[list[str]]]:
 
 def _walls(workload: Workload) -> tuple[list[str], list[list[str]]]:
     """Each component's governing location, in the order of the work list."""
-
-    def text(value: float | None, digits: int = 3) -> str:
-        return "–" if value is None else figure(value, digits)
-
     size, time = workload.model.units.size, workload.model.units.time
     columns = {
         "component": lambda row: row.name,
         "location": lambda row: row.location,
-        headed("thickness", size): lambda row: text(row.thickness, 4),
-        "minimum": lambda row: text(row.minimum, 4),
-        "repair under": lambda row: text(row.repair_limit),
-        headed("long-term rate", per(size, time)): lambda row: text(row.long_term_rate, 2),
-        "short-term": lambda row: text(row.short_term_rate, 2),
-        headed("life left", time): lambda row: text(
+        headed("thickness", size): lambda row: figure_or_dash(row.thickness, 4),
+        "minimum": lambda row: figure_or_dash(row.minimum, 4),
+        "repair under": lambda row: figure_or_dash(row.repair_limit),
+        headed("long-term rate", per(size, time)): lambda row: figure_or_dash(
+            row.long_term_rate, 2
+        ),
+        "short-term": lambda row: figure_or_dash(row.short_term_rate, 2),
+        headed("life left", time): lambda row: figure_or_dash(
             row.remaining_life and max(row.remaining_life, 0), 2
         ),
-        "half-life date": lambda row: row.half_life_date or text(row.half_life_due, 4),
-        "our date": lambda row: row.next_date or text(row.next_inspection, 4),
+        "half-life date": lambda row: row.half_life_date or figure_or_dash(row.half_life_due, 4),
+        "our date": lambda row: row.next_date or figure_or_dash(row.next_inspection, 4),
     }
     rows = [row for row in workload.rows[:_MOST_ROWS] if row.thickness is not None]
     return list(columns), [[cell(row) for cell in columns.values()] for row in rows]

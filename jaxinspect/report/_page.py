@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.execution import complete
-from jaxinspect.model import Policy, adapts, format_of, policy_document, year_of
+from jaxinspect.model import Policy, adapts, policy_document, year_of
 from jaxinspect.report import _headline, _life_plots, _period_plots, _study_plots
-from jaxinspect.report._assumptions import assumptions
+from jaxinspect.report._assumptions import assumptions, model_file
 from jaxinspect.report._history_section import history_flags, history_section, reading_flags
 from jaxinspect.report._period_table import period_table, worst_statement
 from jaxinspect.report._system_page import system_page
@@ -288,8 +288,6 @@ def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
 def _inputs(
     plan: Plan, current: Policy | None, every: float | None, period: float | None
 ) -> dict[str, Any]:
-    import tomlkit
-
     options = plan.options
     files = {"start": options.start, "current": current}
     flags = {
@@ -318,7 +316,7 @@ def _inputs(
             ["jaxinspect optimize model.toml", *given, *reading_flags(plan.assessment)]
         ),
         "extras": {name: value for name, value in extras.items() if value},
-        "model_file": tomlkit.dumps({"format": format_of(plan.model)} | plan.model.to_dict()),
+        "model_file": model_file(plan.model),
         "policy_file": json.dumps(policy_document(plan.policy)),
         "files": {name: json.dumps(policy_document(each)) for name, each in files.items() if each},
     }

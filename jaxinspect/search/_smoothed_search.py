@@ -110,10 +110,7 @@ class SmoothedSearch(Search):
         if plain.annual is not None and isinstance(moves, AdaptiveMoves):
             # One date may be all that breaks the cap, where a descent would shorten every wait.
             yield from self._climbed()
-        for knots in shapes:
-            runners = [plain.space.widened(each, knots) for each in (self.best, *self._rivals)]
-            self.best = runners[0]
-            yield from self._round(runners, _POLISH)
+        yield from self._polish(shapes, _POLISH)
         if (quicker := self._quickest(self._smooth.layout, [self.best])) != self._smooth.layout:
             yield from self._move_to(quicker)
         if afforded > _ROUGH or dated:
@@ -129,18 +126,22 @@ class SmoothedSearch(Search):
             (tally,) = yield from plain.simulate([self.best], self.scoring_lives // 8 + 2)
             plain.typical_cost = max(tally[COST].mean, 1e-20)
 
+    def _polish(self, shapes: list[int], plan: _Round) -> Study[None]:
+        """A round for the best and its rivals at each number of knots."""
+        for knots in shapes:
+            runners = [
+                self.problem.space.widened(each, knots) for each in (self.best, *self._rivals)
+            ]
+            self.best = runners[0]
+            yield from self._round(runners, plan)
+
     def _briefly(self, ranked: list[Candidate], shapes: list[int]) -> Study[None]:
         """One round, a polish on classes that suit the best, and a climb."""
         yield from self._round(ranked, _BRIEF)
         self._smooth.finishing = True
         dynamics = smoothable(self.problem.dynamics, self.problem.space.model)
         yield from self._move_to(rescaled(self.survey.layout, dynamics, [self.best]))
-        for knots in shapes:
-            runners = [
-                self.problem.space.widened(each, knots) for each in (self.best, *self._rivals)
-            ]
-            self.best = runners[0]
-            yield from self._round(runners, _BRIEF_POLISH)
+        yield from self._polish(shapes, _BRIEF_POLISH)
         self.converged = (yield from self._climbed()) or (yield from self._climbed())
         self.problem.typical_cost = self._smooth.typical_cost
         yield from self._sharpen(_BRIEF_SHARPENINGS)

@@ -8,6 +8,7 @@ from jaxinspect.support._display import (
     Displayed,
     Summary,
     figure,
+    figure_or_dash,
     headed,
     interval,
     per,

@@ -68,6 +68,10 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value + 0.0:,.{digits}g}"
 
 
+def figure_or_dash(value: float | None, digits: int = 3) -> str:
+    return "–" if value is None else figure(value, digits)
+
+
 def interval(mean: float, stderr: float) -> str:
     """A mean and the half-width of its 95% interval, to the digits that the interval supports.
 

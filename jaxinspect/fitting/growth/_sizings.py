@@ -69,9 +69,11 @@ class Layout(NamedTuple):
             Response(error, defect),
         ]
 
-    def refuse_falling(self, columns: Columns, when: np.ndarray) -> None:
-        rate = residuals(when, self.sizes(columns), self.defects(columns))[0]
-        if not self.readings.walls and np.sum(rate < 0) > _FALLING * np.sum(np.isfinite(rate)):
+    def refuse_falling(self, columns: Columns, when: np.ndarray, sizes: np.ndarray) -> None:
+        if self.readings.walls:
+            return
+        rate = residuals(when, sizes, self.defects(columns))[0]
+        if np.sum(rate < 0) > _FALLING * np.sum(np.isfinite(rate)):
             header = shown(columns.table.headers[self.size])
             raise InputError(
                 f"{columns.table.name}: the readings of {header} fall, and do not grow as a "
@@ -139,13 +141,11 @@ def _with_renewals(
     ):
         return layout
     table, times = columns.table, read_times(columns, clock, dates).values
-    owners, cycles = (
-        (columns.groups(layout.unit), layout.defects(columns)),
-        np.zeros(len(times), int),
-    )
+    units, defects = columns.groups(layout.unit), layout.defects(columns)
+    cycles = np.zeros(len(times), int)
     for row, word in enumerate(map(label, table.columns[columns.take(column, roles.ACTION)])):
         if word in renewing:
-            owner = owners["replace" in word]
+            owner = defects if "replace" in word else units
             cycles += (owner == owner[row]) & (times > times[row])
     cycle = columns.take(table.add("renewals", list(map(str, cycles))), roles.DEFECT)
     return layout._replace(cycle=cycle)
@@ -237,7 +237,7 @@ def read_sizings(
     if rate is not None or time_column is None:
         layout.doubt_repeats(columns, shocks)
     sizes = layout.sizes(columns)
-    layout.refuse_falling(columns, shocks)
+    layout.refuse_falling(columns, shocks, sizes)
     if not layout.readings.walls:
         columns.refuse(sizes < 0, layout.size, "a size of 0 or more", "Correct it.")
     # Sizings of a defect with no shock between them measure one size: take their mean.

@@ -49,7 +49,7 @@ def read_surveys(
         time = times.values * conversion(times.unit, per)
     size, defect, unit = layout.sizes(columns), layout.defects(columns), columns.groups(layout.unit)
     layout.doubt_repeats(columns, time)
-    layout.refuse_falling(columns, time)
+    layout.refuse_falling(columns, time, size)
     visits = np.unique(combined(defect, time), return_index=True)[1]
     followed = (np.bincount(defect[visits]) > 1)[defect]
     if not followed.any():

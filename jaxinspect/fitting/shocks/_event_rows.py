@@ -20,6 +20,9 @@ from jaxinspect.tables import (
     words,
 )
 
+# Months and years differ in length by less than this factor.
+EVEN = 1.15
+
 ROLES = (
     *(roles.TIME, roles.UNIT, roles.EVENT, roles.COUNT),
     *(roles.ENTRY, roles.EXIT, roles.EXPOSURE, roles.POPULATION),
@@ -283,7 +286,7 @@ def doubts_of_unused(
                 f"otherwise {ignore}."
             )
             steps = np.diff(np.unique(times.values))
-            if len(steps) > 1 and steps.max() < 1.15 * steps.min():
+            if len(steps) > 1 and steps.max() < EVEN * steps.min():
                 raise InputError(f"{table.name}: the times are evenly spaced, and {problem}")
             cautions.append(problem)
         elif (

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxinspect.fitting.shocks._event_rows import (
     END,
+    EVEN,
     SHOCK,
     START,
     Layout,
@@ -18,9 +19,6 @@ from jaxinspect.fitting.shocks._event_rows import (
 )
 from jaxinspect.support import InputError, prefixed, shown
 from jaxinspect.tables import Columns, Response, Times, lengthen_events, read_times
-
-# Months and years differ in length by less than this factor.
-_EVEN = 1.15
 
 
 class Log(NamedTuple):
@@ -86,8 +84,7 @@ def read_log(
     window, starts, ends = _windows(columns, layout, kind, unit, times, dates, ended)
     units, owner = int(copies.sum()), np.zeros(len(starts), int)
     owner[window] = unit
-    first = -np.inf if start is None else times.moment("--start", start)
-    last = np.inf if end is None else times.moment("--end", end)
+    first, last = _limits(times, start, end)
     if first >= last:
         raise InputError(f"--start ({start}) must be before --end ({end}). Swap or correct them.")
     starts, ends = np.maximum(starts, first), np.minimum(ends, last)
@@ -116,6 +113,11 @@ def read_log(
     return log._replace(time=log.time[kept], window=window[kept], events=log.events[kept]), cautions
 
 
+def _limits(times: Times, start: object, end: object) -> tuple[float, float]:
+    first = -np.inf if start is None else times.moment("--start", start)
+    return first, np.inf if end is None else times.moment("--end", end)
+
+
 def _rates(events: np.ndarray, watched: np.ndarray, owners: np.ndarray) -> Response:
     """By their roots, whose scatter depends less on the rate."""
     return Response(np.sqrt(events / np.where(watched > 0, watched, np.nan))[owners], owners)
@@ -136,8 +138,7 @@ def _within(
             f"{shown(columns.table.headers[layout.exposure or 0])}. Leave --start and --end out."
         )
     times = read_times(columns, layout.time, dates, unit if layout.exposure is None else None)
-    first = -np.inf if start is None else times.moment("--start", start)
-    last = np.inf if end is None else times.moment("--end", end)
+    first, last = _limits(times, start, end)
     outside = (times.values < first) | (times.values > last)
     columns.drop(outside, "outside the window")
     return ~outside
@@ -152,7 +153,7 @@ def _unit_times(columns: Columns, layout: Layout, dates: str | None, unit: str |
     )
     columns.refuse(~(numbers >= 0), layout.population, "a number of units", "Correct it.")
     steps = np.diff(np.unique(times.values))
-    if not len(steps) or steps.max() > _EVEN * steps.min():
+    if not len(steps) or steps.max() > EVEN * steps.min():
         raise InputError(
             f"{columns.table.name}: --population needs periods of one length, and the times do not "
             "show one. Add a column with each row's units times its length, for --exposure."
@@ -164,12 +165,12 @@ def _is_life_table(columns: Columns, layout: Layout, kind: np.ndarray, dates: st
     """Whether each row is a unit, or several alike, whose watch ends with or without an event."""
     if layout.time is None or (layout.entry, layout.exit, layout.exposure) != (None, None, None):
         return False
-    if set(kind) != {SHOCK, END} or read_times(columns, layout.time, dates).calendar:
+    if set(kind) != {SHOCK, END} or (read := read_times(columns, layout.time, dates)).calendar:
         return False
     if layout.unit is not None:
         return len(columns.distinct(layout.unit)) == len(kind)
     copies = np.ones(len(kind)) if layout.counts is None else columns.numbers(layout.counts)
-    times, free = read_times(columns, layout.time, dates).values, columns.free()
+    times, free = read.values, columns.free()
     # One unit has no event after its end, so rows with serial numbers are then of several.
     later = bool(free) and times[kind == SHOCK].max() > times[kind == END].max()
     serials = all(len(columns.distinct(column)) == len(kind) for column in free)
