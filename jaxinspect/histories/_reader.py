@@ -101,7 +101,7 @@ class HistoryTable:
                 )
         for column in (at.entry, at.repaired_on):
             if column is not None:
-                settle_dates(self._table, column, order)
+                settle_dates(self._table, column, order, serials=column == at.entry)
         self._repaired_on = blank
         if at.repaired_on is not None:
             self._repaired_on = read_times(columns, at.repaired_on, order, like=self.times).values

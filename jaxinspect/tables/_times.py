@@ -59,8 +59,11 @@ def day_of(place: str, value: object) -> float:
     return Times(np.zeros(0), DAY, True, True, set(_dates.ORDERS)).moment(place, value)
 
 
-def settle_dates(table: Table, column: int, order: str | None) -> None:
-    """Spell out each date that the rest of its column, or else `order`, leaves in no doubt."""
+def settle_dates(table: Table, column: int, order: str | None, serials: bool = True) -> None:
+    """Spell out each date that the rest of its column, or else `order`, leaves in no doubt.
+
+    `serials` are moved to the usual epoch, unless `read_times` is to do that.
+    """
     cells = table.columns[column]
     found = {cell: _dates.date_readings(cell) for cell in set(cells)}
     orders = _dates.possible_orders(found.values(), found)
@@ -68,7 +71,7 @@ def settle_dates(table: Table, column: int, order: str | None) -> None:
 
     def settled(cell: Cell) -> Cell:
         if isinstance(cell, float) and _SERIALS[0] < cell < _SERIALS[1]:
-            return cell + table.epoch
+            return cell + table.epoch * serials
         days = {day for each, day in found[cell].items() if each in orders}
         return _dates.date_text(days.pop()) if len(days) == 1 else cell
 

@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 import jaxinspect as ji
@@ -180,6 +181,19 @@ def test_a_stop_names_the_cause(call, command, cause):
 def test_a_header_that_negates_is_not_taken_for_what_it_negates(crack, header, found):
     (survey,) = HistoryTable({"time": [6], header: ["yes"]}).history(crack).surveys
     assert (survey.findings[0].value > 0) == found
+
+
+@pytest.mark.filterwarnings("ignore:.*from 1904")
+def test_serial_days_from_1904_are_shifted_once_in_every_column(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "mac.xlsx"
+    book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    book.active.append(["date", "loss", "repair date", "entered"])
+    book.active.append([38_000, 1, 38_100, 35_000])
+    book.active.append([41_000, 1, None, 35_000])
+    book.save(path)
+    history = HistoryTable(path).history(ji.load_model(FILES / "pipe.toml"))
+    assert history.repairs == pytest.approx([3100 / 365.25])
+    assert history.last == pytest.approx(6000 / 365.25)
 
 
 def test_the_reading_is_shown(call, run):
