@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -204,14 +206,17 @@ def test_wild_sheets_give_an_error_or_finite_figures(quietly):
     assert fitted > 100
 
 
+@pytest.mark.parametrize("last", [4, 5])
 @pytest.mark.parametrize("header", ["Test", "test number", "Reading no."])
-def test_a_column_that_numbers_the_rows_is_no_signal(header):
-    table = {"size": [1, 2, 3, 4], header: [1, 2, 3, 4]}
+def test_a_column_that_numbers_the_rows_is_no_signal(header, last):
+    table = {"size": [1, 2, 3, 4], header: [1, 2, 3, last]}
     with pytest.raises(ji.InputError, match="name one with --signal"):
         ji.fit_signals({**table, "volts": [5, 9, 16, 19]})
-    assert "signals from Amplitude mV" in str(
-        ji.fit_signals({**table, "Amplitude mV": [5, 9, 16, 19]})
-    )
+    # With a gap, and no word for a number in its header, it could as well hold counts.
+    doubted = (header, last) == ("Test", 5)
+    with pytest.warns(UserWarning, match="'Test' holds whole") if doubted else nullcontext():
+        fit = ji.fit_signals({**table, "Amplitude mV": [5, 9, 16, 19]})
+    assert "signals from Amplitude mV" in str(fit)
 
 
 def test_decibels_warn_in_a_log_fit():

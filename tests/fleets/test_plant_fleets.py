@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxinspect as ji
-from jaxinspect.fleets._folder import FleetFolder
+from jaxinspect.fleets._folder import FleetFolder, FleetRow
 from jaxinspect.model import FleetTable
 from jaxinspect.search import Caps
 
@@ -39,6 +39,7 @@ def test_format_2_of_a_record_opens():
     record = json.loads(next((FORMATS / "2/fleet/records").iterdir()).read_text())
     row, _ = FleetFolder(FORMATS / "2/fleet").load("north", 1, record["inputs"])
     assert record["summary"].items() <= vars(row).items() and row.annual_failure_probability > 0
+    assert row == FleetRow(**record["summary"])
 
 
 @pytest.mark.slow
@@ -60,6 +61,6 @@ def test_one_calendar_serves_components_of_any_age(tmp_path):
         assert rows[name].next_date in schedule["dates"]
         assert cap / 5 < rows[name].annual_failure_probability < cap
     with result.summary.open(encoding="utf-8-sig") as file:
-        assert "annual_failure_probability" in csv.DictReader(file).fieldnames
+        assert csv.DictReader(file).fieldnames[20] == "annual_failure_probability"
     ji.save_fleet_report(result, tmp_path / "fleet.html")
     assert "annual cap" in (tmp_path / "fleet.html").read_text("utf-8")
