@@ -15,6 +15,7 @@ from jaxinspect.gradients import GradientSettings, arguments
 from jaxinspect.model import MAX_EVENTS, Device, Model, Policy, can_shift, planned_inspections
 from jaxinspect.paper import _scenario, _smoothed
 from jaxinspect.paper._decisions import Decisions, below_each, decisions_of
+from jaxinspect.paper._model_slopes import following_laws, without_slopes_by_dates
 from jaxinspect.paper._scenario import Scenario
 from jaxinspect.paper._scope import check_paper
 from jaxinspect.paper._single_run import SingleRun
@@ -76,7 +77,8 @@ def smoothed_cost(
 
     The sum is exact, and its probabilities are those of `paper.reading_tail` with these `nodes`.
     It works under jit, vmap and grad, by the policy and by the model; the gradient by the policy
-    is (15). A scenario that overflowed its padding gives NaN.
+    is (15). That by a law of defects or shocks is unbiased over scenarios drawn from the model.
+    The horizon and the interval have none. A scenario that overflowed its padding gives NaN.
 
     >>> import jax, jaxinspect as ji
     >>> model = ji.example()
@@ -85,14 +87,18 @@ def smoothed_cost(
     >>> jax.vmap(ji.smoothed_cost, in_axes=(None, None, 0))(model, policy, scenarios).shape
     (8,)
     """
+    model = without_slopes_by_dates(model) if is_traced(model) else model
     dynamics, thresholds, scales = _scaled(model, policy)
     scenario, shifting = _scaled_scenario(model, scenario, scales), can_shift(model)
+    score: Any = 1.0
+    if is_traced(model):
+        scenario, score = following_laws(model, scenario)
     shocks, slots = scenario.growth.shape
     _smoothed.check_size(shocks, _scenario.visits_of(scenario), slots, shifting)
     cost = _expected_cost(
         dynamics, thresholds, scenario, shifting, _nodes(nodes), GradientSettings()
     )
-    return _plain(cost, dynamics, scales)
+    return _plain(cost * score, dynamics, scales)
 
 
 def simulated_costs(
