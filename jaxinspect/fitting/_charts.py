@@ -71,8 +71,8 @@ def signal_detection_chart(fit: SignalFit) -> Chart:
     z = np.linspace(-3, 3, 121)
     best, bound = np.exp(np.clip(log_size_detected(fit._line, level, z), -600, 600))
     chance = scipy.special.ndtr(z)
-    marks = [Mark("curve", "fit", best, chance), Mark("bound", "95% bound", bound, chance)]
-    return _of_detection(fit, marks, "x", (0, 1.02))
+    marks = [Mark("curve", "fit", best, chance), Mark("bound", "Wald bound", bound, chance)]
+    return _of_detection(fit, fit.a90_95_small_sample, marks, "x", (0, 1.02))
 
 
 def detection_chart(fit: DetectionFit) -> Chart:
@@ -100,16 +100,20 @@ def detection_chart(fit: DetectionFit) -> Chart:
         Mark("curve", "fit", grid, curve.chance(grid)),
         Mark("bound", "95% bound", bound[inside], chances[inside]),
     ]
-    return _of_detection(fit, marks, "x" * (fit.scale == "log"), (-0.03, 1.03))
+    return _of_detection(fit, fit.a90_95, marks, "x" * (fit.scale == "log"), (-0.03, 1.03))
 
 
 def _of_detection(
-    fit: SignalFit | DetectionFit, marks: list[Mark], logs: str, ylim: tuple[float, float]
+    fit: SignalFit | DetectionFit,
+    bound: float | None,
+    marks: list[Mark],
+    logs: str,
+    ylim: tuple[float, float],
 ) -> Chart:
     for name, size, chance in (
         ("a50", fit.a50, 0.5),
         ("a90", fit.a90, 0.9),
-        ("a90/95", fit.a90_95, 0.9),
+        ("a90/95", bound, 0.9),
     ):
         if size is not None:
             marks.append(Mark(name, f"{name} = {size:#.4g}", [size], [chance]))

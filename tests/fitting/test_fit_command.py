@@ -78,7 +78,9 @@ def test_plots_show_the_fitted_figures(save):
     assert list(drawn["at or below the floor"][1]) == [10]
     assert np.interp(20, *drawn["fit"][::-1]) == pytest.approx(signals.a50, rel=1e-3)
     drawn = lines(signal_fit, signals, show="detection")
-    assert np.interp(0.9, *drawn["95% bound"][::-1]) == pytest.approx(signals.a90_95, rel=1e-3)
+    assert np.interp(0.9, *drawn["Wald bound"][::-1]) == pytest.approx(signals.a90_95, rel=1e-3)
+    assert f"a90/95 = {signals.a90_95_small_sample:#.4g}" in drawn
+    assert f"a90/95 {signals.a90_95_small_sample:#.4g}" in " ".join(str(signals).split())
     drawn = lines(shock_fit, ji.fit_shocks(save(LOG), per="year"))
     assert drawn["events"][1][-1] == 2 == pytest.approx(drawn["constant rate"][1][-1])
     drawn = lines(growth_fit, ji.fit_growth(save(SIZINGS)))

@@ -126,13 +126,16 @@ class SignalFit(Fit):
         notes = ["Give a threshold to get a50, a90 and a90/95."]
         if self.threshold is not None:
             safer = self.a90_95_small_sample
-            sizes = {"a50": self.a50, "a90": self.a90, "a90/95": self.a90_95}
-            rows += [(name, f"{size:#.4g}", "", "") for name, size in sizes.items()]
+            sizes = {"a50": self.a50, "a90": self.a90, "a90/95": safer}
+            rows += [
+                (name, "none" if size is None else f"{size:#.4g}", "", "")
+                for name, size in sizes.items()
+            ]
             notes = [
                 f"At the {'threshold' if self._threshold_given else 'floor'} of "
                 f"{self.threshold:g}, a crack of size a90 is found 9 times in 10.",
-                "a90/95 is the handbook's 95% upper bound on a90. Corrected for the size of the "
-                f"sample, {'there is none' if safer is None else f'it is {safer:#.4g}'}.",
+                "a90/95 is the 95% upper bound on a90, corrected for the size of the sample. The "
+                f"handbook's Wald bound, which covers less than 95%, is {self.a90_95:#.4g}.",
             ]
         if self.misses_absent:
             notes.append("The fit allows for misses that the table leaves out.")
@@ -215,7 +218,7 @@ def fit_signals(
         line = _fit(data, logarithmic, recorded_from if misses == "absent" else None)
         a50, a90, a90_95, safer = _detected_sizes(line, level, logarithmic)
     errors = np.sqrt(np.diag(line.covariance)).tolist()
-    cautions += _cautions(data, line, a90_95)
+    cautions += _cautions(data, line, safer or a90_95)
     if misses is None and recorded_from is not None:
         cautions += _absent_misses(data, line, recorded_from, logarithmic)
     cracks = len(np.unique(data.crack))
