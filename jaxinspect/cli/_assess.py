@@ -10,6 +10,7 @@ from jaxinspect.cli._history import reads_history
 from jaxinspect.cli._inputs import given, read_model, read_policy
 from jaxinspect.cli._options import Entered, ModelPath, Plot, Seed, option
 from jaxinspect.cli._output import AsJson, emit
+from jaxinspect.cli._results import check_plot
 
 
 @reads_history
@@ -49,8 +50,7 @@ def assess(
     """From findings to the largest defect, remaining life and risk, of a component or a system."""
     from jaxinspect import report
 
-    if plot is not None:
-        report.picture_format(plot)
+    check_plot(plot, model, history, policy)
     component = read_model(model, dated_later=True, systems=True)
     options = given(at=at, target=target, period=period, entered=entered)
     options |= given(max_annual_failure_probability=annual)

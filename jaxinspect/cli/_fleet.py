@@ -20,6 +20,7 @@ from jaxinspect.cli._options import (
     option,
 )
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
+from jaxinspect.cli._runtime import check_outputs
 from jaxinspect.support import checks
 
 
@@ -62,6 +63,9 @@ def fleet(
     options |= given(at=at, half_life_binds=half_life_binds)
     if period is not None:
         checks.positive("--period", period)
+    # The folder itself refuses an --out that cannot be one, with a better message.
+    summary = out / "summary.csv" if not out.is_file() else None
+    check_outputs([summary, report], [model, table, history], out)
     component = read_model(model, dated_later=True)
     with progress_bar("Searching") as progress:
         result = ji.fleet(

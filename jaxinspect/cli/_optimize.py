@@ -77,7 +77,7 @@ def optimize(
     check_outputs([out, report, campaigns], [model, compare, history, *map(Path, ranges or ())])
     check_outputs([report], [start])
     component, assessment = model_and_past(locals(), systems=True)
-    whole = check_campaigns(campaigns, component)
+    whole = check_campaigns(campaigns, component, out, report)
     if whole:
         refuse_for_systems(locals() | {"range": ranges})
     current, first = (read_policy(path, component) if path else None for path in (compare, start))

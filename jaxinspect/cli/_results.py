@@ -28,8 +28,12 @@ def reporting_cap(as_json: bool) -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
-def check_campaigns(path: Path | None, model: Any) -> bool:
-    """Whether the model is a system."""
+def check_campaigns(path: Path | None, model: Any, *others: Path | None) -> bool:
+    """Whether the model is a system. No output may then overwrite its table of members."""
+    from jaxinspect.model import members_file
+
+    if isinstance(model, ji.System):
+        check_outputs([path, *others], [members_file(model)])
     if path is not None and not isinstance(model, ji.System):
         raise InputError("--campaigns is for a model with [system]. Leave it out.")
     return isinstance(model, ji.System)

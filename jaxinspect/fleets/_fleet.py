@@ -188,6 +188,7 @@ def fleet(
         )
     members, folder = Members(common, components, findings, period, at), FleetFolder(out)
 
+    members.check_day()
     rows, inputs = [], {}
     for index, name in enumerate(components.names):
         rows.append(FleetRow(name, components.table.row_numbers[index], "waiting"))

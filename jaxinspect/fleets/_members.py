@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -59,6 +60,7 @@ class Members:
         plain = re.fullmatch(r"[-+]?\d{0,7}\.?\d*(e[-+]?\d+)?", text) and text.strip(" .+-")
         self._at, self._period = at, period
         self._time = checks.non_negative("--at", float(at)) if plain else None
+        self._year_like = bool(re.fullmatch(r"(19|20|21)\d\d", text))
         self._day = None if at is None or self._time is not None else day_of("--at", at)
         self.common, self._table, self._findings = common, table, findings
         self._histories: dict[int, History] = {}
@@ -66,6 +68,25 @@ class Members:
         self.columns = {"table": table.reading} | (
             {"history": findings.reading} if findings else {}
         )
+
+    def check_day(self) -> None:
+        """A number is a time in service, so one that can only be a year, or may be, is refused."""
+        if self._time is None:
+            return
+        horizons, dated = [self.common.model.horizon], self.common.model.entered is not None
+        for index in range(len(self)):
+            with suppress(InputError):
+                member = self[index]
+                horizons.append(member.model.horizon)
+                dated |= bool(member.history and member.history.clock)
+        if self._time > max(horizons) or (dated and self._year_like):
+            year = self._at if self._year_like else 2026
+            raise InputError(
+                f"--at {self._at} is no date, and as a time in service it "
+                + ("is past every horizon" if self._time > max(horizons) else "looks like a year")
+                + f". Give the day in full, such as --at {year}-01-01, or a time in service with "
+                "a decimal point."
+            )
 
     @property
     def lists_work(self) -> bool:

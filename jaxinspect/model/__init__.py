@@ -159,6 +159,7 @@ from jaxinspect.model._system import (
     check_policies,
     common_model,
     group_text,
+    members_file,
     members_of,
     members_reading,
     roster_of,

@@ -7,7 +7,8 @@ from typing import Any
 
 from jaxinspect.model._component import format_of
 from jaxinspect.model._limits import MAX_FILE_BYTES
-from jaxinspect.model._model_file import parse_model
+from jaxinspect.model._model_file import load_model, parse_model
+from jaxinspect.model._system import common_model
 from jaxinspect.support import (
     InputError,
     PathLike,
@@ -26,11 +27,13 @@ def edit_model(path: PathLike, changes: Mapping[str, Any]) -> None:
     """
     import tomlkit
 
-    data = read_bytes(path, MAX_FILE_BYTES)
+    data, loaded = read_bytes(path, MAX_FILE_BYTES), load_model(path)
     encoding = detect_encoding(data)
     with prefixed(f"{path}: "):
-        before = parse_model(decode(data))
-        wanted = before.replace(changes)
+        before = common_model(loaded)
+        # A system's own `replace` checks that each member can still apply its cells.
+        with prefixed("nothing is written: " if loaded is not before else ""):
+            wanted = common_model(loaded.replace(changes))
         try:
             # Bytes that the encoding does not explain pass through as they are.
             original = data.decode(encoding, errors="surrogateescape")

@@ -1,11 +1,13 @@
 """What a system is: members that share a clock, campaigns and draws, and groups of them."""
 
 import dataclasses
+import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Number
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -75,6 +77,7 @@ class _Tabled(tuple[Entry, ...]):
     """Members that remember how their table was read."""
 
     reading: dict[str, Any]
+    path: Path | None
 
 
 @jax.tree_util.register_pytree_node_class
@@ -137,13 +140,17 @@ class System(Displayed):
     def replace(self, changes: Mapping[str, Any]) -> "System":
         """A checked copy with some values changed, by the dotted keys of a system's file.
 
-        A member's own cells still override the model.
+        A member's own cells still override the model. A key that every member overrides is
+        refused, since it would change nothing.
         """
         changes = dict(changes)
         members = changes.pop("system.members", self._roster)
         groups = changes.pop("system.groups", self._groups) or ()
         campaign = changes.pop("costs.campaign", self._campaign)
-        return System(self._model.replace(changes), members, groups, campaign)
+        changed = System(self._model.replace(changes), members, groups, campaign)
+        if members is self._roster:
+            _check_heeded(self, changed.model, list(changes))
+        return changed
 
     def tree_flatten(self) -> tuple[Any, Any]:
         return (self._model, self._groups, self._campaign), self._roster
@@ -179,6 +186,10 @@ def roster_of(system: System) -> tuple[Entry, ...]:
     return system._roster
 
 
+def members_file(system: System) -> Path | None:
+    return getattr(system._roster, "path", None)
+
+
 def members_reading(system: System) -> list[str]:
     """How its table of members was read, in a sentence or none."""
     lines = reading_lines(getattr(system._roster, "reading", None))
@@ -194,6 +205,25 @@ def group_text(system: System, group: Group) -> str:
     when = f"more than {group.tolerates} of {who} are" if group.tolerates else f"any of {who} is"
     price = f"{figure(group.failure, 6)} {system.model.units.money}".strip()
     return f"The group {shown(group.name)} fails when {when} failed at once, at a cost of {price}."
+
+
+def _check_heeded(system: System, model: Model, keys: list[str]) -> None:
+    """Refuse a change to the common model that no member would take."""
+    before, after = dotted(system.model.to_dict()), dotted(model.to_dict())
+    for key, value in after.items():
+        if not any(_is_within(key, asked) for asked in keys):
+            continue
+        if not checks.is_traced((value, before.get(key))) and value == before.get(key):
+            continue
+        if all(any(_is_within(key, own) for own, _ in entry.changes) for entry in system._roster):
+            raise InputError(
+                f"{key} is set for every member by the table of members, so a change to the "
+                "common model would do nothing. Change that column, or remove it."
+            )
+
+
+def _is_within(key: str, section: str) -> bool:
+    return f"{key}.".startswith(f"{section}.")
 
 
 def _is_roster(members: Any) -> bool:
@@ -213,6 +243,7 @@ def _roster_of(model: Model, members: Any) -> tuple[Entry, ...]:
             raise InputError(f"{table.table.name}: has no rows. Add one for each member.")
         roster = _Tabled(_entry(model, table, index) for index in range(len(table.names)))
     roster.reading = table.reading
+    roster.path = Path(members) if isinstance(members, str | os.PathLike) else None
     return roster
 
 
