@@ -124,3 +124,10 @@ def crack():
 @pytest.fixture(scope="session")
 def components(shared):
     return json.loads((shared / "cases" / "components.json").read_text())
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """A twentieth of the usual particles."""
+    monkeypatch.setattr("jaxinspect.histories._posterior._WORK", 100_000)
+    monkeypatch.setattr("jaxinspect.histories._assess._DEFECTS_DRAWN", 2**15)

@@ -35,5 +35,6 @@ def _words(flag: str) -> list[str]:
 def commands(message: str, arguments: list[str], known: set[str]) -> list[str]:
     """Lines to end a refusal with, for a command that has the `known` flags."""
     ways = [way for way in advised(message) if set(way[::2]) <= known]
+    ways = [[f"{w}-column" if f"{w}-column" in known else w for w in way] for way in ways]
     lines = [f"  {shlex.join(['jaxinspect', *arguments, *way])}" for way in ways]
     return [f"Then the command is{' one of' * (len(lines) > 1)}:", *lines] if lines else []

@@ -1,21 +1,27 @@
 """`jaxinspect decide`: today's action."""
 
-from typing import Annotated
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Annotated, Any
 
 import typer
 
 import jaxinspect as ji
+from jaxinspect.cli._history import reads_history, refuse_unused
 from jaxinspect.cli._inputs import read_policy, with_entry
 from jaxinspect.cli._options import Entered, ModelPath, PolicyPath, option
 from jaxinspect.cli._output import AsJson, emit
 from jaxinspect.support import InputError, prefixed, shown
 
 
+@reads_history
 def decide(
     context: typer.Context,
     model: ModelPath,
     policy: PolicyPath,
-    time: Annotated[float, option("T", "Time since the start of service.")],
+    time: Annotated[
+        float | None, option("T", "Time since the start of service. Default: the history's last.")
+    ] = None,
     inspection: Annotated[
         str | None, option("small|large", "The device used, if the schedule has two.")
     ] = None,
@@ -37,13 +43,21 @@ def decide(
         bool | None, typer.Option("--at-shock/--regular", help="What brought this inspection.")
     ] = None,
     calendar_start: Annotated[
-        float | None, option("T", "When the calendar last started, if not at 0.")
+        float | None, option("T", "When the calendar last started, if not now.")
     ] = None,
     as_json: AsJson = False,
     entered: Entered = None,
+    history: Annotated[Path | None, option("TABLE", "The earlier findings.")] = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Today's findings in; the action, the score to carry and the next date out."""
+    from jaxinspect.histories import HistoryTable
     from jaxinspect.model import check_model
+
+    if history is None:
+        refuse_unused(reading)
+    table: Any = history and HistoryTable(history, **reading)
 
     component = ji.load_model(model)
     with prefixed(f"{model}: "):
@@ -65,8 +79,9 @@ def decide(
         small_score=small_score,
         at_shock=at_shock,
         calendar_start=calendar_start,
+        history=table,
     )
-    emit(result, result.to_dict(), as_json)
+    emit(result, result.to_dict(), as_json, table and SimpleNamespace(columns=table.reading))
 
 
 def _numbers(flag: str, words: list[str]) -> list[float]:

@@ -34,22 +34,31 @@ _OPTIONS = {
 def reads_history(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command these options. It gets those that were set as the dictionary `reading`."""
 
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    # Where the command has a flag of that name for another use, the column's ends in -column.
+    names = {name: f"{name}_column" if name in {p.name for p in own} else name for name in _OPTIONS}
+    options = {
+        alias: _OPTIONS[name]
+        if alias == name
+        else Annotated[str | None, table.column(f"The history's {name}s.", f"--{name}-column")]
+        for name, alias in names.items()
+    }
+
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        reading = {name: arguments.pop(name) for name in _OPTIONS}
+        reading = {name: arguments.pop(alias) for name, alias in names.items()}
         reading["where"] = table.conditions(reading["where"])
         command(
             **arguments,
             reading={name: value for name, value in reading.items() if value not in (None, {}, [])},
         )
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
     keyword = functools.partial(
         inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY, default=None
     )
-    added = [keyword(name, annotation=annotation) for name, annotation in _OPTIONS.items()]
+    added = [keyword(name, annotation=annotation) for name, annotation in options.items()]
     run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    run.__annotations__ = command.__annotations__ | _OPTIONS
+    run.__annotations__ = command.__annotations__ | options
     return run
 
 
@@ -58,11 +67,15 @@ def model_and_past(arguments: dict[str, Any], systems: bool = False) -> tuple[An
     reading = given(at=arguments["at"] or None) | arguments["reading"]
     if arguments["history"] is None:
         model = read_model(arguments["model"], arguments["entered"] or None, systems=systems)
-        if reading:
-            flag = next(iter(reading)).replace("_", "-")
-            raise InputError(f"--{flag} is for reading a history. Add --history TABLE.")
+        refuse_unused(reading)
         return model, None
     model = read_model(arguments["model"], dated_later=True, systems=systems)
     reading |= given(entered=arguments["entered"] or None)
     past: Any = ji.assess(model, arguments["history"], seed=arguments["seed"], **reading)
     return past.system if isinstance(model, ji.System) else past.model, past
+
+
+def refuse_unused(reading: dict[str, Any]) -> None:
+    if reading:
+        flag = next(iter(reading)).replace("_", "-")
+        raise InputError(f"--{flag} is for reading a history. Add --history TABLE.")

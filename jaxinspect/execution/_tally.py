@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from jaxinspect.support import Z_95
 
@@ -58,6 +59,18 @@ class Tally:
         """Weighted sums as weighted means, linearised so that errors and pairing still hold."""
         ratio = self.mean / weights.mean
         return ((self - weights * ratio) * (1 / weights.mean)).shifted(ratio)
+
+    def clustered(self, count: int) -> "Tally":
+        """Where groups are not independent, but take turns among `count` clusters that are.
+
+        So few clusters give a rough standard error. Their scatter is therefore widened by
+        Student's t over the normal quantile, so that the usual 95% interval still covers.
+        """
+        turns = self.counts.reshape(-1, count)
+        sums, counts = self.sums.reshape(self.sums.shape[:-1] + turns.shape).sum(-2), turns.sum(0)
+        wider = scipy.special.stdtrit(np.count_nonzero(counts) - 1, 0.975) / Z_95
+        even = self.mean[..., None] * counts
+        return Tally(even + wider * (sums - even), counts)
 
     def __getitem__(self, index: Any) -> "Tally":
         return Tally(self.sums[index], self.counts)

@@ -16,10 +16,10 @@ from jaxinspect.histories import (
     HistoryTable,
     Naming,
     beyond_any_plan,
-    risk_text,
+    unmeasured_statements,
 )
 from jaxinspect.model import FleetTable, Model, Policy, check_model, lacks_entry, unlisted
-from jaxinspect.search import CapError, Request
+from jaxinspect.search import CapError, Request, upper_bound
 from jaxinspect.studies import Plan
 from jaxinspect.support import (
     Displayed,
@@ -28,7 +28,9 @@ from jaxinspect.support import (
     Summary,
     checks,
     figure,
+    floored,
     interval,
+    risk_text,
 )
 from jaxinspect.tables import TableLike, date_text, reading_lines
 
@@ -78,7 +80,7 @@ class Fleet(Displayed):
                     or figure(row.half_life_due or 0, 4) * bool(row.half_life_due),
                 )
                 return action_text(row), due_text(row), risk, *gauged[: 2 * walls]
-            risk = shown(row.failure_probability, row.failure_probability_stderr)
+            risk = shown(row.failure_probability, row.failure_probability_stderr, risk_text)
             return risk, shown(row.cost, row.cost_stderr)
 
         working = any(row.action for row in self.rows)
@@ -100,7 +102,7 @@ class Fleet(Displayed):
             columns += ["governs", "half-life date"] * walls
         urgent = [row for row in self.rows if row.action not in ("", "continue")]
         lines = [f"{row.name}: {row.reason}" for row in urgent[:_ROWS_SHOWN]]
-        lines += [as_of_statement(self)] * working
+        lines += [as_of_statement(self)] * working + unmeasured_lines(self)
         return Summary(
             f"Policies for {planned:,} of {len(self.rows):,} components, the {first} first",
             lines=lines,
@@ -120,6 +122,25 @@ def as_of_statement(result: Fleet) -> str:
     elif at is not None:
         said = f"The list is as of {at} in service"
     return f"{said}. Overdue: {late:,}." if late else f"{said}."
+
+
+def unmeasured_lines(result: Fleet) -> list[str]:
+    """Which components the model gives more locations than their records name."""
+    members = (
+        (row.name, result._members.in_row(row.row))
+        for row in result.rows
+        if row.status != "bad row"
+    )
+    names = [
+        name
+        for name, member in (members if result._members else ())
+        if member.history and unmeasured_statements(member.model, member.history)
+    ]
+    more = f" and {len(names) - _ROWS_SHOWN:,} more" * (len(names) > _ROWS_SHOWN)
+    return [
+        f"The model's defects.count adds locations that nobody has measured to "
+        f"{', '.join(names[:_ROWS_SHOWN])}{more}. To go by the records alone, leave that key out."
+    ] * bool(names)
 
 
 def table_lines(result: Fleet, doubts: bool = False) -> list[str]:
@@ -208,7 +229,10 @@ def fleet(
         if isinstance(result, InputError):
             rows[index] = _refused(rows[index], result)
         else:
-            policy = policies[index] = result.policy if isinstance(result, Plan) else None
+            policy = result.policy if isinstance(result, Plan) else None
+            policy = policies[index] = (
+                assessment._history.stamped(policy) if assessment and policy else policy
+            )
             rows[index] = _finished(rows[index], result, folder, assessment)
             if assessment is not None:
                 rows[index] = complete(with_work(rows[index], assessment, policy, seed))
@@ -256,7 +280,8 @@ def _finished(
         name=row.name,
         row=row.row,
         status=status,
-        failure_probability=mean.failure_probability,
+        # Where no life failed, all that is known is a bound.
+        failure_probability=floored(mean.failure_probability or upper_bound(result.evaluation)),
         failure_probability_stderr=stderr.failure_probability,
         cost=mean.cost,
         cost_stderr=stderr.cost,
@@ -265,7 +290,7 @@ def _finished(
         repairs=mean.repairs,
         policy_file="" if problem else folder.policy_file(row.name),
         problem=problem,
-        annual_failure_probability=max(yearly) if yearly else None,
+        annual_failure_probability=floored(max(yearly)) if yearly else None,
     )
 
 

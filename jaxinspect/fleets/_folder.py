@@ -6,7 +6,7 @@ A record is written last, so it marks a component as done. Files are named by a 
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,8 +16,7 @@ from jaxinspect.execution import from_all_processes
 from jaxinspect.model import Policy, policy_document, policy_from_document, save_policy
 from jaxinspect.support import InputError, PathLike, checks, csv_bytes, prefixed, write_atomically
 
-# Format 2 adds the worst year's risk, and a record without one is written as format 1.
-FORMAT, _YEARLY = 2, "annual_failure_probability"
+FORMAT, _YEARLY = 3, "annual_failure_probability"
 T = TypeVar("T")
 
 
@@ -33,7 +32,8 @@ class FleetRow:
     and otherwise as in a `Decision`. `next_inspection` is None if none is due, and
     `risk_until_then` is then by the horizon. `next_date` needs a date of entry into service.
 
-    Under an annual cap, `annual_failure_probability` is that of the worst period.
+    Under an annual cap, `annual_failure_probability` is that of the worst period. A row is
+    `under_review` if the model finds one of its readings implausible.
 
     For readings of thickness, the fields from `location` on are the governing location's. The plan
     repairs at the next inspection if that is then thinner than `repair_limit`.
@@ -71,9 +71,10 @@ class FleetRow:
     repair_limit: float | None = None
     half_life_due: float | None = None
     half_life_date: str = ""
+    under_review: bool = False
 
 
-_COLUMNS = [field.name for field in fields(FleetRow)]
+_COLUMNS = [field.name for field in fields(FleetRow) if field.name != "under_review"]
 # The later ones depend on the day of the list, and follow from these at each run.
 _STORED = _COLUMNS[: _COLUMNS.index("reason")]
 
@@ -147,6 +148,9 @@ class FleetFolder:
             checks.file_format(version, FORMAT)
         try:
             row = FleetRow(**record["summary"] | {"row": number})
+            if version < 3:
+                # These formats kept only the words of the caution.
+                row = replace(row, under_review="implausible" in row.caution)
             policy = policy and policy_from_document(policy)
         except (ValueError, KeyError, TypeError):
             return None
@@ -176,11 +180,8 @@ class FleetFolder:
         else:
             save_policy(policy, target)
         document = policy and policy_document(policy)
-        summary = {
-            k: getattr(row, k) for k in _STORED if k != _YEARLY or getattr(row, k) is not None
-        }
-        version = FORMAT if _YEARLY in summary else 1
-        record = {"format": version, "inputs": inputs, "summary": summary, "policy": document}
+        summary = {key: getattr(row, key) for key in (*_STORED, "under_review")}
+        record = {"format": FORMAT, "inputs": inputs, "summary": summary, "policy": document}
         write_atomically(self._record(row.name), json.dumps(record, allow_nan=False))
 
     def write_summary(self, rows: list[FleetRow], work_list: bool) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxinspect.fleets._folder import fingerprint
-from jaxinspect.histories import History, HistoryTable
+from jaxinspect.histories import History, HistoryTable, component_of
 from jaxinspect.model import (
     TIME_TOLERANCE,
     Clock,
@@ -133,7 +133,7 @@ class Members:
         history, entered = self._histories.get(index), table.entered(index)
         with prefixed(f"{place}: "):
             if history is not None:
-                model = history.applied_to(model)
+                model, history = component_of(model, history)
             elif entered is not None and heeds_entry(model):
                 model = entered_on(model, day_of("entered", entered[1]))
         return Member(model, caps, history, place, self.common, self._period)

@@ -11,9 +11,10 @@ import numpy as np
 
 from jaxinspect.execution import Study, complete_all
 from jaxinspect.fleets._members import Member, Members
-from jaxinspect.histories import Assessment, assessing, state_to_plan_from
+from jaxinspect.histories import Assessment, assessing, check_sound, state_to_plan_from
+from jaxinspect.model import hides_failures
 from jaxinspect.search import CapError, Request, Room, room_for
-from jaxinspect.simulation import InitialState, slots_of
+from jaxinspect.simulation import InitialState
 from jaxinspect.studies import Plan, attempt
 from jaxinspect.support import InputError, prefixed
 
@@ -71,11 +72,11 @@ def _made_ahead(studies: Iterator[Study[Any]]) -> Iterator[Any]:
 def _in_common(
     members: Members, waiting: list[int], one_room: bool
 ) -> tuple[Room | None, bool, bool]:
-    """The room for all their searches, and whether any has shortfalls, or shocks."""
+    """The room for all their searches, and whether any has walls, or shocks."""
     requests, uneven, shocks = [], False, False
     for member in map(members.__getitem__, waiting):
         # One that lacked them would need kernels of its own.
-        uneven |= bool(member.history and member.history.shortfalls)
+        uneven |= bool(member.history and member.history.walls)
         shocks |= member.model.shocks is not None
         if one_room:
             # Sizes of array depend on a past through its times alone.
@@ -98,10 +99,15 @@ def _prepared(
             assessment = yield from assessing(member.model, history, request.seed, effort=effort)
             if history.has_past or request.brief:
                 state = state_to_plan_from(assessment, request.adapts)
-                if uneven and state.shortfalls is None:
-                    state = state._replace(
-                        shortfalls=np.zeros((slots_of(member.model), 1), np.float32)
+                with prefixed(f"{member.place}: "):
+                    check_sound(
+                        assessment.already_failed * hides_failures(member.model),
+                        request.caps.annual,
                     )
+                if uneven and state.shortfalls is None:
+                    none = np.zeros_like(state.flaws.sizes)
+                    flaws = state.flaws._replace(excess=none)
+                    state = state._replace(shortfalls=none[:, :1], flaws=flaws)
                 request = dataclasses.replace(request, initial_state=state)
         with prefixed(f"{member.place}: "):
             request.check_gaps()

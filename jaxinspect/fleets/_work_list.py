@@ -8,25 +8,22 @@ from typing import Any
 from jaxinspect.execution import Study
 from jaxinspect.fleets._folder import FleetRow
 from jaxinspect.fleets._members import Member
+from jaxinspect.fleets._risks import LIGHT, with_delay, with_risk_until
 from jaxinspect.histories import (
     Assessment,
     History,
     Thicknesses,
     assessing,
-    finds_implausible,
     is_below_minimum,
-    mean_and_error,
     minimum_statements,
-    partial_reading,
     thicknesses_of,
+    unmeasured_statements,
     verdict_of,
 )
 from jaxinspect.model import TIME_TOLERANCE, Policy, usual_interval
 from jaxinspect.rules import Rulebook, oddities
-from jaxinspect.support import figure, with_unit
+from jaxinspect.support import Z_95, figure, with_unit
 
-# The share of an assessment's usual work that is enough for one figure of a list.
-LIGHT = 0.1
 _URGENCY = ("review", "stop", "repair", "escalate", "continue", "")
 _REASONS = {
     "continue": "The last findings are within the plan's limits.",
@@ -34,6 +31,7 @@ _REASONS = {
     "stop": "The last findings pass the plan's limit for retiring.",
     "escalate": "The last findings call for a large inspection.",
 }
+_WORK = {"stop", "repair", "escalate"}
 _NONE_DUE = "The plan needs no further inspection."
 
 
@@ -42,27 +40,21 @@ def with_work(
 ) -> Study[FleetRow]:
     """With no policy the cap was not met, and nothing can be said to be due."""
     model, history, now = assessment.model, assessment._history, assessment.time
-    caution = " ".join(assessment.cautions + partial_reading(model, history))
-    row = dataclasses.replace(row, time=now, largest_size=assessment.largest_size, caution=caution)
+    row = dataclasses.replace(
+        row,
+        time=now,
+        largest_size=assessment.largest_size,
+        caution=" ".join(assessment.cautions),
+        under_review=assessment.under_review,
+    )
     if policy is None:
         return dataclasses.replace(row, action="review")
-    book = Rulebook(model, policy, assessment._initial_state)
-    action, ahead = book.pending or "continue", assessment
-    due = now if action == "escalate" else book.first_due
-    if action == "repair":
-        covering = [m for m in model.minor_repairs or () if m.up_to >= assessment.largest_size]
-        repaired = history.repaired(now, min(covering, key=lambda m: m.up_to, default=None))
-        ahead = yield from assessing(model, repaired, seed, effort=LIGHT)
-    until = now if action == "stop" else model.horizon if due is None else due
-    risk, error = mean_and_error(ahead._curve.by(until))
-    return dataclasses.replace(
-        row,
-        action=action,
-        next_inspection=due,
-        next_date=_date(history, due),
-        risk_until_then=risk,
-        risk_until_then_stderr=error,
+    decision = verdict_of(model, policy, history, assessment.under_review).decision
+    due = decision.next_inspection
+    row = dataclasses.replace(
+        row, action=decision.action, next_inspection=due, next_date=_date(history, due)
     )
+    return (yield from with_risk_until(row, assessment, seed, now))
 
 
 def listed(
@@ -73,6 +65,7 @@ def listed(
     assert history is not None
     walls = thicknesses_of(model, history)
     action, due, reasons = _decided(row, member, policy, walls, now)
+    reasons += unmeasured_statements(model, history)
     halved = walls.half_life_due
     if (
         action == "continue"
@@ -85,70 +78,72 @@ def listed(
             if half_life_binds
             else "Ours is later than the half-life date."
         )
-    start = due if action in ("continue", "review") else history.last
+    # A plan's figures count on the work that it orders, even where the list holds that back.
+    start = history.last if {action, row.action} & _WORK else due
     overdue = start is not None and start < now - _day(member) / 2
     cautions = [row.caution]
     if not history.surveys and now - history.born > usual_interval(model):
         served = with_unit(figure(now - history.born), model.units.time)
         cautions.append(f"has served {served} with no finding on record, and is planned as new.")
         row = dataclasses.replace(row, largest_size=None)
-    if (action, due) != (row.action, row.next_inspection) or (overdue and action == "continue"):
-        row = yield from _with_risk(
-            row, member, action, max(model.horizon if due is None else due, now)
+    moved = (action, due) != (row.action, row.next_inspection)
+    row = dataclasses.replace(row, action=action, next_inspection=due, overdue=overdue)
+    if moved or overdue:
+        past = yield from assessing(model, history, member.common.seed, effort=LIGHT)
+        row = yield from with_risk_until(
+            row, past, member.common.seed, now if overdue else past.time
         )
+    if overdue and policy is not None:
+        row = yield from with_delay(row, member, past, policy, now)
+        if _breaks_a_cap(row, member):
+            row = dataclasses.replace(row, status="cap not met")
+            reasons.append("The delay breaks its cap.")
+    if row.under_review and action == "review" and not overdue:
+        # The model has failed these readings, so its risk is no reason to wait.
+        row = dataclasses.replace(row, risk_until_then=None, risk_until_then_stderr=None)
     return dataclasses.replace(
         row,
-        action=action,
-        next_inspection=due,
         next_date=_date(history, due),
         reason=" ".join(reasons),
-        overdue=overdue,
         caution=" ".join(filter(None, cautions)),
         **_governing(member, policy, walls, due, action),
     )
 
 
+def _breaks_a_cap(row: FleetRow, member: Member) -> bool:
+    least = (row.failure_probability or 0) - Z_95 * (row.failure_probability_stderr or 0)
+    lifetime, annual = (cap or 1 for cap in member.caps)
+    return least > lifetime or (row.annual_failure_probability or 0) > annual
+
+
 def _decided(
     row: FleetRow, member: Member, policy: Policy | None, walls: Thicknesses, now: float
 ) -> tuple[str, float | None, list[str]]:
-    """The action, the due date and the reasons."""
-    model, ordered = member.model, row.action in _REASONS and row.action != "continue"
+    """The action, the due date and the reasons. They are the policy's own, if it can be trusted."""
+    model, action, due = member.model, row.action, row.next_inspection
     if walls.below_minimum:
-        planned = row.action in ("repair", "stop") and row.status == "ok"
-        due = row.next_inspection if planned else None
-        return row.action if planned else "repair", due, minimum_statements(model, walls)
+        return "repair" if policy is None else action, due, minimum_statements(model, walls)
     if policy is None:
         doubt = "No policy meets the cap."
-    elif finds_implausible(row.caution):
-        doubt = "The model finds a reading implausible, so its plan cannot be relied on."
-    elif ordered and row.status == "not converged":
+    elif action in _WORK and row.status == "not converged":
         doubt = "The search did not converge, so it orders no work. Give it more samples."
     elif now > model.horizon:
         return "review", None, ["It has served beyond the model's horizon."]
+    elif row.under_review:
+        reasons = ["The model finds a reading implausible, so its plan cannot be relied on."]
+        if action in _WORK:
+            return action, due, [_REASONS[action], *reasons]
+        if due is not None and due == walls.half_life_due:
+            reasons.append("It is due on the half-life date.")
+        return "review", due, reasons
     else:
-        reason = _REASONS[row.action] if row.next_inspection is not None or ordered else _NONE_DUE
-        reason = (
-            "No finding is on record."
-            if not member.history or not member.history.surveys
-            else reason
-        )
-        return row.action, row.next_inspection, [reason, *oddities(Rulebook(model, policy))]
+        reason = _REASONS[action] if due is not None or action in _WORK else _NONE_DUE
+        if not member.history or not member.history.surveys:
+            reason = "No finding is on record."
+        return action, due, [reason, *oddities(Rulebook(model, policy))]
     if walls.half_life_due is not None:
         return "review", walls.half_life_due, [doubt, "It is due on the half-life date."]
-    return (
-        "review",
-        None if ordered else row.next_inspection,
-        [doubt, *[f"The plan would {row.action} now."] * ordered],
-    )
-
-
-def _with_risk(row: FleetRow, member: Member, action: str, until: float) -> Study[FleetRow]:
-    """Up to another date than the plan's, if nothing is done meanwhile."""
-    risk = error = None
-    if action == "continue" and member.history is not None:
-        found = yield from assessing(member.model, member.history, member.common.seed, effort=LIGHT)
-        risk, error = mean_and_error(found._curve.by(until))
-    return dataclasses.replace(row, risk_until_then=risk, risk_until_then_stderr=error)
+    return "review", None, [doubt, *[f"The plan would {action} now."] * (action in _WORK)]
 
 
 def _governing(
@@ -161,7 +156,9 @@ def _governing(
     if policy and due is not None and action != "review" and model.inspection.reading == "largest":
         book = Rulebook(model, policy)
         carried = (
-            verdict_of(model, policy, history).score if book.memory and action != "repair" else 0
+            verdict_of(model, policy, history).decision.score
+            if book.memory and action != "repair"
+            else 0
         )
         loss = (
             book.limits(due)["repair"] - book.memory * carried - history.shortfall(walls.governing)

@@ -9,7 +9,8 @@ from jaxinspect.execution import Study, complete_all
 from jaxinspect.fleets._fleet import Fleet
 from jaxinspect.fleets._folder import FleetFolder, FleetRow
 from jaxinspect.fleets._members import Member
-from jaxinspect.fleets._work_list import LIGHT, ranked, with_work
+from jaxinspect.fleets._risks import LIGHT
+from jaxinspect.fleets._work_list import ranked, with_work
 from jaxinspect.histories import History, assessing
 from jaxinspect.model import Model, dotted, unlisted
 from jaxinspect.scoring import Periods, Series, period_edges, periods

@@ -179,7 +179,7 @@ def _actions(
     lower = jnp.where(large, repair, escalate)
     # Stop wins, so a repair threshold at or above it decides nothing.
     in_order = ~large | (repair < stop)
-    sizes = dynamics.as_seen(life.flaws.sizes, life.flaws.present)
+    sizes = dynamics.as_seen(life.flaws.sizes, life.flaws.present, life.flaws.excess)
     density, sampled = density_of(dynamics, thresholds, sizes, finding, settings)
     at_stop = once(jnp.where(large, density(stop), 0))
     at_lower = once(jnp.where(finding.inspected & in_order, density(lower), 0))

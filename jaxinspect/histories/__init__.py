@@ -5,26 +5,30 @@ from jaxinspect.histories._assess import (
     assessed,
     assessing,
     beyond_any_plan,
+    check_sound,
     checked_target,
+    component_under,
     state_to_plan_from,
     state_under,
 )
 from jaxinspect.histories._assessment import (
     Assessment,
-    Curve,
     FindingRow,
     assessment_figures,
-    finds_implausible,
     gauged_of,
+    given_model,
     locations_of,
-    mean_and_error,
     reading_options,
-    risk_text,
     rule_remarks,
     target_lines,
     thickness_statements,
+    wall_cautions,
     when,
+    within_the_walls,
 )
+from jaxinspect.histories._component import component_of
+from jaxinspect.histories._curve import Curve, mean_and_error
+from jaxinspect.histories._decide import decide
 from jaxinspect.histories._history import History
 from jaxinspect.histories._lasting import Proposal
 from jaxinspect.histories._layout import Naming
@@ -33,10 +37,10 @@ from jaxinspect.histories._locations import (
     is_below_minimum,
     minimum_statements,
     thicknesses_of,
+    unmeasured_statements,
 )
 from jaxinspect.histories._moves import log_sum
-from jaxinspect.histories._notes import partial_reading
-from jaxinspect.histories._posterior import REPLICATES, Posterior, posterior_of, reweighed
+from jaxinspect.histories._posterior import Posterior, posterior_of, reweighed
 from jaxinspect.histories._prognosis import risk_without_shocks
 from jaxinspect.histories._reader import HistoryTable
 from jaxinspect.histories._verdict import verdict_of

@@ -8,15 +8,25 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxinspect.execution import Study, complete, together
-from jaxinspect.histories._assessment import Assessment, Curve, assessment_of
+from jaxinspect.execution import Study, complete
+from jaxinspect.histories._assessment import Assessment, assessment_of, within_the_walls
+from jaxinspect.histories._component import Component, component_of
+from jaxinspect.histories._curve import Curve
 from jaxinspect.histories._draws import draw_components
 from jaxinspect.histories._history import History
-from jaxinspect.histories._initial_state import check_sized, initial_state_of, slot_names
+from jaxinspect.histories._initial_state import initial_state_of, slot_names, with_thin_walls_down
+from jaxinspect.histories._judged import check_sized
 from jaxinspect.histories._layout import Naming
-from jaxinspect.histories._notes import cautions_of, partial_reading, remarks_of
-from jaxinspect.histories._posterior import REPLICATES, Posterior, posterior_of
-from jaxinspect.histories._prognosis import QUANTILES, band_of, quantiles_of, risk_without_shocks
+from jaxinspect.histories._locations import thicknesses_of
+from jaxinspect.histories._notes import cautions_of, remarks_of
+from jaxinspect.histories._posterior import Posterior, posterior_of
+from jaxinspect.histories._prognosis import (
+    QUANTILES,
+    band_of,
+    largest_of,
+    quantiles_of,
+    risk_without_shocks,
+)
 from jaxinspect.histories._reader import HistoryTable
 from jaxinspect.histories._verdict import verdict_of
 from jaxinspect.model import (
@@ -26,12 +36,11 @@ from jaxinspect.model import (
     check_model,
     check_policy,
     is_steady,
-    never_act,
     year_of,
 )
-from jaxinspect.scoring import period_edges, periods
-from jaxinspect.simulation import InitialState, scales_of
-from jaxinspect.support import InputError, checks, figure
+from jaxinspect.scoring import period_edges, risk_curve
+from jaxinspect.simulation import REPLICATES, InitialState, scales_of
+from jaxinspect.support import LEAST_RISK, InputError, checks, figure
 from jaxinspect.tables import TableLike
 
 # Components times defects behind the largest size, and components behind its band.
@@ -41,6 +50,8 @@ _LIVES_A_REPLICATE = 8192
 _EVEN_TIMES, _NEAR_TIMES, _NEAREST = 32, 24, 1e-3
 # A remaining life is followed this many horizons ahead, where that takes no simulation.
 _FARTHEST = 10
+# Beyond this chance of a hidden failure, the risk of the sound ones is beside the point.
+_SURELY_FAILED = 0.99
 
 
 def assess(
@@ -119,34 +130,39 @@ def assessing(
     posterior: Posterior | None = None,
 ) -> Study[Assessment]:
     """A `posterior` is given where more than this history bears on it."""
-    model = history.applied_to(model)
-    whole, now = history, history.last if now is None else now
-    history = history.until(now + TIME_TOLERANCE * model.horizon)
-    now = max(now, history.last)
+    given, whole = model, history
+    model, history = component_of(model, history, now)
+    now = max(now or 0, history.last)
     target, annual = (
         checked_target("target", target),
         checked_target("max_annual_failure_probability", annual),
     )
-    verdict = None if policy is None else verdict_of(model, check_policy(model, policy), history)
+    policy = None if policy is None else check_policy(model, policy)
     edges = period_edges(model, period, now)[: 1 if now == model.horizon else None]
     random = np.random.default_rng(checks.seed_number(seed))
     posterior = posterior or posterior_of(model, history, now, random, effort)
+    under_review = bool(posterior.doubts)
+    verdict = None if policy is None else verdict_of(model, policy, history, under_review)
     initial_state = initial_state_of(model, history, posterior, random)
     times = _times(model, edges)
     if model.shocks is None:
         risks = risk_without_shocks(posterior, times / model.horizon, random)
     else:
-        risks = yield from _simulated_risks(model, initial_state, times, random, effort)
-    sizes, interval = _largest(posterior, random, effort)
-    unit = float(scales_of(model).size)
+        lives = REPLICATES * int(effort * _LIVES_A_REPLICATE)
+        state = with_thin_walls_down(model, history, initial_state)
+        risks = yield from risk_curve(model, state, times, lives, seed)
+    unit, slots = float(scales_of(model).size), slot_names(history, posterior)
+    places = thicknesses_of(model, history).locations
+    excess: dict[Any, float] = {name: each.initial - each.nominal for name, each in places.items()}
+    starts = np.array([[excess.get(name, 0.0) / unit] for name in slots])
+    sizes, interval = _largest(posterior, starts, random, effort)
     curve = Curve(times, np.maximum.accumulate(np.clip(risks, 0, 1), axis=1))
     # Nothing is left to draw long after failure has become all but sure.
     sure = curve.passes(QUANTILES[-1]) if model.failure else None
     last = 1.0 if sure is None else min(max(now + 1.5 * (sure - now), 1.2 * now) / model.horizon, 1)
     components = draw_components(posterior, _BAND_MEMBERS, random, tail=False)
-    band = band_of(posterior, components, last, random)
-    least = min(filter(None, (target, annual)), default=None)
-    cautions = cautions_of(model, history, posterior, sizes, curve, least)
+    band = band_of(posterior, components, starts, last, random)
+
     found = assessment_of(
         model,
         history,
@@ -157,28 +173,26 @@ def assessing(
         target=target,
         annual=annual and (annual, period or year_of(model)),
         verdict=verdict,
-        cautions=cautions + (partial_reading(model, history) if verdict else ()),
+        cautions=cautions_of(model, history, posterior),
+        under_review=under_review,
+        _given=given,
         remarks=remarks_of(model, history, whole, now, verdict),
         size_band=band * np.array([[model.horizon], [unit], [unit], [unit]]),
         _initial_state=initial_state,
-        _slots=slot_names(history, posterior),
+        _slots=slots,
     )
-    if not found.under_review or (due := found.half_life_due) is None:
-        return found
-    # The model has failed these readings, so none of its dates may stand beyond the inspector's.
-    dates: Any = {
-        name: getattr(found, name)
-        for name in ("target_date", "annual_target_date", "next_inspection")
-    }
-    dates = {name: date and min(date, due) for name, date in dates.items()}
-    return dataclasses.replace(found, **dates)
+    return dataclasses.replace(
+        found,
+        target_date=within_the_walls(found, found.target_date),
+        annual_target_date=within_the_walls(found, found.annual_target_date),
+    )
 
 
 def checked_target(name: str, value: Any) -> float | None:
-    if value is not None and not 0 < (value := checks.number(name, value)) < 1:
+    if value is not None and not LEAST_RISK <= (value := checks.number(name, value)) < 1:
         raise InputError(
-            f"{name} must be a probability above 0 and under 1, but is {figure(value)}. Write "
-            "0.1% as 0.001."
+            f"{name} must be a probability under 1, and at least {LEAST_RISK:g}, which is the "
+            f"lowest risk that is resolved; but it is {figure(value)}. Write 0.1% as 0.001."
         )
     return value
 
@@ -187,7 +201,8 @@ def assessed(model: Model, history: TableLike | Assessment, seed: int) -> Assess
     """For a plan. Whoever needs options for reading the table assesses it first."""
     if not isinstance(history, Assessment):
         return assess(model, history, seed=seed)
-    if history.model == history._history.applied_to(model):
+    own = component_of(model, history._history)
+    if (own.model, own.history.limits) == (history.model, history._history.limits):
         return history
     raise InputError(
         "history is an assessment under another model. Assess the table with this one, or give "
@@ -206,9 +221,24 @@ def state_to_plan_from(assessment: Assessment, remembers: bool) -> InitialState:
     return assessment._initial_state
 
 
+def component_under(assessment: Assessment, model: Model) -> Component:
+    """The same records beside another model, to which they have not been applied."""
+    return component_of(model, dataclasses.replace(assessment._history, limits=None))
+
+
+def check_sound(hidden_failure: float, annual: float | None) -> None:
+    """An annual cap is on components that have not failed, so some must be left."""
+    if annual is not None and hidden_failure > _SURELY_FAILED:
+        raise InputError(
+            "the findings show a hidden failure, and the annual failure probability is that of a "
+            "first one, so an annual cap would hold whatever was done. Record the repair in the "
+            "history, and plan from there."
+        )
+
+
 def state_under(assessment: Assessment, model: Model, seed: int, effort: float) -> InitialState:
     """The state that the same findings imply if another model is true."""
-    history, random = assessment._history, np.random.default_rng(seed)
+    (model, history), random = component_under(assessment, model), np.random.default_rng(seed)
     if assessment.time >= model.horizon * (1 - TIME_TOLERANCE):
         raise InputError(
             f"{history.source}: reaches a horizon of {figure(model.horizon)}, so no life is left. "
@@ -220,7 +250,8 @@ def state_under(assessment: Assessment, model: Model, seed: int, effort: float) 
 
 def beyond_any_plan(assessment: Assessment, cap: float | None) -> str:
     """Why no policy can meet the cap, where the past is the reason."""
-    if cap is None or assessment.already_failed <= cap:
+    # A wall under its minimum has not failed if it is repaired at once.
+    if cap is None or assessment.already_failed <= cap or not assessment._initial_state.down.any():
         return ""
     return (
         f"The chance that the component has already failed unseen, "
@@ -240,34 +271,13 @@ def _times(model: Model, edges: np.ndarray) -> np.ndarray:
     return np.unique(np.r_[edges, now + span * shares, model.horizon * beyond])
 
 
-def _largest(posterior: Posterior, random: np.random.Generator, effort: float) -> tuple[Any, Any]:
+def _largest(
+    posterior: Posterior, starts: np.ndarray, random: np.random.Generator, effort: float
+) -> tuple[Any, Any]:
     """Each replicate's mean of the largest size, and its quantiles over them all."""
     stages = 1 + (len(posterior.samples[0].past) if posterior.samples else 0)
     members = effort * _DEFECTS_DRAWN / posterior.dynamics.slots / math.sqrt(stages)
     components = draw_components(posterior, max(int(members), _BAND_MEMBERS), random, tail=False)
-    largest = components.flaws.sizes.max(axis=0)
+    largest = largest_of(components.flaws.sizes, components.flaws, starts)
     means = (largest * components.weight).reshape(-1, REPLICATES).mean(axis=0)
     return means, quantiles_of(largest, components.weight)
-
-
-def _simulated_risks(
-    model: Model,
-    initial_state: InitialState,
-    times: np.ndarray,
-    random: np.random.Generator,
-    effort: float,
-) -> Study[np.ndarray]:
-    """Each replicate's risk by each time, from its own part of the draws and its own lives."""
-
-    def own(replicate: int) -> InitialState:
-        places = np.arange(replicate, len(initial_state.weight), REPLICATES)
-        return initial_state.taking(np.tile(places, REPLICATES))
-
-    lives, seeds = int(effort * _LIVES_A_REPLICATE), random.integers(2**31, size=REPLICATES)
-    found = yield from together(
-        [
-            periods(model, never_act(model), times, lives, int(seed), initial_state=own(replicate))
-            for replicate, seed in enumerate(seeds)
-        ]
-    )
-    return np.array([each.risk_by.mean for each in found])

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -10,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxinspect.histories._curve import Curve, mean_and_error
 from jaxinspect.histories._history import History
+from jaxinspect.histories._judged import as_judged
 from jaxinspect.histories._locations import (
     Location,
     Thicknesses,
@@ -19,15 +20,24 @@ from jaxinspect.histories._locations import (
     place_name,
     shortfall_statements,
     thicknesses_of,
+    unmeasured_statements,
 )
-from jaxinspect.histories._particles import LEAST_CHANCE
 from jaxinspect.histories._prognosis import QUANTILES
 from jaxinspect.histories._tracks import size_shown
 from jaxinspect.histories._verdict import Verdict
-from jaxinspect.model import NOTHING, Model
+from jaxinspect.model import NOTHING, Model, hides_failures
 from jaxinspect.scoring import period_noun
 from jaxinspect.simulation import InitialState, scales_of
-from jaxinspect.support import Z_95, Displayed, Summary, figure, interval, with_unit
+from jaxinspect.support import (
+    LEAST_RISK,
+    Displayed,
+    Summary,
+    figure,
+    floored,
+    interval,
+    risk_text,
+    with_unit,
+)
 from jaxinspect.tables import reading_lines
 
 _PERIODS_SHOWN, _LOCATIONS_SHOWN = 12, 20
@@ -35,54 +45,9 @@ _ORDERS = {
     "continue": "continue in service",
     "escalate": "make a large inspection now",
     "repair": "repair",
+    "review": "continue, but the readings are under review",
     "stop": "retire the component",
 }
-
-
-def mean_and_error(replicates: np.ndarray) -> tuple[Any, Any]:
-    """Over the first axis, as floats or lists of them."""
-    error = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
-    return replicates.mean(axis=0).tolist(), error.tolist()
-
-
-class Curve(NamedTuple):
-    """Each replicate's chance of a failure by each of `times`, the first of which is now."""
-
-    times: np.ndarray
-    risks: np.ndarray
-
-    def by(self, time: float) -> np.ndarray:
-        """Between the times, a risk is taken to rise by a steady factor."""
-        after = int(np.clip(np.searchsorted(self.times, time), 0, len(self.times) - 1))
-        if after == 0 or time >= self.times[after]:
-            return self.risks[:, after]
-        share = np.interp(time, self.times[after - 1 : after + 1], [0, 1])
-        low, high = self.risks[:, after - 1], self.risks[:, after]
-        return np.where(low > 0, low ** (1 - share) * high**share, share * high)
-
-    def annual(self, length: float) -> "Curve":
-        """The chance of a first failure within this long before each time, given none earlier."""
-        earlier = np.transpose([self.by(max(time - length, self.times[0])) for time in self.times])
-        return Curve(self.times, (self.risks - earlier) / np.maximum(1 - earlier, 1e-9))
-
-    def last_under(self, target: float, horizon: float) -> float | None:
-        """With 95% confidence. None if the risk is above it already."""
-        passes, (mean, error) = self.passes(target, Z_95), mean_and_error(self.risks[:, 0])
-        if mean + Z_95 * error > target:
-            return None
-        return horizon if passes is None else min(passes, horizon)
-
-    def passes(self, level: float, caution: float = 0.0) -> float | None:
-        """When the risk, raised by so many standard errors, passes a level, if it does."""
-        mean, error = map(np.array, mean_and_error(self.risks))
-        risk = mean + caution * error
-        if not (risk > level).any():
-            return None
-        after = int((risk > level).argmax())
-        if after == 0 or risk[after - 1] <= 0:
-            return float(self.times[max(after - 1, 0)])
-        near = slice(after - 1, after + 1)
-        return float(np.interp(np.log(level), np.log(risk[near]), self.times[near]))
 
 
 class FindingRow(NamedTuple):
@@ -117,7 +82,9 @@ class Assessment(Displayed):
     "97.5%", each None if it lies too far ahead. `target_date` is the last time that keeps the risk
     under the `target`, or None if it is already above. `annual_target_date` is the same for the
     `annual_target`, over any year up to it. `action` and `next_inspection` are a policy's.
-    `cautions` say why the figures may not be trusted, and `remarks` what they assume.
+    It is `under_review` if the model finds a reading implausible: the `cautions` say which, and no
+    date then falls after the half-life date. `remarks` say what the figures assume. A probability
+    of 1e-9 stands for any under that.
     `size_band` has four rows: times, and the largest size's three quantiles at them.
     """
 
@@ -136,6 +103,8 @@ class Assessment(Displayed):
     cautions: tuple[str, ...]
     remarks: tuple[str, ...]
     model: Model = field(repr=False)
+    # The model before the records' locations and minimum walls were put into it.
+    _given: Model = field(repr=False)
     _history: History = field(repr=False)
     _curve: Curve = field(repr=False)
     _verdict: Verdict | None = field(repr=False)
@@ -144,6 +113,7 @@ class Assessment(Displayed):
     _slots: list[str | None] = field(repr=False)
     annual_target: float | None = None
     annual_target_date: float | None = None
+    under_review: bool = False
     _annual_period: float = field(default=1.0, repr=False)
 
     @property
@@ -191,11 +161,6 @@ class Assessment(Displayed):
         return self._thicknesses.below_minimum
 
     @property
-    def under_review(self) -> bool:
-        """Whether the model finds a reading implausible. The half-life date then binds."""
-        return finds_implausible(" ".join(self.cautions))
-
-    @property
     def replacements(self) -> tuple[tuple[float, str], ...]:
         """The time and the name of each location that was renewed alone."""
         return self._history.replaced
@@ -214,10 +179,10 @@ class Assessment(Displayed):
         """What ``jaxinspect assess --json`` prints."""
         document = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
         document["periods"] = [period._asdict() for period in self.periods]
-        document |= {"columns": self.columns, "under_review": self.under_review}
+        document["columns"] = self.columns
         document |= self._thicknesses.to_dict() if self.locations else {}
         if self._verdict is not None:
-            document["score"] = self._verdict.score
+            document |= {key: getattr(self._verdict.decision, key) for key in ("score", "repair")}
         if self._history.clock:
             keys = ["time", "target_date", "next_inspection"]
             keys += ["annual_target_date"] * (self.annual_target is not None)
@@ -238,11 +203,13 @@ class Assessment(Displayed):
         return f"median {with_unit(middle, unit)}; {span}"
 
     def _advice(self) -> list[str]:
-        lines = thickness_statements(self)
+        lines = [*thickness_statements(self), *unmeasured_statements(self.model, self._history)]
         if self._verdict is not None:
-            lines.append(f"The policy says: {_ORDERS[self._verdict.action]}.")
-            due = self.next_inspection
-            if self.action in ("continue", "repair"):
+            decision, due = self._verdict.decision, self.next_inspection
+            who = "What is due" if self.below_minimum else "The policy says"
+            kind = f" ({decision.repair})" if decision.repair else ""
+            lines.append(f"{who}: {_ORDERS[decision.action]}{kind}.")
+            if self.action in ("continue", "repair", "review"):
                 late = ", which is past" if due is not None and due < self.time else ""
                 moment = "none is due" if due is None else f"{when(self, due)}{late}"
                 lines.append(f"Next inspection: {moment}.")
@@ -298,10 +265,6 @@ def target_lines(
     return lines
 
 
-def risk_text(mean: float, stderr: float) -> str:
-    return interval(mean, stderr) if mean > LEAST_CHANCE else "too rare to sample"
-
-
 def assessment_of(
     model: Model,
     history: History,
@@ -315,6 +278,7 @@ def assessment_of(
     **rest: Any,
 ) -> Assessment:
     """`sizes` has each replicate's mean of the largest size. `annual` is a target and a period."""
+
     now, by_edge = float(edges[0]), np.transpose([curve.by(edge) for edge in edges])
     replicates = {
         "largest_size": sizes,
@@ -322,22 +286,29 @@ def assessment_of(
         "already_failed": by_edge[:, 0],
     }
     figures = {name: mean_and_error(values) for name, values in replicates.items()}
-    columns = (*mean_and_error(np.diff(by_edge)), *mean_and_error(by_edge[:, 1:]))
+    means = {name: mean for name, (mean, _) in figures.items()}
+    means["already_failed"] = floored(means["already_failed"])
+    if model.failure is not None or model.hazard is not None:
+        means["failure_probability"] = max(means["failure_probability"], LEAST_RISK)
+    columns = []
+    for mean, error in map(mean_and_error, (np.diff(by_edge), by_edge[:, 1:])):
+        columns += [list(map(floored, mean)), error]
     ends = {f"{100 * level:g}%": curve.passes(level) for level in QUANTILES}
     if annual is not None:
         rest |= {"annual_target": annual[0], "_annual_period": annual[1]}
-        rest["annual_target_date"] = curve.annual(annual[1]).last_under(annual[0], model.horizon)
+        yearly = curve.annual(annual[1], apart=hides_failures(model))
+        rest["annual_target_date"] = yearly.last_under(annual[0], model.horizon)
     return Assessment(
         time=now,
-        **{name: mean for name, (mean, _) in figures.items()},
+        **means,
         largest_size_interval=(float(quantiles[0]), float(quantiles[-1])),
         stderr={name: error for name, (_, error) in figures.items()},
         remaining_life={name: None if end is None else end - now for name, end in ends.items()},
         periods=tuple(map(PeriodRisk, edges[:-1].tolist(), edges[1:].tolist(), *columns)),
         target=target,
         target_date=None if target is None else curve.last_under(target, model.horizon),
-        action=verdict.action if verdict else None,
-        next_inspection=verdict.next_inspection if verdict else None,
+        action=verdict.decision.action if verdict else None,
+        next_inspection=verdict.decision.next_inspection if verdict else None,
         model=model,
         _history=history,
         _curve=curve,
@@ -349,11 +320,8 @@ def assessment_of(
 def gauged_of(result: Assessment) -> tuple[np.ndarray, list[tuple[float, np.ndarray]]]:
     """In the kernels' units and by slot: the births, and each regular inspection's sizes or NaN."""
     model, history, found = result.model, result._history, []
-    for survey in (each for each in history.planned if each.device == model.schedule.regular):
-        sizes = {
-            f.defect: size_shown(model, survey, f) + history.shortfall(f.defect)
-            for f in survey.findings
-        }
+    for survey in (s for s in as_judged(model, history) if s.device == model.schedule.regular):
+        sizes = {f.defect: size_shown(model, survey, f) for f in survey.findings}
         parts = np.array([[sizes.get(name, np.nan)] for name in result._slots])  # type: ignore[arg-type]
         parts = np.where(np.isfinite(parts), parts / float(scales_of(model).size), np.nan)
         found.append((survey.time / model.horizon, parts))
@@ -380,9 +348,22 @@ def thickness_statements(result: Assessment) -> list[str]:
     ]
 
 
-def finds_implausible(cautions: str) -> bool:
-    """By their text, which is all that a stored result keeps."""
-    return bool(re.search("the model finds (this|it) implausible", cautions))
+def within_the_walls(result: Assessment, date: float | None) -> float | None:
+    """A target's date, unless the inspector's own arithmetic says that it cannot stand."""
+    if date is None or result.below_minimum:
+        return None
+    due = result.half_life_due if result.under_review else None
+    return date if due is None else min(date, due)
+
+
+def wall_cautions(result: Assessment) -> list[str]:
+    """What must be read before any figure."""
+    urgent = thickness_statements(result) if result.below_minimum or result.under_review else []
+    return [*urgent, *unmeasured_statements(result.model, result._history)]
+
+
+def given_model(result: Assessment) -> Model:
+    return result._given
 
 
 def rule_remarks(result: Assessment | None) -> list[str]:
@@ -411,8 +392,8 @@ def assessment_figures(result: Assessment) -> list[tuple[str, str]]:
         ("failure probability", f"{risk} by {when(result, result.model.horizon)}, the horizon"),
     ]
     already = risk_text(result.already_failed, result.stderr["already_failed"])
-    if result.model.failure is not None and result.model.failure.then == "hidden":
+    if hides_failures(result.model):
         rows.append(("  already failed, unseen", already))
-    elif result.locations and result.already_failed > LEAST_CHANCE:
+    elif result.locations and result.already_failed > LEAST_RISK:
         rows.append(("  already under a minimum", already))
     return rows

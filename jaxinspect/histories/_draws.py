@@ -1,14 +1,15 @@
 """Whole components drawn from a posterior, the dangerous ones on purpose, with weights."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxinspect.histories._moves import pick, systematic
 from jaxinspect.histories._particles import LEAST_CHANCE
-from jaxinspect.histories._posterior import REPLICATES, Posterior
-from jaxinspect.simulation import Dynamics, Flaws, new_flaws
+from jaxinspect.histories._posterior import Posterior
+from jaxinspect.model import TINY
+from jaxinspect.simulation import REPLICATES, Dynamics, Flaws, new_flaws
 
 
 class Components(NamedTuple):
@@ -35,22 +36,35 @@ def draw_components(
     wanted = posterior.chances * (1 + (posterior.counts @ extra).T)
     # So must a guess at the lasting draws under which failure is near.
     boosts = wanted.sum(axis=1) if posterior.lasting else np.ones(len(wanted))
-    islands = systematic(posterior.shares * boosts.reshape(REPLICATES, -1), each, random).T.ravel()
+    urged = posterior.shares * boosts.reshape(REPLICATES, -1)
+    # A defensive mixture: these members are plain draws from every island alike.
+    even = int(each * posterior.even_share) if tail else 0
+    plain = np.arange(each * REPLICATES) >= (each - even) * REPLICATES
+    parts = systematic(urged, each - even, random), systematic(np.ones_like(urged), even, random)
+    islands = np.hstack(parts).T.ravel()
     wanted /= wanted.sum(axis=1, keepdims=True)
-    chosen = pick(wanted, islands, _spread(each, random))
+
+    def picked(usual: np.ndarray, urgent: np.ndarray, who: Any = ...) -> np.ndarray:
+        rows, levels = islands[who], _spread(each, random)[who]
+        places = pick(urgent, rows, levels)
+        return np.where(plain[who], pick(usual, rows, levels), places) if even else places
+
+    chosen = picked(posterior.chances, wanted)
     weight = posterior.chances.ravel()[chosen] / wanted.ravel()[chosen] / boosts[islands]
     counts = posterior.counts[chosen % wanted.shape[1]]
     flaws = _empty(posterior.dynamics, (slots, len(islands)))
+    if any(track.wall for track in posterior.tracks):
+        flaws = flaws._replace(excess=np.zeros_like(flaws.sizes))
     stages = len(posterior.samples[0].past) if posterior.samples else 0
     past, filled = tuple(np.zeros((stages, slots, len(islands)))), np.zeros(len(islands), int)
     for sample, proposal, count in zip(posterior.samples, proposals, counts.T, strict=True):
         # Even levels, on particles in order, leave little of the sample to chance.
         order = np.argsort(sample.danger if tail else sample.flaws.sizes, axis=1)
         order += order.shape[1] * np.arange(len(order))[:, None]
-        ranked, totals = proposal.ravel()[order], proposal.sum(1)
+        ranked, totals = (sample.weights.ravel()[order], proposal.ravel()[order]), proposal.sum(1)
         for copy in range(count.max()):
             who = np.flatnonzero(count > copy)
-            flat = order.ravel()[pick(ranked, islands[who], _spread(each, random)[who])]
+            flat = order.ravel()[picked(*ranked, who)]
             weight[who] *= (
                 sample.weights.ravel()[flat] / proposal.ravel()[flat] * totals[islands[who]]
             )
@@ -58,6 +72,11 @@ def draw_components(
             for target, source in zip(jax.tree.leaves((flaws, past)), sources, strict=True):
                 target[filled[who], who] = source.ravel()[flat]
             filled[who] += 1
+    if even:
+        # Each weight is the posterior's density over that of the mixture of the two proposals.
+        weight *= urged.sum(1)[islands // urged.shape[1]]
+        evenly = posterior.shares.ravel()[islands] * urged.shape[1]
+        weight = weight * evenly / ((each - even) * evenly + even * weight + TINY)
     by_replicate = weight.reshape(each, REPLICATES)
     lasting = jax.tree.map(lambda scores: scores[islands], posterior.lasting)
     return Components(flaws, past, (by_replicate / by_replicate.mean(axis=0)).ravel(), lasting)

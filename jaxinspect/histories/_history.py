@@ -5,7 +5,17 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from jaxinspect.model import DEVICES, Clock, Defects, MinorRepair, Model, repair_of, tied_to
+from jaxinspect.model import (
+    DEVICES,
+    Clock,
+    Defects,
+    MinorRepair,
+    Model,
+    Policy,
+    Walls,
+    repair_of,
+    tied_to,
+)
 from jaxinspect.support import prefixed
 
 
@@ -48,9 +58,8 @@ class History:
     surveys. `minors` has the time and the name of each repair that was a minor one. `columns` says
     how the table was read, and `options` with which flags.
 
-    `replaced` has the time and the name of each location that was renewed alone. Where the table
-    has minimum walls, `critical` is the most that any location may lose, and `shortfalls` how much
-    less each may; None stands for those that it does not name.
+    `replaced` has the time and the name of each location that was renewed alone. `component_of`
+    fills in the `limits`, if the table has minimum walls, and the `changes` to the model's keys.
     """
 
     source: str
@@ -63,24 +72,37 @@ class History:
     options: dict[str, Any] = field(default_factory=dict, compare=False)
     walls: tuple[Wall, ...] = ()
     replaced: tuple[tuple[float, str], ...] = ()
-    critical: float | None = None
-    shortfalls: tuple[tuple[str | None, float], ...] = ()
+    limits: Walls | None = None
+    changes: dict[str, Any] = field(default_factory=dict, compare=False)
 
     def applied_to(self, model: Model) -> Model:
-        """With the date of entry and the critical size that the table gives."""
+        """For a model that differs only in its prices from the one given to `component_of`."""
         model = tied_to(model, self.clock)
-        if self.critical is None or model.failure is None:
-            return model
-        if not isinstance(model.failure.critical_size, float) or not math.isclose(
-            model.failure.critical_size, self.critical
-        ):
-            with prefixed(f"{self.source}: with its minimum walls: "):
-                return model.replace({"failure.critical_size": self.critical})
-        return model
+        with prefixed(f"{self.source}: with its locations and minimum walls: "):
+            return model.replace(self.changes) if self.changes else model
 
     def shortfall(self, defect: str | None) -> float:
-        known = dict(self.shortfalls)
+        known = self.limits.shortfalls() if self.limits else {}
         return known.get(defect, known.get(None, 0.0))
+
+    def stamped(self, policy: Policy) -> Policy:
+        """A policy that was found for this component, with the walls that its thresholds need."""
+        return policy.replace(walls=self.limits)
+
+    def locations(self, model: Model) -> list[str]:
+        """The places that are gauged, as against defects that are found, in the table's order."""
+        walls, rows = {wall.defect for wall in self.walls}, dict[str, int]()
+        for survey in self.surveys:
+            gauge = not getattr(model.inspection, survey.device).can_miss
+            for name, _, row in survey.findings:
+                if gauge or name in walls:
+                    rows[name] = min(row, rows.get(name, row))
+        return sorted(rows, key=rows.__getitem__)
+
+    def walls_since_new(self, defect: str | None) -> list[Wall]:
+        born = self.born_of(defect)
+        own = (wall for wall in self.walls if wall.defect == defect)
+        return [wall for wall in own if wall.time > born or wall.time == born == 0]
 
     def born_of(self, defect: str | None) -> float:
         return max([self.born, *(time for time, name in self.replaced if name == defect)])
@@ -92,7 +114,7 @@ class History:
             (*survey[:2], tuple(finding[:2] for finding in survey.findings), survey.at_shock)
             for survey in self.surveys
         )
-        located = [self.replaced, self.shortfalls] * bool(self.replaced or self.shortfalls)
+        located = [self.replaced, self.walls] if self.replaced or self.walls else []
         return [surveys, self.repairs, self.lists_shocks, self.clock, *located]
 
     @property
@@ -136,11 +158,14 @@ class History:
         before = self.until(math.nextafter(end, 0))
         born, own = before.born_of(name), self.until(end).surveys
         surveys = _with_findings(own, lambda _, defect: defect == name)
-        return replace(before, surveys=surveys, repairs=(born,) * bool(born), replaced=())
+        walls = tuple(wall for wall in self.until(end).walls if wall.defect == name)
+        repairs = (born,) * bool(born)
+        return replace(before, surveys=surveys, repairs=repairs, replaced=(), walls=walls)
 
-    def minor(self, model: Model) -> MinorRepair | None:
-        """The last repair, if that was a minor one."""
-        name = dict(self.minors).get(self.born) if self.repairs else None
+    def minor(self, model: Model, defect: str | None = None) -> MinorRepair | None:
+        """The last repair of the whole or of this defect, if that was a minor one."""
+        born = self.born_of(defect)
+        name = dict(self.minors).get(born) if self.repairs or born else None
         return next((each for each in model.minor_repairs or () if each.name == name), None)
 
     def defects(self, model: Model) -> Defects:
@@ -153,6 +178,12 @@ class History:
             for name in ("surveys", "walls", "replaced")
         }
         return replace(self, repairs=tuple(t for t in self.repairs if t <= time), **timed)
+
+    def before(self, time: float, span: float) -> "History":
+        """What led up to a survey at this time, which may have taken `span`."""
+        known = self.until(time)
+        own = [survey.time for survey in known.surveys if survey.time >= time - span]
+        return known.until(math.nextafter(min([time, *own]), -1))
 
     def repaired(self, time: float, minor: MinorRepair | None) -> "History":
         minors = self.minors if minor is None else (*self.minors, (time, minor.name))

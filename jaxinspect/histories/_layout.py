@@ -1,9 +1,8 @@
 """Which column of a history holds what."""
 
-import warnings
 from typing import Any, TypedDict
 
-from jaxinspect.support import shown
+from jaxinspect.support import InputError, shown
 from jaxinspect.tables import (
     Columns,
     Role,
@@ -107,10 +106,11 @@ class Layout:
             return None
         if nominal in (0, "0") or (nominal is None and not columns.candidates(roles.NOMINAL)):
             if not timed:
-                warnings.warn(
-                    f"{table.name}: the column {shown(table.headers[column])} is not used, since "
-                    "no wall when new goes with it. Add a column 'nominal'.",
-                    stacklevel=2,
+                header = shown(table.headers[column])
+                raise InputError(
+                    f"{table.name}: the column {header} holds minimum walls, which need the wall "
+                    "when new. Add a column 'nominal' or, to go by the model's critical size, give "
+                    f"--ignore {header}."
                 )
             return None
         if timed:

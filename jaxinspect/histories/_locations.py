@@ -5,21 +5,27 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from jaxinspect.histories._history import History, Wall
-from jaxinspect.model import Model, median, most_of
+from jaxinspect.histories._surveys import survey_span
+from jaxinspect.model import Model, fewest_of, median
 from jaxinspect.simulation import rules
 from jaxinspect.support import Summary, figure, figure_or_dash, headed, per, shown, with_unit
+
+# The standard errors by which readings must put the starting wall over the nominal one.
+_CLEARLY = 3
 
 
 class Location(NamedTuple):
     """A place as last gauged, or as new if it was replaced since. What is not known is None.
 
-    The `remaining_life` is None too if no wall is being lost, and negative under the `minimum`.
+    `initial` is the wall from which the long-term rate counts. The `remaining_life` is None too if
+    no wall is being lost, and negative under the `minimum`.
     """
 
     time: float
     thickness: float
     nominal: float
     minimum: float | None
+    initial: float
     long_term_rate: float | None
     short_term_rate: float | None
     remaining_life: float | None
@@ -36,22 +42,6 @@ class Thicknesses(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         locations = {name: each._asdict() for name, each in self.locations.items()}
         return self._asdict() | {"locations": locations, "below_minimum": [*self.below_minimum]}
-
-
-def allowances(model: Model, walls: list[Wall]) -> tuple[float | None, tuple]:
-    """The most that any location may lose, and how much less each may, by its last minimum."""
-    own: dict[str | None, float] = {
-        wall.defect: round(wall.nominal - wall.minimum, 12)
-        for wall in walls
-        if wall.minimum is not None
-    }
-    if not own or model.failure is None:
-        return None, ()
-    if len(own) < max(most_of(model.defects), len({wall.defect for wall in walls})):
-        own[None] = float(median(model.failure.critical_size))
-    most = max(own.values())
-    shortfalls = tuple((name, round(most - each, 12)) for name, each in own.items())
-    return most, shortfalls * any(amount for _, amount in shortfalls)
 
 
 def thicknesses_of(model: Model, history: History) -> Thicknesses:
@@ -90,10 +80,12 @@ def _location(model: Model, history: History, walls: list[Wall]) -> Location:
     if minimum is None and model.failure is not None:
         critical = float(median(model.failure.critical_size)) - history.shortfall(last.defect)
         minimum = round(last.nominal - critical, 12)
-    since = [wall for wall in walls if wall.time > born or wall.time == born == 0]
-    if not since:
-        return Location(born, last.nominal, last.nominal, minimum, None, None, None)
-    long = (last.nominal - last.thickness) / (last.time - born) if last.time > born else None
+    if not (since := history.walls_since_new(last.defect)):
+        return Location(born, last.nominal, last.nominal, minimum, last.nominal, None, None, None)
+    initial = _initial_wall(model, since, born)
+    # One reading says nothing of a rate if it is all that is known of the starting wall.
+    told = last.time > since[0].time or initial != last.thickness
+    long = (initial - last.thickness) / (last.time - born) if told else None
     before = next((wall for wall in since[::-1] if wall.time < last.time), None)
     short = before and (before.thickness - last.thickness) / (last.time - before.time)
     life = None
@@ -101,7 +93,28 @@ def _location(model: Model, history: History, walls: list[Wall]) -> Location:
         life = float(rules.remaining_life(last.thickness - minimum, long or 0, short or 0))
     elif minimum is not None and last.thickness < minimum:
         life = 0.0
-    return Location(last.time, last.thickness, last.nominal, minimum, long, short, life)
+    return Location(last.time, last.thickness, last.nominal, minimum, initial, long, short, life)
+
+
+def has_baseline(model: Model, since: list[Wall], born: float) -> bool:
+    """Whether the first of a piece's readings was taken when it was new."""
+    return since[0].time - born <= survey_span(model)
+
+
+def _initial_wall(model: Model, since: list[Wall], born: float) -> float:
+    """The nominal wall, unless it was gauged when new or its readings show that it was thicker.
+
+    The line through the first reading and the last is then followed back to its start.
+    """
+    first, last = since[0], since[-1]
+    if has_baseline(model, since, born):
+        return first.thickness
+    back = (first.time - born) / (last.time - first.time) if last.time > first.time else 0.0
+    start = first.thickness + back * max(first.thickness - last.thickness, 0)
+    device = getattr(model.inspection, model.schedule.regular)
+    error = device.error_at(last.nominal - last.thickness) * math.hypot(1 + back, back)
+    thicker = first.thickness > last.nominal or start - last.nominal > _CLEARLY * error
+    return round(start, 12) if thicker else last.nominal
 
 
 def place_name(name: str | None) -> str:
@@ -111,10 +124,28 @@ def place_name(name: str | None) -> str:
 def minimum_statements(model: Model, found: Thicknesses) -> list[str]:
     """One for each location that was measured under its minimum."""
     return [
-        f"{place_name(name)} is under its minimum: {figure(each.thickness, 4)} against "
-        f"{with_unit(figure(each.minimum or 0, 4), model.units.size)}."
+        minimum_statement(model, name, each.thickness, each.minimum or 0)
         for name in found.below_minimum
         for each in [found.locations[name]]
+    ]
+
+
+def minimum_statement(model: Model, name: str, thickness: float, minimum: float) -> str:
+    return (
+        f"{place_name(name)} is under its minimum: {figure(thickness, 4)} against "
+        f"{with_unit(figure(minimum, 4), model.units.size)}."
+    )
+
+
+def unmeasured_statements(model: Model, history: History) -> list[str]:
+    """What the model adds to the locations that the records name."""
+    named = len(history.locations(model))
+    if not named or (more := fewest_of(history.defects(model)) - named) <= 0:
+        return []
+    return [
+        f"The records name {named} location{'s' * (named > 1)}, and the model's defects.count adds "
+        f"{more} that nobody has measured. The figures count {'them' if more > 1 else 'it'} too; "
+        "to go by the records alone, leave that key out."
     ]
 
 
@@ -150,10 +181,10 @@ def shortfall_statements(model: Model, history: History) -> list[str]:
     """How to apply a policy where locations may lose unequal amounts."""
     added = [
         f"{with_unit(figure(amount, 4), model.units.size)} at {shown(name)}"
-        for name, amount in history.shortfalls
+        for name, amount in (history.limits.shortfalls() if history.limits else {}).items()
         if name is not None and amount
     ]
     return [
         f"Some locations have less wall to lose than others. Before applying a rule to the losses, "
-        f"add {', '.join(added)}."
+        f"add {', '.join(added)}. `decide` does that itself."
     ] * bool(added)

@@ -14,17 +14,19 @@ import numpy as np
 from jaxinspect.histories._likelihood import IMPOSSIBLE, Observation
 from jaxinspect.histories._moves import Mover, log_sum, systematic
 from jaxinspect.histories._propagation import PASSES, Leg, Passage, travel
-from jaxinspect.model import PACE_TRAITS, is_steady
+from jaxinspect.histories._tracks import StartingWall
+from jaxinspect.model import PACE_TRAITS, TINY, is_steady
 from jaxinspect.simulation import Dynamics, Flaws, Population, failure_time, loadings, new_flaws
+from jaxinspect.support import LEAST_RISK
 
 # Moves that hold the first of these fixed can still change the last: see `Mover`.
-_TRAITS = (*PACE_TRAITS[::-1], "size", "delay", "critical")
+_TRAITS = (*PACE_TRAITS[::-1], "size", "delay", "excess", "critical")
 # The share of the particles that each degree of tempering leaves effective.
 _EFFECTIVE, _MOST_DEGREES = 0.5, 60
 # Moves go on until about this share of the particles has not moved.
 _UNMOVED, _MOST_SWEEPS = 0.15, 8
 # Each level of the tail keeps this share of the last one, down to `LEAST_CHANCE`.
-_KEPT, _TAIL_PARTICLES, LEAST_CHANCE = 0.25, 768, 1e-10
+_KEPT, _TAIL_PARTICLES, LEAST_CHANCE = 0.25, 768, LEAST_RISK / 30
 # A tail under this share of another defect's is followed with so few particles.
 _MINOR, _FEW_PARTICLES = 0.02, 32
 # Failures nearer than this share of the remaining time need no finer levels.
@@ -64,6 +66,7 @@ class ParticleFilter:
         dynamics: Dynamics,
         population: Population,
         born: float,
+        wall: StartingWall | None,
         shape: tuple[int, int],
         random: np.random.Generator,
         lasting: dict[str, np.ndarray],
@@ -74,6 +77,7 @@ class ParticleFilter:
             born,
             random,
         )
+        self._wall = wall
         # A trait's score is normal in each island, about a mean that the lasting score sets.
         keys = {trait: population.key if trait == "size" else trait for trait in _TRAITS}
         loads = {trait: loadings(dynamics, key) for trait, key in keys.items()}
@@ -110,6 +114,8 @@ class ParticleFilter:
             return values
 
         new_flaws(self._dynamics, self._size, np.ones(2, bool), 0.0, note)
+        if self._wall is not None:
+            note("excess", self._wall)
         return [name for name in _TRAITS if name in names]
 
     def _new(self, traits: np.ndarray) -> Flaws:
@@ -119,7 +125,16 @@ class ParticleFilter:
             return quantity.at(self._means[name]) + np.zeros(traits.shape[1:])
 
         present = np.ones(traits.shape[1:], bool)
-        return new_flaws(self._dynamics, self._size, present, self._born, draw)
+        if self._wall is None:
+            return new_flaws(self._dynamics, self._size, present, self._born, draw)
+        excess = draw("excess", self._wall)
+
+        def thicker(name: str, quantity: Any) -> Any:
+            value = draw(name, quantity)
+            return np.maximum(value + excess, TINY) if name == "critical" else value
+
+        flaws = new_flaws(self._dynamics, self._size, present, self._born, thicker)
+        return flaws._replace(excess=excess)
 
     def observe(self, leg: Leg, observation: Observation | None, shares: np.ndarray) -> None:
         """Go through one more leg, to a finding or none. `shares` weigh the islands."""
@@ -148,15 +163,17 @@ class ParticleFilter:
         """A density times this is somewhat more than the chance of a reading as far out."""
         if observation is None or not observation.measured:
             return 1.0
-        sizes = self._particles.flaws.sizes[:, :64]
+        sizes, critical = _from_nominal(jax.tree.map(lambda x: x[:, :64], self._particles.flaws))
         weights = np.exp(self._log_weights[:, :64]) * shares[:, None]
         if observation.gap or observation.failed is False:
             # A pile of failed defects has no width.
-            weights *= sizes != self._particles.flaws.critical[:, :64]
+            weights *= sizes != critical
         low, middle, high = np.quantile(
             sizes, [0.25, 0.5, 0.75], weights=weights + 1e-300, method="inverted_cdf"
         )
-        return max(abs(observation.value - middle), high - low, observation.noise)
+        return max(
+            abs(observation.value - observation.lift - middle), high - low, observation.noise
+        )
 
     def _arrived(self, particles: _Particles, before: Flaws, passage: Passage) -> _Particles:
         return particles._replace(
@@ -172,7 +189,7 @@ class ParticleFilter:
         fit = (
             np.zeros_like(flaws.sizes)
             if observation is None
-            else observation.log_likelihood(flaws.sizes, flaws.critical)
+            else observation.log_likelihood(*_from_nominal(flaws))
         )
         if hazard is not None:
             fit = np.maximum(fit - hazard[2] * passage.exposure, IMPOSSIBLE)
@@ -336,6 +353,14 @@ class ParticleFilter:
         if flaws.critical is None:
             return np.zeros_like(flaws.sizes)
         return flaws.sizes / flaws.critical if law is None else -failure_time(flaws)
+
+
+def _from_nominal(flaws: Flaws) -> tuple[np.ndarray, Any]:
+    """The sizes and the critical sizes as records have them, which count from the nominal wall."""
+    if flaws.excess is None:
+        return flaws.sizes, flaws.critical
+    critical = None if flaws.critical is None else flaws.critical - flaws.excess
+    return flaws.sizes - flaws.excess, critical
 
 
 def _drift(traits: np.ndarray, centres: np.ndarray, shares: np.ndarray) -> np.ndarray:

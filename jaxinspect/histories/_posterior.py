@@ -17,12 +17,11 @@ from jaxinspect.histories._likelihood import IMPOSSIBLE
 from jaxinspect.histories._moves import log_sum, systematic
 from jaxinspect.histories._particles import ParticleFilter, Sample
 from jaxinspect.histories._propagation import PASSES, Leg, random_shocks
-from jaxinspect.histories._tracks import Cases, Track, tracks_of
+from jaxinspect.histories._tracks import Cases, StartingWall, Track, tracks_of
 from jaxinspect.model import Fixed, Model, holding, is_steady
-from jaxinspect.simulation import Dynamics, Population, dynamics_of, scales_of
+from jaxinspect.simulation import REPLICATES, Dynamics, Population, dynamics_of, scales_of
 from jaxinspect.support import InputError
 
-REPLICATES = 16
 # Particles times the costs of all findings: a few seconds' work. Then an island's sizes.
 _WORK, _PARTICLES = 2_000_000, (256, 32_768)
 # What moving jumps costs, against moving traits alone.
@@ -32,6 +31,8 @@ _FOR_EACH_DEFECT, _ISLANDS = 8, (16, 512)
 # With lasting draws: an island's particles, a replicate's islands, and those of a pilot run, of
 # which there are up to so many.
 _IN_A_GUESS, _GUESSES, _PILOT_GUESSES, _MOST_PILOTS = 64, (32, 256), 8, 6
+# The factor on the particles of a sample that is drawn again.
+_MORE_EFFORT = 4
 _MOST_FINDINGS, _MOST_SURVEYS, _MOST_SHOCKS = 5000, 200, 2000
 # How often a history that the model did produce may be called implausible.
 _FALSE_ALARMS = 1e-3
@@ -58,6 +59,9 @@ class Posterior(NamedTuple):
     doubts: list[Doubt]
     poor: bool
     lasting: dict[str, np.ndarray] | None  # by key, each island's score
+    # For a system's member: the most draws to keep, and the share spread evenly over the islands.
+    most_draws: float = np.inf
+    even_share: float = 0.0
 
     @property
     def now(self) -> float:
@@ -81,8 +85,8 @@ class _Cycle(NamedTuple):
     stops: np.ndarray
     listed: int
     unknown_shocks: float
-    # For each track: its own dynamics, population and time of birth.
-    origins: list[tuple[Dynamics, Population, float]]
+    # For each track: its own dynamics, population, time of birth and starting wall.
+    origins: list[tuple[Dynamics, Population, float, StartingWall | None]]
 
 
 class _Run(NamedTuple):
@@ -107,7 +111,28 @@ def posterior_of(
     """`now` is in the model's time, and not before the history's end.
 
     Unless it is `sampled`, it has only the islands, which take far less time than the defects.
+    A poor sample is drawn again with more particles, and then refused. Where findings are
+    implausible no sample can be good, and the component is under review in any case.
     """
+    for each in (effort, max(_MORE_EFFORT * effort, 1)):
+        found = _sampled(model, history, now, random, each, sampled)
+        if found.doubts or not found.poor:
+            return found
+    raise InputError(
+        f"{history.source}: independent runs of the sampler disagree on these findings, so no "
+        "figure can be given. Give the gauge a sizing_error that covers its rounding, mark the "
+        "shocks in a column 'shock', or thin out the surveys."
+    )
+
+
+def _sampled(
+    model: Model,
+    history: History,
+    now: float,
+    random: np.random.Generator,
+    effort: float,
+    sampled: bool,
+) -> Posterior:
     dynamics = dynamics_of(model, np.float64)
     if passes_unseen(model, history):
         dynamics = dynamics._replace(failure=replace(dynamics.failure, action=PASSES))
@@ -140,16 +165,13 @@ def passes_unseen(model: Model, history: History) -> bool:
     """A wall can be under its minimum and hold, so that it has served says nothing of that."""
     critical = model.failure and model.failure.critical_size
     beyond = (wall.nominal - wall.thickness >= critical for wall in history.walls)
-    return history.critical is not None or (isinstance(critical, float) and any(beyond))
+    return history.limits is not None or (isinstance(critical, float) and any(beyond))
 
 
 def reweighed(posterior: Posterior, levels: np.ndarray) -> Posterior:
     """With further evidence on the lasting draws: its log likelihood in each island."""
     shares = _by_replicate(np.log(posterior.shares.ravel() + 1e-300) + levels)
-    return posterior._replace(
-        shares=shares.reshape(REPLICATES, -1) * REPLICATES,
-        poor=posterior.poor or _is_poor([], shares),
-    )
+    return posterior._replace(shares=shares.reshape(REPLICATES, -1) * REPLICATES)
 
 
 def _cycle(model: Model, dynamics: Dynamics, history: History, end: float) -> _Cycle:
@@ -159,16 +181,21 @@ def _cycle(model: Model, dynamics: Dynamics, history: History, end: float) -> _C
     listed = len(history.current) if history.lists_shocks else 0
     unknown = 0 if dynamics.shocks is None else (stops[-1] - stops[listed]) / dynamics.shocks.gap
     _check_size(history, len(tracks), unknown)
-    population = dynamics.repaired if history.repairs else dynamics.initial
-    if (minor := history.minor(model)) is not None:
-        population = dynamics.minors[model.minor_repairs.index(minor)].population or population
+    names = {track.name for track in tracks}
+    # A defect with no name may be at any location that has none, so it gets the thinnest.
+    free = [None, *(wall.defect for wall in history.walls if wall.defect not in names)]
 
-    def origin(track: Track) -> tuple[Dynamics, Population, float]:
+    def origin(track: Track) -> tuple[Dynamics, Population, float, StartingWall | None]:
         born, own = history.born_of(track.name), dynamics
-        if shortfall := history.shortfall(track.name) / float(scales_of(model).size):
-            critical = holding(Fixed, value=dynamics.failure.critical.at(0.0) - shortfall)
-            own = dynamics._replace(failure=replace(dynamics.failure, critical=critical))
-        return own, dynamics.repaired if born > history.born else population, born / model.horizon
+        shortfall = max(map(history.shortfall, free if track.name is None else [track.name]))
+        if shortfall:
+            critical = dynamics.failure.critical.at(0.0) - shortfall / float(scales_of(model).size)
+            failure = replace(dynamics.failure, critical=holding(Fixed, value=critical))
+            own = dynamics._replace(failure=failure)
+        population = dynamics.repaired if history.repairs or born else dynamics.initial
+        if (minor := history.minor(model, track.name)) is not None:
+            population = dynamics.minors[model.minor_repairs.index(minor)].population or population
+        return own, population, born / model.horizon, track.wall
 
     return _Cycle(history, tracks, cases, stops, listed, unknown, list(map(origin, tracks)))
 

@@ -10,7 +10,7 @@ from jaxinspect.histories._particles import Sample
 from jaxinspect.histories._posterior import Posterior
 from jaxinspect.histories._propagation import Leg, random_shocks, travel
 from jaxinspect.model import TINY, is_steady
-from jaxinspect.simulation import Dynamics, failure_time, rules, size_at
+from jaxinspect.simulation import Dynamics, Flaws, failure_time, rules, size_at
 
 # The ends and the middle of a 95% interval.
 QUANTILES = (0.025, 0.5, 0.975)
@@ -83,8 +83,19 @@ def quantiles_of(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return np.quantile(values, QUANTILES, weights=weight, method="inverted_cdf")
 
 
+def largest_of(sizes: np.ndarray, flaws: Flaws, starts: np.ndarray) -> np.ndarray:
+    """A wall's loss is from the starting wall on record, which is `starts` over the nominal one."""
+    if flaws.excess is None:
+        return sizes.max(axis=0)
+    return np.maximum(sizes + (starts - flaws.excess) * flaws.present, 0).max(axis=0)
+
+
 def band_of(
-    posterior: Posterior, components: Components, last: float, random: np.random.Generator
+    posterior: Posterior,
+    components: Components,
+    starts: np.ndarray,
+    last: float,
+    random: np.random.Generator,
 ) -> np.ndarray:
     """Rows of times, from the last renewal to `last`, and of the largest size's quantiles.
 
@@ -108,6 +119,5 @@ def band_of(
             flaws = travel(dynamics, flaws, Leg(times[-1], end, shocks), random).flaws
             sizes.append(flaws.sizes)
             times.append(end)
-    return np.vstack(
-        [times, np.transpose([quantiles_of(s.max(0), components.weight) for s in sizes])]
-    )
+    largest = (largest_of(each, flaws, starts) for each in sizes)
+    return np.vstack([times, np.transpose([quantiles_of(s, components.weight) for s in largest])])

@@ -1,5 +1,6 @@
 """A table of findings as the history of one component, or of each component of a fleet."""
 
+import math
 import re
 import warnings
 from collections import defaultdict
@@ -10,7 +11,7 @@ import numpy as np
 
 from jaxinspect.histories._history import Finding, History, Survey, Wall
 from jaxinspect.histories._layout import Layout
-from jaxinspect.histories._locations import allowances
+from jaxinspect.histories._surveys import Row, in_surveys, renewals
 from jaxinspect.model import (
     ACTION_WORDS,
     DEVICES,
@@ -43,6 +44,8 @@ from jaxinspect.tables import (
 _TURNS = {name: turn for turn, name in enumerate(DEVICES)}
 # No error of sizing takes a reading so many standard deviations under 0.
 _MOST_UNDER = 6
+# One nominal wall may be rounded in two ways, as 8.18 and 8.2 are.
+_NOMINAL_ROUNDING = 0.01
 _DEVICE_KINDS = {"found": "is hit/miss", "size": "measures size", "signal": "gives signals"}
 
 # Where a date of entry into service was given, and the date.
@@ -95,8 +98,9 @@ class HistoryTable:
             if combined(places, np.nan_to_num(self._minimum)).max() > places.max():
                 header = shown(self._table.headers[at.minimum])
                 warnings.warn(
-                    f"{self.name}: {header} changes in time, and its last value is taken as the "
-                    f"least wall allowed. If it is a reading, give --thickness {header}.",
+                    f"{self.name}: {header} changes in time, and each value is taken as the "
+                    f"least wall allowed from then on. If it is a reading, give "
+                    f"--thickness {header}.",
                     stacklevel=2,
                 )
         for column in (at.entry, at.repaired_on):
@@ -151,52 +155,30 @@ class HistoryTable:
         )
         unit = None if self._at.size is None else self._table.unit(self._at.size)
         scale = self._scale(unit, model, "size")
-        findings: dict[tuple[float, str], dict[str, Finding]] = defaultdict(dict)
-        shocks, blanks, repairs = set(), [], dict[float, str | None]()
-        walls, mends = [], defaultdict[float, dict[str, int]](dict)
-        for index, time in zip(indices, _on_listed(model, times, clock).tolist(), strict=True):
-            device, row = self._device_of(model, index), self._table.row_numbers[index]
-            value = self._value(model, device, index, scale)
-            repaired, minor = self._repair_of(model, index)
-            if repaired:
-                mends[time][self._defect_of(index)] = index
-            if value is not None and np.isfinite(self._sizes[1][index] + self._nominal[index]):
-                walls.append(self._wall(index, time, scale))
-            if repaired and repairs.setdefault(time, minor) != minor:
-                raise self._table.error(
-                    index,
-                    self._at.action or 0,
-                    "names another repair than an earlier row of the same time. A repair renews "
-                    "the whole component: name the one that was the more thorough.",
-                )
-            if value is None:
-                blanks += [row] * (not repaired and np.isnan(self._repaired_on[index]).item())
-                continue
-            finding = Finding(self._defect_of(index), value, row)
-            earlier = findings[time, device].setdefault(finding.defect, finding)
-            if earlier.value != value:
-                whose = shown(finding.defect) if finding.defect else "the one defect"
-                raise InputError(
-                    f"{self.name}: row {row}: gives {whose} another finding than row "
-                    f"{earlier.row} does at the same time. Keep one, or give each defect its own "
-                    "name in a column 'defect'."
-                )
-            if self._shocks[index] == 1:
-                shocks.add(time)
+        rows = [
+            self._row(model, index, time, scale)
+            for index, time in zip(indices, _on_listed(model, times, clock).tolist(), strict=True)
+        ]
+        blanks = [
+            self._table.row_numbers[row.place]
+            for row in rows
+            if row.value is None and not row.mend and np.isnan(self._repaired_on[row.place])
+        ]
+        rows = [row for row in rows if row.value is not None or row.mend]
         if mended := [index for index in indices if not np.isnan(self._repaired_on[index])]:
             found = self._repaired_on, self._at.repaired_on or 0
             dates = self._service_times(model, indices, entered, *found, mended)[0]
             for index, time in zip(mended, _on_listed(model, dates, clock).tolist(), strict=True):
-                mends[time][self._defect_of(index)], repairs[time] = index, repairs.get(time)
+                name, mend = self._defect_of(index), self._mend_of(index)
+                rows.append(Row(time, index, name, "", None, None, mend, None, False))
                 if time > times.max():
                     self._doubt(
                         f"row {self._table.row_numbers[index]}: its repair is dated after the last "
                         "finding, and is taken as done. If it is only planned, empty the cell."
                     )
-        replaced = self._replaced(model, mends, findings)
-        for time in {time for time, _ in replaced}:
-            del repairs[time]
-        self._doubt_methods(model, indices)
+        rows = in_surveys(model, rows)
+        findings, shocks = self._findings(rows), {r.time for r in rows if r.at_shock}
+        self._check_methods(model, indices)
         if blanks and not findings:
             output = getattr(model.inspection, model.schedule.regular).output
             raise InputError(
@@ -214,13 +196,75 @@ class HistoryTable:
                 f"{self.name}: row {row}: marks a shock, but the model has no [shocks]. Add them, "
                 "or remove the column."
             )
-        minors = tuple(sorted((time, name) for time, name in repairs.items() if name))
-        listed = self._at.shock is not None
-        walls.sort(key=lambda wall: wall.time)
-        return History(
-            *(self.name, surveys, tuple(sorted(repairs)), listed, clock, minors),
-            *(self.reading, self._options, tuple(walls), replaced, *allowances(model, walls)),
+        repairs, replaced = renewals(model, rows)
+        walls = tuple(row.wall._replace(time=row.time) for row in rows if row.wall)
+        history = History(
+            *(self.name, surveys, tuple(repairs), self._at.shock is not None, clock),
+            *(self._minors(rows), self.reading, self._options, walls, tuple(replaced)),
         )
+        self._check_nominals(history, rows)
+        return history
+
+    def _row(self, model: Model, index: int, time: float, scale: float) -> Row:
+        device = self._device_of(model, index)
+        value = self._value(model, device, index, scale)
+        repaired, minor = self._repair_of(model, index)
+        gauged = value not in (None, NOTHING) and self._is_wall(index)
+        return Row(
+            *(time, index, self._defect_of(index), device, value),
+            wall=self._wall(index, time, scale) if gauged else None,
+            mend=self._mend_of(index) if repaired else None,
+            minor=minor,
+            at_shock=value is not None and bool(self._shocks[index] == 1),
+        )
+
+    def _findings(self, rows: list[Row]) -> dict[tuple[float, str], dict[str, Finding]]:
+        """By time and device, and then by defect."""
+        findings: dict[tuple[float, str], dict[str, Finding]] = defaultdict(dict)
+        for time, index, defect, device, value, *_ in sorted(rows, key=lambda row: row.place):
+            if value is None:
+                continue
+            row = self._table.row_numbers[index]
+            earlier = findings[time, device].setdefault(defect, Finding(defect, value, row))
+            if earlier.value != value:
+                raise InputError(
+                    f"{self.name}: row {row}: gives {shown(defect) if defect else 'the one defect'}"
+                    f" another finding than row {earlier.row} does at the same time. Keep one, or "
+                    "give each defect its own name in a column 'defect'."
+                )
+        return findings
+
+    def _minors(self, rows: list[Row]) -> tuple[tuple[float, str], ...]:
+        kinds: dict[float, str | None] = {}
+        # A row with no device stands for a cell of the repairs' dates, which names no kind.
+        for row in (row for row in rows if row.mend and row.device):
+            if kinds.setdefault(row.time, row.minor) != row.minor:
+                raise self._table.error(
+                    row.place,
+                    self._at.action or 0,
+                    "names another repair than an earlier row of the same time. The repairs of one "
+                    "time are of one kind: name the one that was the more thorough.",
+                )
+        return tuple((time, name) for time, name in kinds.items() if name)
+
+    def _check_nominals(self, history: History, rows: list[Row]) -> None:
+        """Losses from two nominal walls cannot be compared."""
+        latest: dict[str, Wall] = {}
+        for row, wall in zip((row for row in rows if row.wall), history.walls, strict=True):
+            before, latest[wall.defect] = latest.get(wall.defect, wall), wall
+            if math.isclose(before.nominal, wall.nominal, rel_tol=_NOMINAL_ROUNDING):
+                continue
+            own = (time for time, name in history.replaced if name == wall.defect)
+            if not any(before.time <= time < wall.time for time in (*history.repairs, *own)):
+                raise InputError(
+                    f"{self.name}: row {self._table.row_numbers[row.place]}: the nominal wall "
+                    f"changes from {before.nominal:g} to {wall.nominal:g}, with no renewal before "
+                    "it. If the piece is new, add a row with its date and the action 'replaced'; "
+                    "otherwise give all its rows one nominal wall."
+                )
+
+    def _is_wall(self, index: int) -> bool:
+        return bool(np.isfinite(self._sizes[1][index] + self._nominal[index]))
 
     def _wall(self, index: int, time: float, scale: float) -> Wall:
         nominal, lost, minimum = self._nominal[index], self._sizes[1][index], self._minimum[index]
@@ -233,53 +277,31 @@ class HistoryTable:
             None if np.isnan(minimum) else values[2],
         )
 
-    def _replaced(
-        self, model: Model, mends: dict[float, dict[str, int]], findings: Any
-    ) -> tuple[tuple[float, str], ...]:
-        """A gauge's locations that were renewed alone, and when. Any other repair renews all."""
-        if getattr(model.inspection, model.schedule.regular).can_miss:
-            return ()
-        found, names = [], {name for own in findings.values() for name in own}
-        # The model may hold more locations than the table names.
-        every = any(model.defects.count[: len(names) + 1])
-        for time, rows in sorted(mends.items()):
-            if "" in rows or (every and set(rows) >= names):
-                continue
-            gauged = {name for (at, _), own in findings.items() if at == time for name in own}
-            if all(map(self._says_replaced, rows.values())):
-                found += [(time, name) for name in rows]
-            elif others := gauged - set(rows):
-                name, index = next(iter(rows.items()))
-                self._doubt(
-                    f"row {self._table.row_numbers[index]}: the repair of {shown(name)} renews the "
-                    f"whole component, {shown(min(others))} too, whose row has none. If only "
-                    f"{shown(name)} is new, write 'replaced' there."
-                )
-        return tuple(found)
-
-    def _says_replaced(self, index: int) -> bool:
-        """In its cell, or in the header over a yes or a date."""
+    def _mend_of(self, index: int) -> str:
+        """A row may say "replaced" in its cell, or in the header over a yes or a date."""
         column, text = self._at.action, label(self._text(index, self._at.action))
         if column is None or self._table.is_missing(index, column):
             column, text = self._at.repaired_on or 0, "yes"
-        return "replace" in (label(self._table.headers[column]) if text in FLAGS else text)
+        said = label(self._table.headers[column]) if text in FLAGS else text
+        return "replaced" if "replace" in said else "repair"
 
     def _doubt(self, text: str) -> None:
         """A warning that the page repeats."""
         warnings.warn(f"{self.name}: {text}", stacklevel=2)
         self.reading["doubts"] += [text] * (text not in self.reading["doubts"])
 
-    def _doubt_methods(self, model: Model, indices: list[int]) -> None:
+    def _check_methods(self, model: Model, indices: list[int]) -> None:
         if (column := self._at.method) is None:
             return
         rows = (index for index in indices if not self._table.is_missing(index, column))
         methods = {label(text := self._text(index, column)): text for index in rows}
         if len(methods) > 1 and set(methods) - set(map(label, named_devices(model.inspection))):
             header, listed = shown(self._table.headers[column]), sorted(methods.values())[:6]
-            self._doubt(
-                f"the column {header} names several methods ({', '.join(listed)}), and each gets "
-                f"the credit of the model's {model.schedule.regular} device. Give each its own "
-                f"[inspection.NAME] in the model; or, if they are alike, give --ignore {header}."
+            raise InputError(
+                f"{self.name}: the column {header} names several methods ({', '.join(listed)}), "
+                f"and each would get the credit of the model's {model.schedule.regular} device. "
+                "Give each its own [inspection.NAME] in the model; or, if they are alike, give "
+                f"--ignore {header}."
             )
 
     def _repair_of(self, model: Model, index: int) -> tuple[bool, str | None]:
@@ -452,14 +474,17 @@ class HistoryTable:
         if low < high and not faint:
             problem = "is a bound or a band. Write the value measured, or nd if nothing was found."
             raise error(index, column, problem)
+        walls = self._at.sizes is not None and self._at.sizes.walls
+        # A wall may well be thicker than its nominal one, and is measured all the same.
+        if walls and self._is_wall(index) and (high > 0 or gauge or found != 0):
+            if found == 0 and not gauge:
+                raise error(index, column, "contradicts what the row says was found. Correct one.")
+            return high * scale
         if NOTHING < high * scale < -_MOST_UNDER * (device.sizing_error or 0):
             header = shown(self._table.headers[column])
-            # A wall may well be thicker than its nominal one.
-            walls = self._at.sizes is not None and self._at.sizes.walls
             turn = f" If losses are written as negative, give --thickness {header} --nominal 0."
-            if not (walls and device.sizing_error):
-                problem = f"gives a {output} under 0, which the device cannot. Mend it."
-                raise error(index, column, problem + turn * (output == "size" and not walls))
+            problem = f"gives a {output} under 0, which the device cannot. Mend it."
+            raise error(index, column, problem + turn * (output == "size" and not walls))
         value = NOTHING if faint or high <= 0 else high * (scale if output == "size" else 1)
         if not gauge and found == (value == NOTHING):
             raise error(index, column, "contradicts what the row says was found. Correct one.")

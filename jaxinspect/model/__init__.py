@@ -10,6 +10,7 @@ from jaxinspect.model._component import (
     expected_events,
     format_of,
     has_lasting_draws,
+    hides_failures,
     is_steady,
     model_keys,
     planned_inspections,
@@ -88,6 +89,7 @@ from jaxinspect.model._limits import (
     LAST_MOMENT,
     LEAST_WAIT,
     MAX_DATES,
+    MAX_DEFECTS,
     MAX_EVENTS,
     MAX_FILE_BYTES,
     MAX_KNOTS,
@@ -126,6 +128,7 @@ from jaxinspect.model._policy import (
     beyond_thresholds,
     check_gaps,
     check_policy,
+    check_walls,
     dates_of,
     never_act,
     rows_of,
@@ -147,6 +150,7 @@ from jaxinspect.model._sections import (
     Schedule,
     Shocks,
     Units,
+    fewest_of,
     most_of,
     size_of,
 )
@@ -165,3 +169,4 @@ from jaxinspect.model._system import (
     roster_of,
 )
 from jaxinspect.model._wait import Wait
+from jaxinspect.model._walls import Place, Walls

@@ -232,6 +232,10 @@ def is_steady(model: Any) -> bool:
     return model.shocks is None and (model.growth is None or model.growth.steady)
 
 
+def hides_failures(model: Model) -> bool:
+    return model.failure is not None and model.failure.then == "hidden"
+
+
 def devices_used(model: Model) -> tuple[str, ...]:
     """The large device always counts, since a small inspection may call for it."""
     used = (model.schedule.regular, model.schedule.after_shock, "large")

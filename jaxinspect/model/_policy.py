@@ -1,6 +1,7 @@
 """What a policy is: thresholds, each piecewise linear in time; a memory; waits; and dates."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,7 @@ from jaxinspect.model._limits import (
 )
 from jaxinspect.model._record import Record, checked, section
 from jaxinspect.model._wait import Wait
+from jaxinspect.model._walls import checked_walls
 from jaxinspect.support import Displayed, InputError, Summary, checks, figure, shown
 
 RULES = ("stop", "repair", "escalate")
@@ -78,7 +80,8 @@ class Policy(Record, Displayed):
     previous score. `wait` replaces the calendar by a table, given as a dictionary of ``ages``,
     ``scores``, ``values`` and optionally ``until``. With `dates`, regular inspections fall on those
     times alone: on each, or on the nearest to a wait's end. `outage` stands in for `repair` between
-    the model's turnarounds. The pytree's leaves are the rows, the memory and the table's values.
+    the model's turnarounds. `walls` has the minimum walls for which a plan from thickness records
+    was made. The pytree's leaves are the rows, the memory and the table's values.
 
     >>> Policy(times=[0, 40], repair=[2, 4], escalate=[3, 6]).at(10)
     {'stop': None, 'repair': 2.5, 'escalate': 3.75}
@@ -92,6 +95,7 @@ class Policy(Record, Displayed):
     wait: Any = section(Wait, default=None)
     outage: Any = checked(_row, default=None)
     dates: Any = checked(time_list, static=True, default=None)
+    walls: Any = checked(checked_walls, static=True, default=None)
 
     def __post_init__(self) -> None:
         if checks.is_traced(self.times):
@@ -138,6 +142,8 @@ class Policy(Record, Displayed):
             values["wait"] = self.wait.to_dict()
         if self.dates is not None:
             values["dates"] = list(self.dates)
+        if self.walls is not None:
+            values["walls"] = self.walls.to_dict()
         return values
 
     @classmethod
@@ -307,6 +313,19 @@ def _check_dates(model: Model, policy: Policy) -> None:
                 f"dates holds {time:g}, which is not among the model's schedule.dates. Choose "
                 "from those, or add it there."
             )
+
+
+def check_walls(model: Model, policy: Policy) -> None:
+    """Thresholds that were set for one critical size would leave another margin under another."""
+    critical = model.failure and model.failure.critical_size
+    if policy.walls is None or checks.is_traced(critical):
+        return
+    if not isinstance(critical, float) or not math.isclose(critical, policy.walls.critical_size):
+        raise InputError(
+            "the policy's thresholds were set for thickness records whose locations may lose up "
+            f"to {policy.walls.critical_size:g}, and that is not the critical size here. Give "
+            "those records with --history or, if a minimum has changed since, plan again."
+        )
 
 
 def check_gaps(model: Model, policy: Policy, now: float = 0.0) -> None:

@@ -8,7 +8,7 @@ from jaxinspect.model._limits import MAX_FILE_BYTES
 from jaxinspect.model._policy import RULES, Policy, adapts
 from jaxinspect.support import InputError, PathLike, checks, prefixed, read_text, write_atomically
 
-FORMAT, PLAN_FORMAT = 3, 1
+FORMAT, PLAN_FORMAT = 4, 1
 # A plan holds many policies.
 _MAX_BYTES = 8 * MAX_FILE_BYTES
 _SAMPLE = '{"format": 1, "times": [0, 40], "stop": null, "repair": [2, 4], "escalate": [3, 6]}'
@@ -64,15 +64,14 @@ def policies_document(policies: Mapping[str, Policy]) -> dict[str, Any]:
 def policy_document(policy: Policy) -> dict[str, Any]:
     """In the oldest format that can hold it."""
     plain = policy.dates is None and policy.outage is None
-    return {
-        "format": (2 if adapts(policy) else 1) if plain else FORMAT,
-        **policy.replace().to_dict(),
-    }
+    version = (2 if adapts(policy) else 1) if plain else 3
+    return {"format": FORMAT if policy.walls else version, **policy.replace().to_dict()}
 
 
 def policy_from_document(values: dict[str, Any]) -> Policy:
     checks.file_format(values.get("format", FORMAT), FORMAT)
-    checks.keys(values, ("times", *RULES), ("format", "memory", "wait", "outage", "dates"))
+    optional = "format", "memory", "wait", "outage", "dates", "walls"
+    checks.keys(values, ("times", *RULES), optional)
     return Policy(**{key: value for key, value in values.items() if key != "format"})
 
 

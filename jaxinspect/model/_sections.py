@@ -32,13 +32,15 @@ def count_probabilities(name: str, values: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Defects(Record):
-    """``count[m]`` is the probability of m defects.
+    """``count[m]`` is the probability of m defects. By default there is one.
 
     Their sizes are independent: exponential of `mean_size`, or else `size`, which is a number or
     a distribution such as ``{"distribution": "lognormal", "mean": 1, "sd": 0.5}``.
     """
 
-    count: tuple[float, ...] = checked(count_probabilities, unit="1", listed=True)
+    count: tuple[float, ...] = checked(
+        count_probabilities, default=(0.0, 1.0), unit="1", listed=True
+    )
     mean_size: Numbers = checked(checks.positive, default=None, unit="size")
     size: Any = quantity(default=None, unit="size")
 
@@ -53,6 +55,10 @@ class Defects(Record):
 def most_of(defects: Defects) -> int:
     """The largest number of them that has any chance."""
     return max(count for count, chance in enumerate(defects.count) if chance > 0)
+
+
+def fewest_of(defects: Defects) -> int:
+    return min(count for count, chance in enumerate(defects.count) if chance > 0)
 
 
 def size_of(defects: Defects) -> Any:

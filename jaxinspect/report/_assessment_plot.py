@@ -62,7 +62,13 @@ def assessment(result: Assessment | SystemAssessment, ax: style.Axes | None = No
 def _findings(ax: style.Axes, result: Assessment) -> float:
     """Those with no size stand on the time axis. Gives the largest size drawn."""
     rows = result.findings
-    sized = [(row.time, row.size) for row in rows if row.size is not None]
+    # The band is of the loss from the wall that each location had, and records are from nominal.
+    excess = {name: each.initial - each.nominal for name, each in result.locations.items()}
+    sized = [
+        (row.time, max(row.size + excess.get(row.defect, 0), 0))
+        for row in rows
+        if row.size is not None
+    ]
     unsized = {row.time for row in rows if row.found and row.size is None}
     clean = {(row.time, row.inspection) for row in rows}
     clean -= {(row.time, row.inspection) for row in rows if row.found}

@@ -11,6 +11,7 @@ from jaxinspect.fleets import (
     as_of_statement,
     due_text,
     table_lines,
+    unmeasured_lines,
     workload_of,
 )
 from jaxinspect.histories import is_below_minimum
@@ -19,17 +20,19 @@ from jaxinspect.report._assumptions import assumptions, model_file
 from jaxinspect.report._template import HALF, image, render
 from jaxinspect.search import Caps
 from jaxinspect.support import (
+    LEAST_RISK,
     PathLike,
     figure,
     figure_or_dash,
     headed,
     per,
+    risk_text,
     with_unit,
     write_atomically,
 )
 
 _MOST_ROWS, _MOST_NAMED = 1000, 25
-_LEAST_RISK = 1e-10
+
 _ORDERS = {"stop": "retire", "escalate": "large inspection"}
 
 
@@ -46,7 +49,7 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
         "fleet.html",
         title=f"Fleet plan: {workload.model.name}" if workload.model.name else "Fleet plan",
         tiles=_tiles(workload, planned),
-        cautions=_cautions(workload),
+        cautions=_cautions(workload) + unmeasured_lines(fleet),
         work=_work_list(workload),
         left_out=max(len(rows) - _MOST_ROWS, 0),
         spread=image(lambda ax: _spread(ax, workload, risks), (9.0, _height(risks)))
@@ -75,9 +78,7 @@ def save_fleet_report(fleet: Fleet, path: PathLike, *, period: float | None = No
 
 
 def _risk(value: float | None) -> str:
-    if value is None:
-        return ""
-    return figure(value, 2) if value > _LEAST_RISK else "too rare to sample"
+    return "" if value is None else risk_text(value)
 
 
 def _cap(value: float | None) -> str:
@@ -117,7 +118,7 @@ def _tiles(workload: Workload, planned: int) -> list[tuple[str, str, str]]:
         ),
         (
             "Components expected to fail",
-            figure(sum(r.failure_probability or 0 for r in rows if r.policy_file), 2),
+            risk_text(sum(r.failure_probability or 0 for r in rows if r.policy_file)),
             f"of the {planned:,} with a plan, by their horizons",
         ),
     ]
@@ -234,7 +235,7 @@ def _spread(ax: style.Axes, workload: Workload, rows: list[FleetRow]) -> None:
         if not np.isnan(known).all():
             size = (6 if few else 2) * (2 if label == "cap" else 1)
             ax.plot(
-                known.clip(_LEAST_RISK), places, marker, color=colour, ms=size, mew=1.5, label=label
+                known.clip(LEAST_RISK), places, marker, color=colour, ms=size, mew=1.5, label=label
             )
     if few:
         names = [style.literal(" ".join(row.name.split())[:30]) for row in rows]

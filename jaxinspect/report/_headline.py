@@ -1,14 +1,14 @@
 """What a page opens with: the figures that a decision rests on, and what casts doubt on them."""
 
+import math
 import warnings
 
 from jaxinspect.report._period_table import period_name, period_risk
 from jaxinspect.rules import Rulebook, date_text, span_text
 from jaxinspect.scoring import Comparison, Periods, period_noun, shown_figure
-from jaxinspect.search import upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
-from jaxinspect.studies import SAVINGS, Plan, day_in, first_cautions, rivals
-from jaxinspect.support import Z_95, figure, interval, with_unit
+from jaxinspect.studies import SAVINGS, Plan, day_in, first_cautions, rivals, saving_text
+from jaxinspect.support import Z_95, figure, with_unit
 
 Tile = tuple[str, str, str]
 _ORDERS = {"repair": "Repair", "stop": "Retire", "escalate": "Large inspection"}
@@ -50,6 +50,8 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
         return f"on {date}" if date else f"at {date_text(model, time)}"
 
     when = "none due" if due is None else moment(due)
+    if plan.assessment and plan.assessment.below_minimum and book.pending != "stop":
+        return "Now", _ORDERS["repair"], "a wall is under its minimum"
     if book.pending in _ORDERS and not plan.converged:
         return "Now", "Review", "the search has not converged"
     if book.pending == "stop":
@@ -78,8 +80,7 @@ def _risk(plan: Plan, book: Rulebook, found: Periods) -> Tile:
             f"worst period {period_name(model, found, worst)}: {period_risk(found.annual, worst)}"
         )
     risk = shown_figure(figures, "failure_probability")
-    if not figures.mean.failure_probability and upper_bound(figures):
-        risk = f"under {figure(upper_bound(figures), 5)}"
+
     end = day_in(plan, model.horizon) or date_text(model, model.horizon)
     return f"Risk of failure by {end}", risk, "; ".join(remarks)
 
@@ -90,7 +91,7 @@ def _saving(plan: Plan, current: Comparison | None) -> list[Tile]:
     saving, stderr = rival.difference.mean.cost, rival.difference.stderr.cost
     if name == SAVINGS["never"] or (current is None and abs(saving) <= Z_95 * stderr):
         return []
-    amount = with_unit(interval(abs(saving), stderr), plan.model.units.money)
+    amount = with_unit(saving_text(plan, rival, math.copysign(1, saving)), plan.model.units.money)
     remark, cap = f"over {name}", plan.options.max_failure_probability
     worst = max(rival.first.annual_failure_probability or [0])
     annual = plan.options.max_annual_failure_probability

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.execution import complete
+from jaxinspect.histories import given_model
 from jaxinspect.model import Policy, adapts, policy_document, year_of
 from jaxinspect.report import _headline, _life_plots, _period_plots, _study_plots
 from jaxinspect.report._assumptions import assumptions, model_file
@@ -31,6 +32,7 @@ from jaxinspect.scoring import (
     periods,
     shown_figure,
     traces,
+    worst_risk,
 )
 from jaxinspect.search import upper_bound
 from jaxinspect.studies import (
@@ -48,6 +50,7 @@ from jaxinspect.studies import (
     risk_statement,
     rivals,
     rulebook_of,
+    saving_text,
 )
 from jaxinspect.support import (
     InputError,
@@ -231,14 +234,14 @@ def _alternatives(plan: Plan, current: Comparison | None) -> Summary:
         others["the cheapest plan without the cap"] = plan.baselines["uncapped"]
     yearly = plan.options.max_annual_failure_probability is not None
     sides = [("this plan", plan.evaluation, "")]
-    sides += [(name, c.first, shown_figure(c.difference, "cost")) for name, c in others.items()]
+    sides += [(name, c.first, saving_text(plan, c)) for name, c in others.items()]
     rows = [
         (
             name,
             shown_figure(own, "avoidable_cost"),
             saving,
             shown_figure(own, "failure_probability"),
-            *([figure(max(own.annual_failure_probability or [0]), 2)] if yearly else []),
+            *([worst_risk(own)] if yearly else []),
         )
         for name, own, saving in sides
     ]
@@ -316,7 +319,7 @@ def _inputs(
             ["jaxinspect optimize model.toml", *given, *reading_flags(plan.assessment)]
         ),
         "extras": {name: value for name, value in extras.items() if value},
-        "model_file": model_file(plan.model),
+        "model_file": model_file(given_model(plan.assessment) if plan.assessment else plan.model),
         "policy_file": json.dumps(policy_document(plan.policy)),
         "files": {name: json.dumps(policy_document(each)) for name, each in files.items() if each},
     }

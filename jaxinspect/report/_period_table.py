@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxinspect.model import Model, clock_of
 from jaxinspect.scoring import Evaluation, Periods, Series, shown_figure
-from jaxinspect.support import Z_95, Summary, figure, headed, with_unit
+from jaxinspect.support import LEAST_RISK, Z_95, Summary, figure, headed, risk_text, with_unit
 
 # A figure whose 95% interval is wider than this share of it rests on a few lives.
 _ROUGH = 0.5
@@ -19,11 +19,9 @@ def period_name(model: Model, found: Periods, index: int) -> str:
 def period_risk(risk: Series, index: int) -> str:
     """As targets are written, such as 3.1e-04, with its 95% interval in percent of it."""
     mean = risk.mean[index]
-    if not mean:
-        return "none seen"
-    share = Z_95 * risk.stderr[index] / mean
-    if share > _ROUGH:
-        return f"roughly {mean:.0e}"
+    share = Z_95 * risk.stderr[index] / max(mean, LEAST_RISK)
+    if mean <= LEAST_RISK or share > _ROUGH:
+        return risk_text(0.0, upper=risk.upper[index])
     text = f"{mean:.{1 if share > 0.1 else 2}e}"
     return text if share < 5e-4 else f"{text} ± {100 * share:.{int(share < 0.01)}f}%"
 
@@ -84,10 +82,7 @@ def period_table(model: Model, found: Periods, whole: Evaluation) -> Summary:
     columns[headed("spending", money)] = means(found.spending)
     if found.risk_by.mean[0]:
         notes.append("The total also holds the chance that it has already failed, unseen.")
-    if any(cell.startswith(("none", "roughly")) for cell in columns["first failure"]):
-        notes.append(
-            "Where few lives failed or none was seen, the risk may be well above that shown."
-        )
+    notes.append("Where few lives failed or none did, a period has only its upper 95% bound.")
     rows = list(zip(*columns.values(), strict=True))
     return Summary("Period by period", header=tuple(columns), rows=rows, notes=notes)
 

@@ -56,17 +56,12 @@ def costs(evaluation: Evaluation, ax: style.Axes | None = None) -> style.Axes:
 
 
 def intervals(study: IntervalStudy, ax: style.Axes | None = None) -> style.Axes:
-    """The cost at each inspection interval, with the 95% interval of its excess over the best."""
+    """The cost at each inspection interval."""
     style.require(study, IntervalStudy, "intervals")
     ax = style.axes_or_new(ax)
     feasible = [row for row in study.rows if row.feasible]
-    ax.errorbar(
-        [row.interval for row in feasible],
-        [row.evaluation.mean.cost for row in feasible],
-        [Z_95 * row.excess_stderr for row in feasible],
-        color=style.BLUE,
-        capsize=3,
-    )
+    costs = [row.evaluation.mean.cost for row in feasible]
+    ax.plot([row.interval for row in feasible], costs, color=style.BLUE)
     groups = [
         ("best", [study.best], "*", style.VERMILION, 14),
         (

@@ -20,15 +20,28 @@ from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._history_section import findings_table, reading_flags
 from jaxinspect.report._template import HALF, WIDE, image, render
 from jaxinspect.rules import sentences, threshold_table, wait_table
-from jaxinspect.scoring import period_noun, period_text, shown_figure
-from jaxinspect.support import Summary, csv_bytes, figure, headed, interval, summary_of, with_unit
+from jaxinspect.scoring import period_noun, period_text, shown_figure, worst_risk
+from jaxinspect.support import (
+    LEAST_RISK,
+    Summary,
+    csv_bytes,
+    figure,
+    headed,
+    risk_text,
+    roughly,
+    summary_of,
+    with_unit,
+)
 from jaxinspect.systems import (
     BASELINES,
     SystemPlan,
     campaign_table,
     cap_statements,
+    cheaper_baseline,
     evidence_statements,
     evidence_table,
+    member_cautions,
+    member_remarks,
     member_rules,
     member_table,
     search_statement,
@@ -43,12 +56,15 @@ def system_page(plan: SystemPlan) -> str:
     system, found, past = plan.system, plan.evaluation, plan.assessment
     plan.find_baselines()
     model, rules, convergence = system.model, member_rules(plan), search_statement(plan)
-    cautions = [*filter(None, [found.caveat]), *(past.cautions if past else ())]
+    cautions = [*member_cautions(past), *past.cautions] if past else []
+    cautions += filter(None, [found.caveat])
+    if not plan.converged or cheaper_baseline(plan):
+        cautions.append(convergence)
     return render(
         "system.html",
         title=f"Plan for {model.name or 'the system'}",
         tiles=_tiles(plan),
-        cautions=cautions + [convergence] * (not convergence.startswith("Converged")),
+        cautions=cautions,
         now=[
             f"{', '.join(names)}: {sentences(b.model, b.policy, b.initial_state)[0]}"
             for names, b in rules
@@ -66,7 +82,11 @@ def system_page(plan: SystemPlan) -> str:
         members=member_table(found, len(system.members)),
         figures=[row for row in summary_of(found).rows if "in the worst" not in row[0]],
         alternatives=_alternatives(plan),
-        rules=[(", ".join(names), *_told(book)) for names, book in rules],
+        rules=[
+            (", ".join(names), [*said, *member_remarks(plan, names[0])], cards)
+            for names, book in rules
+            for said, cards in [_told(book)]
+        ],
         assumptions={"System": _coupling(system)} | assumptions(model),
         overrides=_overrides(system),
         periods=_periods(plan),
@@ -90,7 +110,7 @@ def _tiles(plan: SystemPlan) -> list[tuple[str, str, str]]:
         ("Next campaign", *first),
         (
             f"Risk in the worst {period_noun(model, edges)}",
-            f"{max(annual):.1e}" if max(annual) else "none seen",
+            f"{max(annual):.1e}" if max(annual) > LEAST_RISK else worst_risk(found),
             f"against a target of {target:.1e}" if target else "no annual target was set",
         ),
         (
@@ -100,7 +120,7 @@ def _tiles(plan: SystemPlan) -> list[tuple[str, str, str]]:
         ),
         (
             headed("Saving", model.units.money),
-            interval(saving.saving, saving.saving_stderr),
+            roughly(saving.saving),
             f"over {BASELINES['calendar']}" + ", which breaks a cap" * (not saving.meets_caps),
         ),
     ]
@@ -149,7 +169,7 @@ def _alternatives(plan: SystemPlan) -> Summary:
         (
             BASELINES[name] + ", which breaks a cap" * (not each.meets_caps),
             each.evaluation,
-            interval(each.saving, each.saving_stderr),
+            roughly(each.saving),
         )
         for name, each in plan.baselines.items()
     ]
@@ -159,8 +179,8 @@ def _alternatives(plan: SystemPlan) -> Summary:
             shown_figure(own, "avoidable_cost"),
             saving,
             figure(own.mean.campaigns),
-            figure(own.mean.failure_probability, 2),
-            figure(max(own.annual_failure_probability or [0]), 2),
+            risk_text(own.mean.failure_probability, upper=own.failure_probability_upper),
+            worst_risk(own),
         )
         for name, own, saving in sides
     ]
@@ -220,8 +240,8 @@ def _periods(plan: SystemPlan) -> Summary:
     rows = [
         (
             period_text(model, found.period_edges or (), index),
-            f"{mean:.2e}" if mean else "none seen",
-            f"{upper:.2e}",
+            f"{mean:.2e}" if mean > LEAST_RISK else risk_text(mean, upper=upper),
+            f"{max(upper, LEAST_RISK):.2e}",
         )
         for index, (mean, upper) in enumerate(zip(*columns, strict=True))
     ]

@@ -10,6 +10,15 @@ from jaxinspect.rules._cards import (
     wait_scores,
     wait_table,
 )
-from jaxinspect.rules._decide import Decision, decide
+from jaxinspect.rules._decide import (
+    Decision,
+    decision_at,
+    device_of,
+    nothing_read,
+    repairing,
+    time_within,
+    with_repair,
+)
+from jaxinspect.rules._findings import read_findings
 from jaxinspect.rules._rulebook import DEVICE_OF, Rulebook
 from jaxinspect.rules._sentences import instructions, oddities, sentences

@@ -1,18 +1,16 @@
-"""Today's findings in; the action, the score and the next date out. Nothing is compiled."""
+"""A policy's rules applied to one inspection. Nothing is compiled."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jaxinspect.model import (
     DEVICES,
     Model,
-    Policy,
     can_shift,
     check_gaps,
-    check_model,
-    check_policy,
+    usual_interval,
 )
 from jaxinspect.rules._cards import at_text, wait_ages, wait_scores
 from jaxinspect.rules._findings import read_findings
@@ -24,20 +22,25 @@ _ORDERS = {
     "continue": "Continue in service.",
     "escalate": "Escalate: make a large inspection now.",
     "repair": "Repair.",
+    "review": "Review the readings before it goes on in service.",
     "stop": "Stop: retire the component.",
 }
+# A score this near its threshold, as a share of itself, does not pass it.
+_ROUNDING = 1e-6
 _FIRES = {ALWAYS: "whatever the reading", ANY_FIND: "on any find", NEVER: "never, at this time"}
 
 
 @dataclass(frozen=True)
 class Decision(Displayed):
-    """The `action`: "continue", "escalate", "repair" or "stop".
+    """The `action`: "continue", "escalate", "repair" or "stop"; or "review" in place of "continue",
+    for a history that is `under_review`.
 
     `score` is the `reading` plus what the policy remembers, and `carried_score` is the next
     inspection's `previous_score`. `rule` is the one that fired or else the nearest, and `margin`
     is the score minus its `threshold`; all three are None if no rule can fire. `next_inspection`
     is None if none is due or, with `date_stands`, if the one already planned stays as it is.
-    `not_detected` lists the signals or sizes that were too small to count.
+    `not_detected` lists the signals or sizes that were too small to count. Where the model has
+    minor repairs, `repair` names the one that the sizes call for, or is "full".
     """
 
     action: str
@@ -53,19 +56,31 @@ class Decision(Displayed):
     not_detected: tuple[float, ...]
     remarks: tuple[str, ...]
     _book: Rulebook = field(repr=False, compare=False)
-    _device: str = field(repr=False)
+    _device: str | None = field(repr=False)
     _time: float = field(repr=False)
+    repair: str | None = None
+    under_review: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     def _summary(self) -> Summary:
-        book, counts = self._book, self._book.counts(self._device)
+        rows = [] if self._device is None else self._reading_rows(self._device)
+        due = "as already planned" if self.date_stands else "none is due"
+        if self.next_inspection is not None:
+            due = at_text(self._book.model, self.next_inspection)
+        rows.append(("next inspection", "now" if self.action == "escalate" else due))
+        kind = "Repair in full." if self.repair == "full" else f"Repair: {self.repair}."
+        order = _ORDERS[self.action] if self.repair is None else kind
+        return Summary(order, rows=rows, notes=self.remarks)
+
+    def _reading_rows(self, device: str) -> list[tuple[str, str]]:
+        book, counts = self._book, self._book.counts(device)
 
         def amount(value: float) -> str:
             return with_unit(figure(value, 4), "" if counts else book.model.units.size)
 
-        source = f"{self.detected} {'detected' if book.can_miss(self._device) else 'measured'}"
+        source = f"{self.detected} {'detected' if book.can_miss(device) else 'measured'}"
         rows = [("reading", f"{amount(self.reading)}, from {source}")]
         if counts:
             rows = [("finds", str(self.detected))]
@@ -77,58 +92,69 @@ class Decision(Displayed):
             rows.append((self.rule, _FIRES.get(kind, f"on {kind} or more finds")))
         else:
             rows.append((f"{self.rule} threshold", amount(self.threshold)))
-            side = "below" if self.action == "continue" else "above"
+            side = "above" if self.margin > _ROUNDING * abs(self.score) else "below"
             rows.append(("margin", f"{amount(abs(self.margin))} {side} it"))
         if book.memory and self.action != "stop":
             rows.append(("score to carry", amount(self.carried_score)))
-        due = "as already planned" if self.date_stands else "none is due"
-        if self.next_inspection is not None:
-            due = at_text(book.model, self.next_inspection)
-        rows.append(("next inspection", "now" if self.action == "escalate" else due))
-        return Summary(_ORDERS[self.action], rows=rows, notes=self.remarks)
+        return rows
 
 
-def decide(
-    model: Model,
-    policy: Policy,
+def nothing_read(book: Rulebook, time: float) -> Decision:
+    """For a component that has not been inspected since it was new."""
+    return Decision(
+        "continue", 0.0, 0, None, None, None, None, 0.0, 0.0, False, (), (), book, None, time
+    )
+
+
+def repairing(decision: Decision, reasons: list[str]) -> Decision:
+    """A wall under its minimum has failed, and gets a full repair unless it is retired."""
+    book, remarks = decision._book, (*reasons, *decision.remarks)
+    if decision.action == "stop":
+        return replace(decision, remarks=remarks)
+    if decision.action != "repair":
+        due = book.due_after_renewal(decision._time, decision._time)
+        decision = replace(decision, next_inspection=due, date_stands=False, carried_score=0.0)
+        remarks = (*reasons, "That calls for a repair, whatever the rule says.")
+    kind = "full" if book.model.minor_repairs else None
+    return replace(decision, action="repair", repair=kind, remarks=remarks)
+
+
+def with_repair(decision: Decision, largest: float | None) -> Decision:
+    """With the repair that the `largest` size measured calls for. The work may show a larger."""
+    model = decision._book.model
+    if decision.action != "repair" or not model.minor_repairs:
+        return decision
+    minors = sorted(model.minor_repairs, key=lambda each: each.up_to)
+    ways = [f"{m.name} up to {with_unit(figure(m.up_to, 4), model.units.size)}" for m in minors]
+    said = (
+        f"The size that the work lays bare decides the repair: {', '.join(ways)}, and a full "
+        "repair beyond that."
+    )
+    covering = [each.name for each in minors if (largest or 0) <= each.up_to]
+    kind = None if largest is None else next(iter(covering), "full")
+    return replace(decision, repair=kind, remarks=(*decision.remarks, said))
+
+
+def decision_at(
+    book: Rulebook,
     time: float,
-    inspection: str | None = None,
+    device: str,
     signals: Sequence[float] = (),
     *,
     sizes: Sequence[float] | None = None,
     finds: int | None = None,
-    previous_score: float | None = None,
-    age: float | None = None,
-    small_score: float | None = None,
-    at_shock: bool | None = None,
-    calendar_start: float | None = None,
+    previous_score: float | None,
+    age: float | None,
+    small_score: float | None,
+    at_shock: bool | None,
+    calendar_start: float | None,
 ) -> Decision:
-    """Apply a policy to one inspection. What it needs and is not given, it asks for.
-
-    Args:
-        inspection: "small" or "large"; needed if the schedule uses both.
-        signals: one θ for each defect found. One below the device's threshold is not detected.
-        sizes: in place of signals, each size measured, in the model's unit.
-        finds: how many a hit/miss device made. With none of these three, nothing was found.
-        previous_score: for a policy with memory, this device's last `carried_score`; 0 at the
-            first inspection since a renewal.
-        age: the time since the start or the last renewal, for waits that depend on it.
-        small_score: the small device's latest score, if a wait on it starts at a large inspection.
-        at_shock: whether a shock brought this inspection, where that decides the next date.
-        calendar_start: when the calendar last started, if not at 0.
-
-    >>> import jaxinspect as ji
-    >>> policy = ji.Policy([0, 40], repair=[2, 4], escalate=[3, 6])
-    >>> decision = ji.decide(ji.example(), policy, 12, "large", [90, 5])
-    >>> decision.action, decision.not_detected, decision.next_inspection
-    ('repair', (5.0,), 18.0)
-    """
-    book = Rulebook(model, check_policy(check_model(model), policy))
-    time = _within("time", time, model.horizon, "the model's horizon")
+    """The arguments are those of `decide`, with any shortfalls added to the sizes."""
+    model, policy, time = book.model, book.policy, time_within(book.model, time)
     check_gaps(model, policy, time)
     if age is not None:
         age = _within("age", age, time, "the time of this inspection")
-    device = _device(book, inspection)
+
     found = read_findings(book, device, signals, sizes, finds)
     previous = (
         0.0 if previous_score is None else checks.non_negative("previous_score", previous_score)
@@ -148,7 +174,7 @@ def decide(
     rule = nearest if action == "continue" else action
     due, stands, remarks = (time if action == "escalate" else None), False, found.remarks
     if action in ("continue", "repair") and policy.wait is None:
-        due, remark = _on_the_calendar(book, time, device, calendar_start)
+        due, remark = _on_the_calendar(book, time, device, calendar_start, at_shock)
         remarks += remark
     elif action == "repair":
         due = book.due(time, 0, 0)
@@ -191,6 +217,10 @@ def _asking(name: str, reason: str, meaning: str) -> InputError:
     return InputError(f"{name} (--{name.replace('_', '-')}) is needed: {reason}. Give {meaning}.")
 
 
+def time_within(model: Model, time: Any) -> float:
+    return _within("time", time, model.horizon, "the model's horizon")
+
+
 def _within(name: str, value: Any, last: float, meaning: str) -> float:
     value = checks.number(name, value)
     if not 0 <= value <= last:
@@ -202,7 +232,7 @@ def _within(name: str, value: Any, last: float, meaning: str) -> float:
     return value
 
 
-def _device(book: Rulebook, inspection: str | None) -> str:
+def device_of(book: Rulebook, inspection: str | None) -> str:
     if inspection is None and book.two_devices:
         raise _asking("inspection", "the schedule uses two devices", "small or large")
     device = "large" if inspection is None else checks.choice("inspection", inspection, DEVICES)
@@ -212,11 +242,17 @@ def _device(book: Rulebook, inspection: str | None) -> str:
 
 
 def _on_the_calendar(
-    book: Rulebook, time: float, device: str, calendar_start: float | None
+    book: Rulebook, time: float, device: str, calendar_start: float | None, at_shock: bool | None
 ) -> tuple[float | None, tuple[str, ...]]:
     anchor, remarks, shifts = 0.0, [], can_shift(book.model) and book.listed is None
     if calendar_start is not None:
         anchor = _within("calendar_start", calendar_start, time, "the time of this inspection")
+    elif device in (book.regular, "large") and (book.at_shocks is None or at_shock is False):
+        # A history's calendar counts from its last regular inspection, and this is that one.
+        on_time = math.isclose(
+            time, round(time / usual_interval(book.model)) * usual_interval(book.model)
+        )
+        calendar_start = anchor = 0.0 if on_time else time
     if shifts and "large" in (device, book.model.schedule.after_shock):
         # This inspection either was on the calendar or has just restarted it.
         anchor = time

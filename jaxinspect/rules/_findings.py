@@ -1,8 +1,9 @@
 """What an inspector reports, as the reading that the rules act on."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from jaxinspect.model import MAX_EVENTS, Reading, median, repair_of
+from jaxinspect.model import MAX_EVENTS, Reading, fewest_of, median, populations_of
 from jaxinspect.rules._cards import listed
 from jaxinspect.rules._rulebook import Rulebook
 from jaxinspect.support import InputError, checks, figure, with_unit
@@ -20,6 +21,12 @@ class Findings(NamedTuple):
     detected: int
     not_detected: tuple[float, ...]
     remarks: tuple[str, ...]
+    # Each size that was detected.
+    parts: Sequence[float] = ()
+
+    @property
+    def largest(self) -> float | None:
+        return max(self.parts, default=None)
 
 
 def read_findings(book: Rulebook, name: str, signals: Any, sizes: Any, finds: Any) -> Findings:
@@ -48,8 +55,9 @@ def read_findings(book: Rulebook, name: str, signals: Any, sizes: Any, finds: An
     missed = tuple(v for v in values if book.can_miss(name) and (v < least or v <= 0))
     seen = [value for value in values if value not in missed]
     parts = [float(device.indicated_size(v)) if signals else max(v, 0.0) for v in seen]
-    remarks = _missed(book, missed, least, bool(signals)) + _doubts(book, name, parts)
-    return Findings(float(reading.of(parts)), len(parts), missed, tuple(remarks))
+    _check_sum(book, name, len(parts))
+    remarks = _missed(book, missed, least, bool(signals)) + _doubts(book, parts)
+    return Findings(float(reading.of(parts)), len(parts), missed, tuple(remarks), parts)
 
 
 def _missed(book: Rulebook, missed: tuple[float, ...], least: float, signals: bool) -> list[str]:
@@ -67,7 +75,7 @@ def _missed(book: Rulebook, missed: tuple[float, ...], least: float, signals: bo
     ]
 
 
-def _doubts(book: Rulebook, name: str, parts: list[float]) -> list[str]:
+def _doubts(book: Rulebook, parts: list[float]) -> list[str]:
     """Findings that the model does not expect are more likely mistyped than true."""
     model, doubts = book.model, []
     critical = model.failure and median(model.failure.critical_size)
@@ -77,11 +85,14 @@ def _doubts(book: Rulebook, name: str, parts: list[float]) -> list[str]:
             f"{with_unit(figure(critical), model.units.size)}: the component may have failed. "
             "Check the unit, and that it is the defect or the loss, not the wall that remains."
         )
-    counts = model.defects.count, repair_of(model).count
-    fewest = min(next(n for n, chance in enumerate(count) if chance) for count in counts)
-    if not book.can_miss(name) and model.inspection.reading == "sum" and len(parts) < fewest:
-        doubts.append(
-            f"The policy acts on the sum over at least {fewest} places, but only {len(parts)} "
-            "are given, so the reading is too low."
-        )
     return doubts
+
+
+def _check_sum(book: Rulebook, name: str, count: int) -> None:
+    model = book.model
+    fewest = min(map(fewest_of, populations_of(model).values()))
+    if not book.can_miss(name) and model.inspection.reading == "sum" and count < fewest:
+        raise InputError(
+            f"the policy acts on the sum over at least {fewest} places, but sizes (--sizes) holds "
+            f"only {count}, so the reading would be too low. Give the loss at each."
+        )

@@ -150,6 +150,11 @@ class Rulebook:
     def due(self, time: float, age: float, score: float) -> float | None:
         return self.waited(time, self.wait(age, score))
 
+    def due_after_renewal(self, time: float, anchor: float) -> float | None:
+        if self.policy.wait is not None:
+            return self.due(time, 0, 0)
+        return next(iter(self.calendar(time, anchor).tolist()), None)
+
     def calendar(self, time: float, anchor: float = 0.0) -> np.ndarray:
         """The dates after `time` of a calendar that started at `anchor`, or of the list."""
         if self.listed is not None:

@@ -21,9 +21,11 @@ from jaxinspect.scoring._evaluation import (
     measured,
     shown_figure,
     warned,
+    worst_risk,
 )
 from jaxinspect.scoring._outcomes import ANNUAL, COST, RISK, WEIGHT, outcome_rows, outcomes, weighed
 from jaxinspect.scoring._periods import Periods, Series, period_edges, periods
+from jaxinspect.scoring._risk_curve import by_windows, retiring, risk_curve
 from jaxinspect.scoring._score import (
     BY_PERIOD,
     MEASURES,

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxinspect.execution import Tally
 from jaxinspect.model import HORIZON_TOLERANCE, Model, clock_of, year_of
-from jaxinspect.support import InputError, checks, figure, with_unit
+from jaxinspect.support import InputError, checks, figure, floored, with_unit
 
 MAX_PERIODS = 500
 # Edges are padded to a multiple of this, so that nearly equal counts share a kernel.
@@ -68,7 +68,7 @@ def upper_bounds(annual: Tally) -> np.ndarray:
 def annual_of(edges: np.ndarray, annual: Tally, unseen: float) -> Annual:
     """`unseen` bounds the risk that a sample with no failure at all may hide."""
     annual = annual[: len(edges) - 1]
-    upper = np.minimum(upper_bounds(annual) + unseen, 1)
+    upper = np.array(list(map(floored, np.minimum(upper_bounds(annual) + unseen, 1))))
     figures = edges, np.clip(annual.mean, 0, 1), annual.stderr, upper
     return Annual._make(tuple(each.tolist()) for each in figures)
 

@@ -12,7 +12,18 @@ from jaxinspect.model import Model, Units
 from jaxinspect.scoring._annual import Annual, annual_of, period_noun, period_text
 from jaxinspect.scoring._score import BROKEN, BY_PERIOD, MEASURES, UNSEEN
 from jaxinspect.scoring._tilting import NEGLIGIBLE
-from jaxinspect.support import Z_95, Displayed, Summary, figure, headed, interval, with_unit
+from jaxinspect.support import (
+    LEAST_RISK,
+    Z_95,
+    Displayed,
+    Summary,
+    figure,
+    floored,
+    headed,
+    interval,
+    risk_text,
+    with_unit,
+)
 
 LIVES = 100_000
 _RISK = MEASURES.index("failure_probability")
@@ -59,7 +70,8 @@ class Evaluation(Displayed):
     """The `mean` of each measure over simulated `lives`, and its `stderr`.
 
     `failure_probability_upper` is the top of a 95% interval that allows for skew. `caveat` says so
-    if few lives carry the risk, and is otherwise empty. A difference has neither.
+    if few lives carry the risk, and is otherwise empty. A difference has neither. From a history,
+    errors include that of the posterior's sample.
 
     `annual_failure_probability` has, for each period between two `period_edges`, the chance that
     the first failure falls in it, given none before. It is None unless periods were counted.
@@ -74,6 +86,8 @@ class Evaluation(Displayed):
     _annual: Annual | None = field(default=None, repr=False, compare=False)
     # Which period is the worst, and its risk, in words.
     _worst: tuple[str, str] | None = field(default=None, repr=False, compare=False)
+    # Whether too few lives failed for the ± to be trusted.
+    _few_failures: bool = field(default=False, repr=False, compare=False)
 
     @property
     def period_edges(self) -> tuple[float, ...] | None:
@@ -99,7 +113,11 @@ class Evaluation(Displayed):
         bound = {"failure_probability_upper": self.failure_probability_upper, "caveat": self.caveat}
         name = "annual_failure_probability"
         annual = ("period_edges", name, f"{name}_stderr", f"{name}_upper") if self._annual else ()
-        return document | bound | {key: list(getattr(self, key)) for key in annual}
+        lists = {key: list(getattr(self, key)) for key in annual}
+        for key in annual[1::2]:
+            lists[key] = list(map(floored, lists[key]))
+        mean = dict(self.mean) | {"failure_probability": floored(self.mean.failure_probability)}
+        return document | {"mean": mean} | bound | lists
 
     def _summary(self) -> Summary:
         rows = [(label, shown_figure(self, key)) for key, label in labels(self.units, self).items()]
@@ -160,28 +178,29 @@ def comparison_of(
 def evaluation_of(model: Model, tally: Tally, edges: np.ndarray | None = None) -> Evaluation:
     """`edges` are those of the periods by which it was scored, if any."""
     unseen = float(tally[UNSEEN].mean)
-    upper = min(float(tally[_RISK].upper) + unseen, 1.0)
+    upper = floored(min(float(tally[_RISK].upper) + unseen, 1.0))
     bound = (
         f"Rely on the failure probability's upper 95% bound, {figure(upper)}, or use more lives."
     )
     behind = tally[_RISK if model.failure is None else BROKEN].effective_samples
-    caveat = ""
-    if 0 < unseen <= 2 * NEGLIGIBLE:
+    caveat, negligible = "", 0 < unseen <= 2 * NEGLIGIBLE
+    if negligible:
         caveat = "No defect reached its critical size, even in lives drawn far towards failure."
     elif unseen:
         caveat = f"No life reached a critical size, though some can. {bound}"
-    elif 0 < behind < _FEW and tally[_RISK].stderr > 0:
+    elif 0 < behind < _FEW and tally[_RISK].stderr > 0 and upper > LEAST_RISK:
         caveat = f"The risk and its cost rest on about {max(behind, 1):.0f} of the lives. {bound}"
     annual = None if edges is None else annual_of(edges, tally[BY_PERIOD], unseen)
     lives, worst = int(tally.counts.sum()), annual and _worst(model, annual)
-    return Evaluation(*_figures(tally), lives, model.units, upper, caveat, annual, worst)
+    few = bool(caveat) and not negligible
+    return Evaluation(*_figures(tally), lives, model.units, upper, caveat, annual, worst, few)
 
 
 def _worst(model: Model, annual: Annual) -> tuple[str, str] | None:
     index = int(np.argmax(annual.mean))
     if not annual.mean[index]:
         return None
-    risk = interval(annual.mean[index], annual.stderr[index])
+    risk = risk_text(annual.mean[index], annual.stderr[index], annual.upper[index])
     when = period_text(model, annual.edges, index)
     return f"  in the worst {period_noun(model, annual.edges)}", f"{risk}, from {when}"
 
@@ -192,7 +211,7 @@ def difference_of(model: Model, first: Tally, second: Tally) -> Evaluation:
 
 
 def warned(evaluation: Evaluation) -> Evaluation:
-    if "Rely on" in evaluation.caveat and evaluation.lives >= _SERIOUS_LIVES:
+    if evaluation._few_failures and evaluation.lives >= _SERIOUS_LIVES:
         warnings.warn(evaluation.caveat, stacklevel=3)
     return evaluation
 
@@ -239,4 +258,12 @@ def measured(evaluation: Evaluation, key: str) -> tuple[float, float]:
 
 
 def shown_figure(evaluation: Evaluation, key: str) -> str:
+    if key == "failure_probability":
+        return risk_text(*measured(evaluation, key), evaluation.failure_probability_upper)
     return interval(*measured(evaluation, key))
+
+
+def worst_risk(evaluation: Evaluation) -> str:
+    """That of the worst period, without its interval."""
+    mean, upper = evaluation.annual_failure_probability, evaluation.annual_failure_probability_upper
+    return risk_text(max(mean or [0]), upper=max(upper or [0]))

@@ -13,9 +13,9 @@ from jax import Array
 from jaxinspect import simulation
 from jaxinspect.execution import Study, Tally, sample, sample_count
 from jaxinspect.model import CEILING, LAST_MOMENT, TINY, Model, Policy
-from jaxinspect.scoring._annual import check_periods, given_none_before, kernel_edges
+from jaxinspect.scoring._annual import check_periods, given_none_before, kernel_edges, upper_bounds
 from jaxinspect.scoring._outcomes import Lives
-from jaxinspect.scoring._score import tilted_cases
+from jaxinspect.scoring._score import tilted_cases, with_posterior
 from jaxinspect.simulation import (
     Draws,
     Dynamics,
@@ -41,10 +41,11 @@ _MOST_LEFT = 0.97
 
 
 class Series(NamedTuple):
-    """A mean and its standard error for each period."""
+    """A mean and its standard error for each period. A risk has its `upper` 95% bound too."""
 
     mean: np.ndarray
     stderr: np.ndarray
+    upper: Any = None
 
 
 class Periods(NamedTuple):
@@ -123,6 +124,7 @@ def periods(
     arguments = tilted.dynamics._replace(periods=kernel_edges(model, edges)), thresholds
     (tally,) = yield from sample(_ByPeriod(), [arguments], words, lives)
     tally = tally[:-1, : len(edges)].over(tally[-1, 0].shifted(1e-300))
+    tally = with_posterior(tilted.dynamics, tally)
     risk, standing, at_risk, large, small, repairs, paid, spent = (
         tally[row, 1:] for row in range(len(tally.sums))
     )
@@ -145,7 +147,7 @@ def periods(
 
 
 def _series(tally: Tally) -> Series:
-    return Series(np.maximum(tally.mean, 0), tally.stderr)
+    return Series(np.maximum(tally.mean, 0), tally.stderr, upper_bounds(tally))
 
 
 def _ratio(top: Tally, bottom: Tally) -> Series:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, Tally, sample_count, together
-from jaxinspect.model import Model, Policy, check_model, check_policy
+from jaxinspect.model import Model, Policy, check_model, check_policy, check_walls
 from jaxinspect.scoring._annual import UNSEEN_LIVES, kernel_edges
 from jaxinspect.scoring._outcomes import ANNUAL, COST, FAILED, outcomes
 from jaxinspect.scoring._tilting import NEGLIGIBLE, Tilted, fit_tilt
 from jaxinspect.simulation import (
+    REPLICATES,
     Dynamics,
     Gauged,
     InitialState,
@@ -52,6 +53,7 @@ def kernel_arguments(
     model: Model, policy: Policy, initial_state: InitialState | None = None
 ) -> tuple[Dynamics, Thresholds]:
     policy = check_policy(check_model(model), policy)
+    check_walls(model, policy)
     dynamics = dynamics_of(model)._replace(initial_state=initial_state)
     check_renewals(dynamics)
     return dynamics, thresholds_of(model, policy)
@@ -130,7 +132,13 @@ def score(
         )
     found = zip(cases, ready, tallies, strict=False)
     scores = [in_units(model, tilted, tally) for (model, _), (tilted, _), tally in found]
+    scores = [with_posterior(r[0].dynamics, each) for r, each in zip(ready, scores, strict=True)]
     return scores if known is None else [*scores, known]
+
+
+def with_posterior(dynamics: Dynamics, tally: Tally) -> Tally:
+    """Lives from one replicate of a posterior share its error, so only those are independent."""
+    return tally if dynamics.initial_state is None else tally.clustered(REPLICATES)
 
 
 def in_units(model: Model, tilted: Tilted, tally: Tally) -> Tally:

@@ -8,9 +8,11 @@ from jaxinspect.execution import Study, prepare, sample
 from jaxinspect.scoring._outcomes import Lives
 from jaxinspect.simulation import (
     Dynamics,
+    Outcome,
     PilotLives,
     Thresholds,
     first_tilt,
+    may_be_heavy,
     neutral_tilt,
     refitted_tilt,
     stream,
@@ -26,6 +28,8 @@ _LEVELS = (1.0, 2.5, 4.5, 7.0, 11.0)
 _PILOT_LIVES, _MOST_PILOTS = 6144, 14
 # Effective failures from which a fit can be trusted.
 _ENOUGH = 60
+# A cost whose standard deviation is so many times its mean rests on a few lives.
+_SKEWED = 3
 
 
 class Tilted(NamedTuple):
@@ -43,7 +47,8 @@ def fit_tilt(
     A `guessed` policy may fail twice as often as the best, so it is given a tilt more readily.
     """
     if dynamics.failure is None:
-        return Tilted(dynamics._replace(tilt=tilt_for_hazard(dynamics)), 0.0)
+        heavy = may_be_heavy(dynamics) and (yield from _is_heavy(dynamics, thresholds, words))
+        return Tilted(dynamics._replace(tilt=tilt_for_hazard(dynamics, heavy)), 0.0)
     levels, risk, pooled, witnesses = iter(_LEVELS), 0.0, np.zeros(()), 0.0
     tilt = dynamics.tilt or first_tilt(dynamics, next(levels))
     for pilot in range(_MOST_PILOTS):
@@ -68,6 +73,14 @@ def fit_tilt(
         if effective_samples > _ENOUGH and (pilot or dynamics.tilt):
             break
     return Tilted(dynamics._replace(tilt=tilt if risk else tilt_for_hazard(dynamics)), risk)
+
+
+def _is_heavy(dynamics: Dynamics, thresholds: Thresholds, words: np.ndarray) -> Study[bool]:
+    """A policy that repairs in time cuts the tail off, and a tilt would then only add noise."""
+    plain = dynamics._replace(tilt=neutral_tilt(dynamics))
+    (tally,) = yield from sample(Lives(), [(plain, thresholds)], words, _PILOT_LIVES)
+    cost = tally[Outcome._fields.index("failure_cost")]
+    return bool(cost.stderr * np.sqrt(_PILOT_LIVES) > _SKEWED * cost.mean)
 
 
 def prepare_scoring(dynamics: Dynamics, thresholds: Thresholds) -> None:

@@ -61,13 +61,14 @@ def least_risky(problem: Problem, near: Candidate, lives: int) -> Study[Candidat
 
 
 def calibrate(
-    problem: Problem, near: Candidate, lives: int, scored_on: int, caution: float
+    problem: Problem, near: Candidate, lives: int, scored_on: int, caution: float, width: float
 ) -> Study[Candidate]:
     """The cheapest nudge of a candidate that meets the cap with `caution` standard errors to spare.
 
     At the optimum every direction trades cost for risk alike, so simple ones serve: scaling the
     thresholds, which keeps the times at which they cross zero; lowering one rule's, which moves
-    them; and shortening the waits.
+    them; and shortening the waits. `width` is the least share by which the risk's upper bound will
+    lie over its mean: that of a posterior's own error, which no number of lives narrows.
     """
     space = problem.space
 
@@ -81,7 +82,9 @@ def calibrate(
         def meets(risk: Tally) -> bool:
             later, level = risk.mean * problem.risk_scatter / np.sqrt([scored_on, level_on])
             unsure = np.linalg.norm([later, level, 0 if rough else risk.stderr])
-            return bool(risk.mean + _BOUND * later + caution * unsure <= problem.cap)
+            return bool(
+                risk.mean + max(_BOUND * later, width * risk.mean) + caution * unsure <= problem.cap
+            )
 
         feasible = [index for index, tally in enumerate(tallies) if meets(tally[RISK])]
         return min(feasible, key=lambda index: tallies[index][COST].mean, default=None)

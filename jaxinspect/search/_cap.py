@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxinspect.model import Model, Policy
 from jaxinspect.scoring import Evaluation, period_noun, period_text
-from jaxinspect.support import InputError, checks, figure, interval, shown
+from jaxinspect.support import LEAST_RISK, InputError, checks, figure, risk_text, shown
 
 
 class CapError(RuntimeError):
@@ -38,8 +38,8 @@ class CapError(RuntimeError):
             remedy = "or narrow that bound with more lives"
         return (
             f"no policy keeps the {what} under {figure(self.cap, 6)} with 95% confidence. The "
-            f"lowest found is {interval(mean, stderr)}{self._where}, with an upper bound of "
-            f"{figure(upper)}. Raise the cap, {remedy}."
+            f"lowest found is {risk_text(mean, stderr, upper)}{self._where}, with an upper bound "
+            f"of {figure(upper)}. Raise the cap, {remedy}."
         )
 
 
@@ -84,9 +84,10 @@ class Caps(NamedTuple):
 def checked_cap(name: str, value: Any) -> float | None:
     if value is None:
         return None
-    if not 1e-30 <= (cap := checks.number(name, value)) <= 1:
+    if not LEAST_RISK <= (cap := checks.number(name, value)) <= 1:
         raise InputError(
-            f"{name} must be above 0 and at most 1, but is {cap:g}. Write 1.4% as 0.014."
+            f"{name} must be at most 1, and at least {LEAST_RISK:g}, which is the lowest risk that "
+            f"is resolved; but it is {cap:g}. Write 1.4% as 0.014."
         )
     return cap
 

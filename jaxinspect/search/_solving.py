@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -200,9 +200,14 @@ def _confirmed(request: Request, search: Search) -> Study[Solution]:
 
 
 def _calibrated(request: Request, search: Search) -> Study[Solution]:
-    lives = request.scoring_lives()
+    lives, found = request.scoring_lives(), search.best
+    capped: Any = request.initial_state and (yield from _scored(request, search, found))
     for caution in _CAUTIONS:
-        found = yield from calibrate(search.problem, search.best, lives // 2 + 1, lives, caution)
+        width = 0.0
+        if request.initial_state and (risk := capped.evaluation.mean.failure_probability):
+            width = upper_bound(capped.evaluation) / risk - 1
+        options = lives // 2 + 1, lives, caution, width
+        found = yield from calibrate(search.problem, search.best, *options)
         capped = yield from _scored(request, search, found)
         if upper_bound(capped.evaluation) <= (request.cap or 1):
             return capped

@@ -12,6 +12,7 @@ from jaxinspect.simulation._dynamics import (
     DEVICE_CODES,
     LARGE,
     NONE,
+    REPLICATES,
     SMALL,
     Dynamics,
     Gauged,
@@ -42,6 +43,7 @@ from jaxinspect.simulation._life import any_running, finish, lived, simulate, st
 from jaxinspect.simulation._pilot import (
     PilotLives,
     first_tilt,
+    may_be_heavy,
     neutral_tilt,
     refitted_tilt,
     tilt_for_hazard,

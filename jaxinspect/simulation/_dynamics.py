@@ -37,6 +37,8 @@ NONE, SMALL, LARGE = range(3)
 DEVICE_CODES = {"none": NONE, "small": SMALL, "large": LARGE}
 # The unit of size lies between these shares of the critical size, near where thresholds fall.
 _UNIT_RANGE = (1 / 100, 1 / 8)
+# A posterior is sampled so many times over, and the scatter between the samples is its error.
+REPLICATES = 16
 # Later than any event.
 NOT_DUE = 2.0
 # Lists of times are padded to a multiple of this, so that most share a kernel.
@@ -69,7 +71,8 @@ class InitialState(NamedTuple):
     `readings` is (2, count): the small and the large device's since `born`, the latest first.
     `pending` is the device whose reading at `time` still awaits its action, or NONE.
     `shortfalls` is (slots, 1): how much lower each place's critical size is than the model's, in
-    every cycle. A device sees each defect as that much larger.
+    every cycle. A device sees each defect as that much larger. It is None unless there are walls.
+    The draws come from `REPLICATES` independent posteriors, which take turns along the last axis.
     """
 
     time: Any
@@ -151,8 +154,11 @@ class Dynamics(NamedTuple):
     def shortfalls(self) -> Any:
         return None if self.initial_state is None else self.initial_state.shortfalls
 
-    def as_seen(self, sizes: Any, present: Any) -> Any:
-        return sizes if self.shortfalls is None else sizes + self.shortfalls * present
+    def as_seen(self, sizes: Any, present: Any, excess: Any) -> Any:
+        """A gauge's loss counts from the nominal wall, and a policy adds the shortfall to it."""
+        if self.shortfalls is None:
+            return sizes
+        return namespace(sizes).maximum(sizes + (self.shortfalls - excess) * present, 0)
 
     @property
     def renewed(self) -> list[Population]:

@@ -47,6 +47,8 @@ class Flaws(NamedTuple):
     speed: Any = None
     onset: Any = None
     limit: Any = None
+    # How much thicker than nominal a wall was when new. It may lose that much more.
+    excess: Any = None
 
 
 def one_of(which: Numbers, options: Sequence[Numbers]) -> Numbers:
@@ -102,6 +104,9 @@ def new_flaws(dynamics: Any, size: Any, present: Any, time: Any, draw: Draw) -> 
     """Defects that are new at `time`. It works on the host too."""
     xp, law = namespace(present), dynamics.growth
     flaws = Flaws(xp.where(present, draw("size", size), 0), present)
+    if dynamics.shortfalls is not None:
+        # A wall that is yet to be fitted is taken at its nominal thickness, which is the safe side.
+        flaws = flaws._replace(excess=xp.zeros_like(flaws.sizes))
     if dynamics.failure is not None:
         critical = xp.where(present, draw("critical", dynamics.failure.critical), CEILING)
         flaws = flaws._replace(sizes=xp.minimum(flaws.sizes, critical), critical=critical)

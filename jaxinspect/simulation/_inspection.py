@@ -21,7 +21,7 @@ def read(
 ) -> tuple[Device | None, Array, Array]:
     """Each life's device, if both are of one kind; the defects' parts; and the reading."""
 
-    flaws = flaws._replace(sizes=dynamics.as_seen(flaws.sizes, flaws.present))
+    flaws = flaws._replace(sizes=dynamics.as_seen(flaws.sizes, flaws.present, flaws.excess))
 
     def with_device(device: Device, used: Array) -> tuple[Array, Array]:
         parts, false_call = device.look(flaws.sizes, _Noise(flaws, words, proposal, used)), None

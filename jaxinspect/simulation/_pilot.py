@@ -27,6 +27,8 @@ from jaxinspect.simulation._tilt import CHANNELS, FACTORS, NOISES, TRAITS, Tilt,
 
 # A defect or a shock that a life meets less often than this is drawn on purpose.
 _RARE = 0.05
+# Under this logarithm of a size's mean square over its squared mean, plain lives always suffice.
+_HEAVY = 3.0
 # Half of the first cycles stay as the model has them, so no weight of theirs exceeds 2.
 _MOST_SHARE = 0.5
 # Later cycles are taken to hold this share of the failures at least, since a pilot that seldom
@@ -51,14 +53,29 @@ def _shocks(dynamics: Dynamics) -> float:
     return 0.0 if dynamics.shocks is None else 1 / float(dynamics.shocks.gap)
 
 
-def tilt_for_hazard(dynamics: Dynamics) -> Tilt | None:
-    """A hazard is smooth in the sizes, so only rare defects and rare shocks need help."""
+def may_be_heavy(dynamics: Dynamics) -> bool:
+    """Whether shocks can multiply sizes so far that a few lives carry the mean of a hazard."""
+    if dynamics.shocks is None or dynamics.hazard is None or not dynamics.hazard[2] > 0:
+        return False
+    return 2 * _shocks(dynamics) * float(dynamics.shocks.growth) ** 2 > _HEAVY
+
+
+def tilt_for_hazard(dynamics: Dynamics, heavy: bool = False) -> Tilt | None:
+    """A hazard is smooth in the sizes, so only rare defects, rare shocks and heavy tails need help.
+
+    A `heavy` tail is drawn from the size-biased law, under which every life adds about as much.
+    """
     shocks, chances = _shocks(dynamics), (dynamics.initial.present[0], dynamics.repaired.present[0])
     rare_shocks = 1e-14 < shocks < _RARE and dynamics.shocks.growth > 0
     matters = dynamics.hazard is not None and dynamics.hazard[2] > 0
-    if not matters or not (rare_shocks or any(0 < chance < _RARE for chance in chances)):
+
+    if not matters or not (rare_shocks or heavy or any(0 < chance < _RARE for chance in chances)):
         return neutral_tilt(dynamics)
     most_cycles = 2 + shocks + float(dynamics.planned)
+    if heavy and not rare_shocks:
+        growth = float(dynamics.shocks.growth)
+        biased = {"shocks": 1 + growth, "growth": (1 + 2 * growth) / (1 + growth)}
+        return _tilt(_MOST_SHARE, 1 / most_cycles, **biased)
     return _tilt(_MOST_SHARE, 1 / most_cycles, shocks=1 / shocks if rare_shocks else 1)
 
 

@@ -10,7 +10,7 @@ from jax import Array
 from jaxinspect.model import CEILING, Distribution, Exponential, largest
 from jaxinspect.simulation import _rules as rules
 from jaxinspect.simulation._arrays import select
-from jaxinspect.simulation._dynamics import LARGE, NONE, Dynamics
+from jaxinspect.simulation._dynamics import LARGE, NONE, REPLICATES, Dynamics
 from jaxinspect.simulation._failure import CONTINUE, RENEW, REPAIR
 from jaxinspect.simulation._flaws import Flaws, drawing, new_flaws, one_of
 from jaxinspect.simulation._random import Draws
@@ -22,13 +22,14 @@ from jaxinspect.simulation._tilt import TRAITS, Proposal, proposal_for, untilted
 class Given(NamedTuple):
     """What a system's draws settle for each life of a member.
 
-    By key, the `lasting` score's mean and spread. With a past, the `places` of the draws from which
-    lives start, and their `weights`.
+    By key, the `lasting` score's mean and spread. With a past, the `replicate` of the posterior
+    from which lives start; or the very `places` of their draws, and their `weights`.
     """
 
     lasting: dict[str, tuple[Any, Any]]
     places: Any = None
     weights: Any = None
+    replicate: Any = None
 
 
 def start(
@@ -157,16 +158,18 @@ def _resumed(
     dynamics: Dynamics, thresholds: Thresholds, draws: Draws, life: Life, given: Given | None
 ) -> Life:
     initial_state, zero = dynamics.initial_state, jnp.zeros_like(life.time)
-    count = len(initial_state.weight)
-    index = jnp.minimum(draws.lot(life.renewals, 2) * count, count - 1).astype(jnp.int32)
-    index = index if given is None else given.places
+    # Each lane keeps to one replicate, so that a tally's lanes show the posterior's own error.
+    given = given or Given({}, replicate=jnp.arange(len(zero)) % REPLICATES)
+    index, count = given.places, len(initial_state.weight) // REPLICATES
+    if index is None:
+        turn = jnp.minimum(draws.lot(life.renewals, 2) * count, count - 1).astype(jnp.int32)
+        index = turn * REPLICATES + given.replicate
     flaws, down, weight, lasting = jax.tree.map(
         lambda leaf: jnp.asarray(leaf)[..., index], initial_state.members
     )
     proposal = proposal_for(dynamics.tilt, life.importance, ~down)
-    proposal.resume(
-        flaws.present, weight if given is None else given.weights, partial(draws.lot, life.renewals)
-    )
+    weight = weight if given.weights is None else given.weights
+    proposal.resume(flaws.present, weight, partial(draws.lot, life.renewals))
 
     scored = partial(rules.scores_of, initial_state)
     memory = zero if thresholds.memory is None else zero + thresholds.memory

@@ -158,7 +158,7 @@ def deck_of(
         None if device.output == "found" else size_edges(*scale, shape.classes)
         for device, scale in zip(devices_of(dynamics), scales, strict=True)
     )
-    paths = paths._replace(sizes=dynamics.as_seen(paths.sizes, paths.present))
+    paths = paths._replace(sizes=dynamics.as_seen(paths.sizes, paths.present, paths.excess))
     chances = (
         readings_of(dynamics, device, paths, each, substream(words, place))
         for place, (device, each) in enumerate(zip(devices_of(dynamics), edges, strict=True))

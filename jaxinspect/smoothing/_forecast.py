@@ -21,6 +21,7 @@ from jaxinspect.model import (
     Numbers,
     Policy,
     check_gaps,
+    check_walls,
     dates_of,
     devices_used,
     gives_chances,
@@ -126,6 +127,7 @@ def forecaster(
     """
     policy = arguments.check_pair(model, policy)
     arguments.check_range(model)
+    check_walls(model, policy)
     if not is_traced(policy.memory) and not policy.memory:
         policy = dataclasses.replace(policy, memory=None)
     if cause := beyond_smoothing(model, policy.memory is not None):

@@ -64,6 +64,7 @@ class Paths(NamedTuple):
     sizes: Array  # (nodes, slots, paths)
     present: Array
     lasting: Array | None  # (keys, paths)
+    excess: Array | None
 
 
 class Origin(NamedTuple):
@@ -127,7 +128,9 @@ def draw_paths(
         sizes, progress = walk.sizes[..., kept], walk.progress[:, kept]
     if flaws.critical is not None:
         sizes = jnp.minimum(sizes, flaws.critical)
-    return Paths(weight, lifetime, down[kept], progress, once(sizes), flaws.present, lasting)
+    return Paths(
+        weight, lifetime, down[kept], progress, once(sizes), flaws.present, lasting, flaws.excess
+    )
 
 
 class _Lattice:

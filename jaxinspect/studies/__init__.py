@@ -21,6 +21,7 @@ from jaxinspect.studies._plan import (
     risk_statement,
     rivals,
     rulebook_of,
+    saving_text,
 )
 from jaxinspect.studies._range_inputs import checked_ranges
 from jaxinspect.studies._ranges import RangeStudy, ranges

@@ -46,11 +46,7 @@ def evaluate(
     (40.0, True)
     """
     warn_of_mixed_units(check_model(model))
-    now, state = 0.0, None
-    if history is not None:
-        past = assessed(model, history, seed)
-        state = state_to_plan_from(past, bool(check_policy(past.model, policy).memory))
-        model, now = past.model, past.time
+    model, now, state = _start(model, history, seed, policy)
     check_gaps(model, check_policy(model, policy), now)
     counted = period is not None or model.horizon - now <= MAX_PERIODS * year_of(model)
     edges = annual_edges(model, period, now) if counted else None
@@ -69,16 +65,30 @@ def compare(
     seed: int = 0,
     progress: Progress | None = None,
     first_interval: float | None = None,
+    history: TableLike | Assessment | None = None,
 ) -> Comparison:
     """Run two policies on the same lives, which measures their difference far more closely.
 
-    With `first_interval`, the first inspects at that interval in place of the model's.
+    With `first_interval`, the first inspects at that interval in place of the model's. With a
+    `history`, the figures count from its time.
     """
     warn_of_mixed_units(check_model(model))
-    result = complete(comparing(model, first, second, lives, seed, first_interval, progress))
+    model, _, state = _start(model, history, seed, first, second)
+    study = comparing(model, first, second, lives, seed, first_interval, progress, state)
+    result = complete(study)
     warned(result.first)
     warned(result.second)
     return result
+
+
+def _start(
+    model: Model, history: TableLike | Assessment | None, seed: int, *policies: Policy
+) -> tuple[Model, float, InitialState | None]:
+    if history is None:
+        return model, 0.0, None
+    past = assessed(model, history, seed)
+    remembers = any(check_policy(past.model, policy).memory for policy in policies)
+    return past.model, past.time, state_to_plan_from(past, remembers)
 
 
 def comparing(

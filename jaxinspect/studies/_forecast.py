@@ -2,8 +2,8 @@
 
 from jax import Array
 
-from jaxinspect.histories import Assessment, assess, state_to_plan_from
-from jaxinspect.model import Model, Policy, check_model, dotted, tied_to
+from jaxinspect.histories import Assessment, assess, given_model, state_to_plan_from
+from jaxinspect.model import Model, Policy, check_model, dotted
 from jaxinspect.smoothing import Forecast, smoothed
 from jaxinspect.studies._past import bears_on_findings
 from jaxinspect.support import InputError, is_traced
@@ -49,20 +49,22 @@ def forecast(
             if is_traced((model, policy, key)):
                 raise InputError("under jit, grad or vmap, history must be the result of `assess`.")
             history = assess(model, history)
-        check_assessed(model, history.model)
-        model = tied_to(model, history._history.clock)
+        check_assessed(model, history)
+        model = history._history.applied_to(model)
         state = state_to_plan_from(history, policy.memory is not None)
     return smoothed(model, policy, key, paths, softness, state, period, nodes)
 
 
-def check_assessed(model: Model, assessed: Model) -> None:
-    """The posterior rests on every key but the prices."""
-    ours, theirs = dotted(model.to_dict()), dotted(assessed.to_dict())
-    for key in ours | theirs:
-        if bears_on_findings(key) and (
-            is_traced(ours.get(key)) or ours.get(key) != theirs.get(key)
-        ):
-            raise InputError(
-                f"{key} differs from that of the history's assessment, or is traced. The posterior "
-                "depends on it: assess the table with this model, and close over the key."
-            )
+def check_assessed(model: Model, assessment: Assessment) -> None:
+    """The posterior rests on every key but the prices. The model may have its records applied."""
+
+    def differing(assessed: Model) -> list[str]:
+        ours, theirs = dotted(model.to_dict()), dotted(assessed.to_dict())
+        keys = filter(bears_on_findings, ours | theirs)
+        return [k for k in keys if is_traced(ours.get(k)) or ours.get(k) != theirs.get(k)]
+
+    if (keys := differing(given_model(assessment))) and differing(assessment.model):
+        raise InputError(
+            f"{keys[0]} differs from that of the history's assessment, or is traced. The posterior "
+            "depends on it: assess the table with this model, and close over the key."
+        )

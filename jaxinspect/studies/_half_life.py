@@ -71,7 +71,7 @@ def first_gauging(model: Model, past: Assessment | None) -> Gauged:
     """What the rule has to go by at the start. With nothing measured, it waits the interval."""
     scales, zero = scales_of(model), np.zeros((slots_of(model), 1))
     dynamics = dynamics_of(model, np.float64)._replace(initial_state=past and past._initial_state)
-    new = dynamics.as_seen(zero + median(size_of(model.defects)) / scales.size, 1)
+    new = dynamics.as_seen(zero + median(size_of(model.defects)) / scales.size, 1, 0)
     born, readings = (zero, []) if past is None else gauged_of(past)
     found = Gauged(new, born.min(), born, new, dynamics.interval)
     for time, parts in readings:

@@ -22,8 +22,8 @@ from jaxinspect.support import (
     Summary,
     checks,
     figure,
-    interval,
     prefixed,
+    roughly,
     with_unit,
 )
 from jaxinspect.tables import TableLike
@@ -76,14 +76,14 @@ class IntervalStudy(Displayed):
             word = "best" if row is self.best else "tied with the best" if row.tied else ""
             doubts = ["not converged"] * (not row.converged)
             doubts += ["outside the schedule's limits"] * _barred(self.model, row.interval)
-            doubts += ["few failures seen"] * ("Rely on" in row.evaluation.caveat)
+            doubts += ["few failures seen"] * row.evaluation._few_failures
             return f"{word} ({'; '.join(doubts)})".strip() if doubts else word
 
         rows = [
             (
                 figure(row.interval, 5),
                 shown_figure(row.evaluation, "cost"),
-                interval(row.excess, row.excess_stderr),
+                roughly(row.excess) if row.excess else "0",
                 shown_figure(row.evaluation, "failure_probability"),
                 verdict(row),
             )
@@ -127,11 +127,13 @@ def intervals(
     The defaults keep to `schedule.step` and `.longest`; a given one that does not draws a warning.
     The options are those of `optimize`. Raises `CapError` if no interval can meet the cap.
     """
-    models = _models(check_model(model), candidates)
+    past, model = Past.of(check_model(model), history, seed, False)
+    state, given, model = past.state(model), model, past.model(model)
+    models = _models(model, candidates)
     warn_of_mixed_units(model)
     cap = max_failure_probability
     lives = Request(models[0], knots, samples, lives, seed, cap).scoring_lives()
-    state = Past.of(model, history, seed, False).state(model)
+
     requests = [
         Request(each, knots, samples, lives, seed, cap, initial_state=state, keeps_calendar=True)
         for each in models
@@ -156,7 +158,7 @@ def intervals(
         change = difference_of(model, tally, tallies[best])
         row = IntervalRow(
             interval=each.schedule.interval,
-            policy=result.policy,
+            policy=past.stamped(given, result.policy),
             evaluation=result.evaluation,
             feasible=isinstance(result, Plan),
             converged=isinstance(result, Plan) and result.converged,
@@ -166,9 +168,7 @@ def intervals(
         )
         rows.append(row)
     warned(rows[best].evaluation)
-    return IntervalStudy(
-        model, tuple(rows), rows[best], 0.0 if state is None else float(state.time) * model.horizon
-    )
+    return IntervalStudy(model, tuple(rows), rows[best], past.now)
 
 
 def _models(model: Model, candidates: Sequence[float] | None) -> list[Model]:

@@ -12,10 +12,18 @@ from jaxinspect.histories import (
     Assessment,
     assessed,
     beyond_any_plan,
-    partial_reading,
+    check_sound,
     state_to_plan_from,
 )
-from jaxinspect.model import Model, Policy, adapts, check_model, entered_on, lacks_entry
+from jaxinspect.model import (
+    Model,
+    Policy,
+    adapts,
+    check_model,
+    entered_on,
+    hides_failures,
+    lacks_entry,
+)
 from jaxinspect.scoring import warned
 from jaxinspect.search import CapError, Request, solved
 from jaxinspect.simulation import warn_of_mixed_units
@@ -106,9 +114,9 @@ def optimize(
         remembers = adaptive or bool(start and adapts(start))
         state = state_to_plan_from(assessment, remembers)
         request = asked(assessment.model, initial_state=state)
-        hopeless = beyond_any_plan(assessment, request.cap)
-        for caution in filter(None, (hopeless, *partial_reading(model, assessment._history))):
-            warnings.warn(caution, stacklevel=2)
+        check_sound(assessment.already_failed * hides_failures(model), request.caps.annual)
+        if hopeless := beyond_any_plan(assessment, request.cap):
+            warnings.warn(hopeless, stacklevel=2)
     request.check_gaps()
     warn_of_mixed_units(request.model)
     plan = complete(attempt(request, progress))
@@ -117,7 +125,8 @@ def optimize(
         dated = entered_on(request.model, clock.entered if clock else None)
         raise request.caps.error(dated, plan.policy, plan.evaluation)
     known = complete(known_baselines(request, plan._solution))
-    plan = dataclasses.replace(plan, assessment=assessment, _baselines=known)
+    policy = assessment._history.stamped(plan.policy) if assessment else plan.policy
+    plan = dataclasses.replace(plan, policy=policy, assessment=assessment, _baselines=known)
     warned(plan.evaluation)
     return plan
 

@@ -1,9 +1,19 @@
 """A component's past, for studies that change its model."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from jaxinspect.histories import Assessment, assessed, state_to_plan_from, state_under
-from jaxinspect.model import Model, dotted
+from jaxinspect.execution import Study, Tally
+from jaxinspect.histories import (
+    Assessment,
+    assessed,
+    component_under,
+    given_model,
+    state_to_plan_from,
+    state_under,
+)
+from jaxinspect.model import Model, Policy, dotted, tied_to
+from jaxinspect.scoring import Case, score
 from jaxinspect.simulation import InitialState
 from jaxinspect.tables import TableLike
 
@@ -17,7 +27,10 @@ def bears_on_findings(key: str) -> bool:
 
 @dataclass
 class Past:
-    """Without an assessment, the component is new."""
+    """Without an assessment, the component is new.
+
+    Its methods take models to which the records have not been applied, as a study changes them.
+    """
 
     assessment: Assessment | None
     seed: int
@@ -28,12 +41,21 @@ class Past:
     @classmethod
     def of(
         cls, model: Model, history: TableLike | Assessment | None, seed: int, remembers: bool
-    ) -> "Past":
+    ) -> tuple["Past", Model]:
+        """And the model for the study to change, if the one given has come from an assessment."""
         if history is None:
-            return cls(None, seed)
+            return cls(None, seed), model
         past = cls(assessment := assessed(model, history, seed), seed)
+        model = tied_to(given_model(assessment), assessment._history.clock)
         past._states[_physics(model)] = state_to_plan_from(assessment, remembers)
-        return past
+        return past, model
+
+    @property
+    def now(self) -> float:
+        return 0.0 if self.assessment is None else self.assessment.time
+
+    def model(self, model: Model) -> Model:
+        return model if self.assessment is None else component_under(self.assessment, model).model
 
     def state(self, model: Model) -> InitialState | None:
         """The findings are assessed again, unless they have been under the same physics."""
@@ -42,6 +64,17 @@ class Past:
         if (name := _physics(model)) not in self._states:
             self._states[name] = state_under(self.assessment, model, self.seed, self.effort)
         return self._states[name]
+
+    def stamped(self, model: Model, policy: Policy) -> Policy:
+        if self.assessment is None:
+            return policy
+        return component_under(self.assessment, model).history.stamped(policy)
+
+    def scored(self, cases: list[Case], lives: int, **options: Any) -> Study[list[Tally]]:
+        """As `score` does, each from its own state."""
+        states = [self.state(model) for model, _ in cases]
+        applied = [(self.model(model), policy) for model, policy in cases]
+        return score(applied, lives, self.seed, initial_state=states, **options)
 
 
 def _physics(model: Model) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
-from jaxinspect.histories import Assessment, rule_remarks, thickness_statements, when
+from jaxinspect.histories import Assessment, rule_remarks, wall_cautions, when
 from jaxinspect.model import Model, Policy, check_policy, clock_of, entered_on, policy_document
 from jaxinspect.rules import Rulebook, instructions, oddities, span_text
 from jaxinspect.scoring import (
@@ -17,11 +17,12 @@ from jaxinspect.scoring import (
     period_text,
     score,
     shown_figure,
+    worst_risk,
 )
 from jaxinspect.search import Request, Solution, upper_bound
 from jaxinspect.studies._baselines import Baselines, baselines
 from jaxinspect.studies._evaluate import comparing
-from jaxinspect.support import Displayed, Summary, figure, interval, summary_of, with_unit
+from jaxinspect.support import Displayed, Summary, figure, interval, roughly, summary_of, with_unit
 
 _HISTORY_LIVES = 20_000
 # Baselines that meet any cap, and the share of the cost by which one must not beat the plan.
@@ -143,6 +144,7 @@ class Plan(Displayed):
             **({"assessment": self.assessment.to_dict()} if self.assessment else {}),
             "savings": {
                 name: {"mean": each.difference.mean.cost, "stderr": each.difference.stderr.cost}
+                | {"searched": name != "never"}
                 for name, each in others.items()
             },
             **others.to_dict(),
@@ -203,7 +205,7 @@ def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
         now = when(plan.assessment, plan.assessment.time)
         lines += ["", f"Costs and risk count from now, {now}, given the history."]
     savings = [
-        f"Saving over {name}: {_money(comparison, 1)}."
+        f"Saving over {name}: {with_unit(saving_text(plan, comparison), plan.model.units.money)}."
         for name, comparison in rivals(plan, current).items()
     ]
     notes = [*figures.notes, *risk_statement(plan), *savings, convergence_statement(plan)]
@@ -215,7 +217,11 @@ def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
 def first_cautions(plan: Plan) -> list[str]:
     """What must be read before the rule."""
     past = plan.assessment
-    below = thickness_statements(past) if past and (past.below_minimum or past.under_review) else []
+    below = wall_cautions(past) if past else []
+    if past and past.below_minimum and rulebook_of(plan).pending not in ("repair", "stop"):
+        below.append(
+            "Repair it now, whatever the rule below says. The figures count it as failing at once."
+        )
     unsure = not plan.converged and rulebook_of(plan).pending not in (None, "continue")
     return (
         below
@@ -283,9 +289,9 @@ def risk_statement(plan: Plan) -> list[str]:
         uncapped = plan._baselines["uncapped"]
         risk = shown_figure(uncapped.first, "failure_probability")
         if caps.annual is not None:
-            worst = max(uncapped.first.annual_failure_probability or [0])
-            risk += f", and up to {figure(worst)} in one period"
-        return [*said, f"The {noun} {_money(uncapped, -1)}; without {it} the risk is {risk}."]
+            risk += f", and {worst_risk(uncapped.first)} in the worst period"
+        price = with_unit(saving_text(plan, uncapped, -1), plan.model.units.money)
+        return [*said, f"The {noun} {price}; without {it} the risk is {risk}."]
     # Under an annual cap, only the baselines' search looks for the cheapest policy.
     known = caps and (caps.annual is None or plan._baselines.whole)
     return [*said, f"The {noun} nothing: the cheapest policy meets {it}."] if known else said
@@ -313,6 +319,9 @@ def convergence_statement(plan: Plan) -> str:
     )
 
 
-def _money(comparison: Comparison, sign: int) -> str:
-    change = comparison.difference
-    return with_unit(interval(sign * change.mean.cost, change.stderr.cost), change.units.money)
+def saving_text(plan: Plan, rival: Comparison, sign: float = 1) -> str:
+    """It has a ± only over a policy that was given. Another search might find a better rival."""
+    change = rival.difference
+    if any(rival is each for name, each in plan._baselines.items() if name != "never"):
+        return roughly(sign * change.mean.cost)
+    return interval(sign * change.mean.cost, change.stderr.cost)

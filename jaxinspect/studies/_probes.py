@@ -45,12 +45,12 @@ def numeric_keys(model: Model) -> list[str]:
 
 
 def stretched(policy: Policy, model: Model) -> Policy:
-    """With its knots spread over this model's horizon."""
+    """With its knots spread over this model's horizon, and its thresholds kept under any wall."""
     dates = policy.dates
     if dates and not is_calendar(dates):
         dates = [date for date in dates if date <= model.horizon]
     times = np.array(policy.times) / policy.times[-1] * model.horizon
-    return policy.replace(times=times, dates=dates)
+    return policy.replace(times=times, dates=dates, walls=None)
 
 
 def probe_of(model: Model, policy: Policy, key: str, narrowing: float = 1.0) -> Probe:

@@ -12,16 +12,29 @@ from jaxinspect.model import (
     adapts,
     check_model,
     check_policy,
+    check_walls,
     dotted,
     policy_document,
 )
-from jaxinspect.scoring import Evaluation, difference_of, evaluation_of, score, shown_figure
+from jaxinspect.scoring import Evaluation, difference_of, evaluation_of, shown_figure
 from jaxinspect.search import CapError, Request, upper_bound
 from jaxinspect.simulation import warn_of_mixed_units
 from jaxinspect.studies._optimize import attempt
 from jaxinspect.studies._past import Past
 from jaxinspect.studies._range_inputs import Ranges, as_applied, checked_ranges, nearest_model
-from jaxinspect.support import Z_95, Displayed, Summary, checks, figure, headed, interval, with_unit
+from jaxinspect.support import (
+    LEAST_RISK,
+    Z_95,
+    Displayed,
+    Summary,
+    checks,
+    figure,
+    floored,
+    headed,
+    interval,
+    risk_text,
+    with_unit,
+)
 from jaxinspect.tables import TableLike
 
 # Each corner's measure, and whether it takes the ends that raise it or those that lower it.
@@ -77,7 +90,7 @@ class RangeStudy(Displayed):
     def to_dict(self) -> dict[str, Any]:
         return {
             "cost": self.cost,
-            "failure_probability": self.failure_probability,
+            "failure_probability": tuple(map(floored, self.failure_probability)),
             "max_failure_probability": self._cap,
             "cap_holds": self.cap_holds,
             "rows": [row.to_dict() for row in self.rows],
@@ -88,7 +101,10 @@ class RangeStudy(Displayed):
         own, money = self.rows[0].evaluation, self._model.units.money
         cost = with_unit(" to ".join(figure(end, 4) for end in self.cost), money)
         name = "cost net of profit" if self._model.costs.profit else "cost"
-        risk = " to ".join(map(figure, self.failure_probability))
+        risk = " to ".join(
+            figure(each) if each > LEAST_RISK else risk_text(each)
+            for each in self.failure_probability
+        )
         lines = [f"The plan's {name} runs from {cost}, and its failure probability from {risk}."]
         columns = {
             "inputs": [row.name for row in self.rows],
@@ -168,12 +184,14 @@ def ranges(
     ['the model as it is', 'shocks.rate = 0.3', 'shocks.rate = 0.8']
     """
     policy = check_policy(check_model(model), policy)
+    past, model = Past.of(model, history, seed, bool(adapts(policy)))
+    check_walls(past.model(model), policy)
     given, replan = checked_ranges(model, inputs), checks.flag("replan", replan)
     request = Request(model, None, samples, lives, seed, max_failure_probability)
     request = dataclasses.replace(request, lives=request.scoring_lives())
     warn_of_mixed_units(model)
     share = 0.3 if replan else 1.0
-    cases = _Cases(request, policy, Past.of(model, history, seed, bool(adapts(policy))))
+    cases = _Cases(request, policy, past)
     ends = [{key: end} for key in given for end in given[key] if end is not None]
     wanted = [("the model as it is", {}), *(("", end) for end in ends)]
     cases.add(wanted, progress and (lambda fraction: progress(share * fraction)))
@@ -217,8 +235,7 @@ class _Cases:
         return as_applied(self.request.model, self.policy, truth)
 
     def _scored(self, cases: list[Any], progress: Progress | None = None) -> list[Tally]:
-        lives, states = self.request.scoring_lives(), [self.past.state(each) for each, _ in cases]
-        return complete(score(cases, lives, self.request.seed, progress, initial_state=states))
+        return complete(self.past.scored(cases, self.request.scoring_lives(), progress=progress))
 
     def add(self, wanted: list[tuple[str, dict[str, float]]], progress: Progress | None) -> None:
         model, new = self.request.model, {}
@@ -227,6 +244,8 @@ class _Cases:
             if truth in self.rows or truth in new:
                 continue
             new[truth] = name or _listed(near), near
+            if inputs and self.past.model(truth) == self.past.model(model):
+                self.notes.append(f"The history's own walls take the place of {_listed(near)}.")
             if name and inputs:
                 self.notes.append(f"{name.capitalize()}: {_listed(near)}.")
             if near != inputs:
@@ -261,7 +280,7 @@ class _Cases:
         requests = [
             dataclasses.replace(
                 self.request,
-                model=t,
+                model=self.past.model(t),
                 start=None if plain else self._applied(t),
                 initial_state=self.past.state(t),
             )
@@ -273,7 +292,7 @@ class _Cases:
                 tallies = self._scored([(truth, plan.policy), (truth, self._applied(truth))])
                 saved = difference_of(truth, *tallies[::-1])
                 gain = {"gain": saved.mean.cost, "gain_stderr": saved.stderr.cost}
-                changes = {"policy": plan.policy, **gain}
+                changes = {"policy": self.past.stamped(truth, plan.policy), **gain}
                 if not plan.converged and _UNSETTLED not in self.notes:
                     self.notes.append(_UNSETTLED)
             self.rows[truth] = dataclasses.replace(self.rows[truth], **changes)

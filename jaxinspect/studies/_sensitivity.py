@@ -103,8 +103,8 @@ def sensitivity(
     """
     policy = check_policy(check_model(model), policy)
     warn_of_mixed_units(model)
-    past = Past.of(model, history, seed, bool(policy.memory))
-    (base,) = complete(score([(model, policy)], lives, seed, initial_state=past.state(model)))
+    past, model = Past.of(model, history, seed, bool(policy.memory))
+    (base,) = complete(past.scored([(model, policy)], lives))
     evaluation, slopes = evaluation_of(model, base), None
     step = 1 if history is None else _WIDER
     probes = [probe_of(model, policy, key, step) for key in numeric_keys(model)]
@@ -164,12 +164,12 @@ def _scored(cases: list[Case], past: Past, lives: int, progress: Progress | None
         again = Past(
             past.assessment, int(stream(past.seed, Purpose.SCORE, number)[0]), 1 / _ASSESSMENTS
         )
-        states = [again.state(model) for model, _ in cases]
-        found = complete(score(cases, each, again.seed, initial_state=states, alike=True))
+        found = complete(again.scored(cases, each, alike=True))
         sums.append(np.array([tally.sums.sum(-1) for tally in found]))
         if progress:
             progress((number + 1) / _ASSESSMENTS)
-    return [Tally(own, np.full(_ASSESSMENTS, each)) for own in np.stack(sums, axis=-1)]
+    tallies = (Tally(own, np.full(_ASSESSMENTS, each)) for own in np.stack(sums, axis=-1))
+    return [tally.clustered(_ASSESSMENTS) for tally in tallies]
 
 
 def _row(probe: Probe, slopes: Tally, levels: Tally) -> Elasticity:

@@ -3,15 +3,19 @@
 from jaxinspect.support import _checks as checks
 from jaxinspect.support._checks import choice, flag, is_traced, seed_number, whole_number
 from jaxinspect.support._display import (
+    LEAST_RISK,
     Z_90,
     Z_95,
     Displayed,
     Summary,
     figure,
     figure_or_dash,
+    floored,
     headed,
     interval,
     per,
+    risk_text,
+    roughly,
     singular,
     summary_of,
     with_unit,

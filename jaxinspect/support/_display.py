@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 # The standard normal scores that 97.5% and 90% fall below.
 Z_95, Z_90 = 1.959964, 1.2815515655446004
+# No model of this kind can vouch for a risk under this, so none is ever shown.
+LEAST_RISK = 1e-9
 # Only an English plural is known to lose its "s".
 _PLURALS = ("years", "months", "weeks", "days", "hours", "cycles", "flights")
 
@@ -87,6 +89,33 @@ def interval(mean: float, stderr: float) -> str:
         return f"{round(mean, decimals) + 0.0:,.{decimals}f} ± {half:,.{decimals}f}"
     digits = math.floor(math.log10(max(abs(mean), half))) - place
     return f"{mean:.{digits}e} ± {half:.1e}"
+
+
+def risk_text(mean: float, stderr: float | None = None, upper: float | None = None) -> str:
+    """A probability, with its 95% interval if it has one; or a bound, if it is too small to know.
+
+    >>> risk_text(0.0123, 0.001), risk_text(2.4e-16, 1e-16), risk_text(0, 0, upper=3.69e-5)
+    ('0.0123 ± 0.0020', 'under 1e-09', 'under 3.7e-05')
+    """
+    if abs(mean) > LEAST_RISK:
+        return figure(mean, 2) if stderr is None else interval(mean, stderr)
+    bound = max(upper or 0, Z_95 * (stderr or 0), LEAST_RISK)
+    digit = 10.0 ** (math.floor(math.log10(bound)) - 1)
+    return f"under {figure(math.ceil(bound / digit - 1e-6) * digit, 2)}"
+
+
+def floored(risk: float) -> float:
+    """For a file or a field: `LEAST_RISK` stands for any risk under it that is not 0."""
+    return max(risk, LEAST_RISK) if risk > 0 else risk
+
+
+def roughly(amount: float) -> str:
+    """A difference from a plan that was searched for. No error of the lives covers the search's.
+
+    >>> roughly(92.14), roughly(1288.3)
+    ('about 92', 'about 1,300')
+    """
+    return f"about {figure(float(f'{amount:.2g}'), 2)}"
 
 
 def with_unit(text: str, unit: str) -> str:

@@ -1,37 +1,53 @@
 """What the findings on some members imply for all of them, and for the system."""
 
 import dataclasses
-import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from jaxinspect.execution import Study, complete
+from jaxinspect.execution import Study, Tally, complete
 from jaxinspect.histories import (
-    REPLICATES,
     Assessment,
     Curve,
     History,
     HistoryTable,
     checked_target,
-    risk_text,
+    mean_and_error,
     state_to_plan_from,
     target_lines,
+    wall_cautions,
+    within_the_walls,
 )
 from jaxinspect.model import (
     TIME_TOLERANCE,
     Policies,
+    Policy,
     System,
     check_policies,
     clock_of,
     entered_on,
+    hides_failures,
+    is_steady,
     never_act,
     year_of,
 )
-from jaxinspect.support import Displayed, InputError, Summary, figure, headed, shown, with_unit
+from jaxinspect.scoring import by_windows, retiring
+from jaxinspect.search import upper_bound
+from jaxinspect.support import (
+    LEAST_RISK,
+    Displayed,
+    InputError,
+    Summary,
+    figure,
+    floored,
+    headed,
+    risk_text,
+    shown,
+    with_unit,
+)
 from jaxinspect.systems._draws import dotted_key
 from jaxinspect.systems._evaluation import SystemEvaluation, evaluated
 from jaxinspect.systems._members import Structure
@@ -69,6 +85,8 @@ class SystemAssessment(Displayed):
     system: System = field(repr=False)
     _structure: Structure = field(repr=False)
     _given: System = field(repr=False)
+    # The upper bound of the first period's risk.
+    _first_upper: float = field(repr=False)
 
     def when(self, time: float) -> str:
         """The day of a time in service if that is known, and else the time, in words."""
@@ -94,7 +112,7 @@ class SystemAssessment(Displayed):
             }
             for name, each in self.members.items()
         }
-        hidden = {"members", "on_own_findings", "system", "_structure", "_given"}
+        hidden = {"members", "on_own_findings", "system", "_structure", "_given", "_first_upper"}
         return {key: value for key, value in vars(self).items() if key not in hidden} | {
             "members": members,
             "columns": self.columns,
@@ -104,7 +122,8 @@ class SystemAssessment(Displayed):
         model, table = self.system.model, evidence_table(self)
         targets = (self.target, self.target_date), (self.annual_target, self.annual_target_date)
         period = self.period_edges[1] - self.period_edges[0]
-        lines = [*target_lines(model, targets, period, self.when), *evidence_statements(self)]
+        lines = [*member_cautions(self), *target_lines(model, targets, period, self.when)]
+        lines += evidence_statements(self)
         notes = [*table.notes, "Each ± is a 95% interval for the sampling error alone."]
         notes += reading_lines(self.columns) + [f"Caution: {caution}" for caution in self.cautions]
         title = f"Assessment of {model.name or 'the system'} at {self.when(self.time)}"
@@ -135,15 +154,6 @@ def assess_system(
     )
     entry = None if entered is None else ("--entered", entered)
     histories = {name: table.history(each, name, entry) for name, each in model.members.items()}
-    if any(each.critical is not None for each in histories.values()):
-        warnings.warn(
-            f"{table.name}: its minimum walls do not enter a system's risk. Give each member its "
-            "failure.critical_size in the table of members.",
-            stacklevel=3,
-        )
-    histories = {
-        n: dataclasses.replace(h, critical=None, shortfalls=()) for n, h in histories.items()
-    }
     system, latest = (
         _dated(model, histories),
         max(histories.values(), key=lambda each: (each.last, bool(each.clock))),
@@ -187,9 +197,17 @@ def _assessing(
     structure, members, alone = yield from assessing_all(
         system, histories, now, request.seed, policies, request.period
     )
+    if structure.evidence.poor:
+        raise InputError(
+            f"{next(iter(histories.values())).source}: the findings pin the shared draws down more "
+            "closely than the sample can follow, so no figure can be given. Check that the "
+            "members' means fit them, and give each shared key a share of its own, `component`."
+        )
     idle = dict.fromkeys(members, never_act(model).replace(dates=[]))
     found = yield from evaluated(request, structure, idle)
-    curve, (target, annual) = _curve(found), targets
+    curve, (target, annual) = _curve(found, members.values()), targets
+    if (target or annual) and not all(is_steady(kind.model) for kind in structure.kinds):
+        curve = yield from _early_curve(request, structure, curve)
     cautions = [
         f"{kind.names[0]}: {text}"
         for kind in structure.kinds
@@ -199,52 +217,66 @@ def _assessing(
         cautions[_MOST_CAUTIONS:] = [
             f"{len(cautions) - _MOST_CAUTIONS:,} more cautions are with the members."
         ]
-    if structure.evidence.poor:
-        cautions.append(
-            "The findings pin the shared draws down more closely than the sample can follow, so "
-            "the figures are rough. Try other seeds, and check that the members' means fit them."
-        )
     length = request.period or year_of(model)
-    # The system's risk moves with a member's by that member's share in it.
-    doubts = [
-        sum(found.risk_shares[name] for name in kind.names)
-        * own.stderr["failure_probability"]
-        / own.failure_probability
-        for kind in structure.kinds
-        if (own := members[kind.names[0]]).failure_probability > 0
+    hidden = all(hides_failures(kind.model) for kind in structure.kinds)
+    dates = [
+        target and curve.last_under(target, model.horizon),
+        annual and curve.annual(length, hidden).last_under(annual, model.horizon),
     ]
-    stderr = math.hypot(
-        found.stderr.failure_probability, found.mean.failure_probability * math.hypot(*doubts)
-    )
+    for member in members.values():
+        # A group may tolerate a failed member, but no date stands on readings that do not fit.
+        if not (system.groups and member.below_minimum):
+            dates = [within_the_walls(member, date) for date in dates]
+    already, error = mean_and_error(curve.risks[:, 0])
     return SystemAssessment(
         now,
-        found.mean.failure_probability,
-        found.already_failed,
-        {
-            "failure_probability": stderr,
-            "already_failed": float(found._firsts[0].stderr),
-        },
+        max(found.mean.failure_probability or upper_bound(found), already, LEAST_RISK),
+        floored(already),
+        {"failure_probability": found.stderr.failure_probability, "already_failed": error},
         found.period_edges or (),
-        found.annual_failure_probability or (),
+        tuple(map(floored, found.annual_failure_probability or ())),
         {dotted_key(system, key): each for key, each in structure.evidence.moments.items()},
         target,
-        target and curve.last_under(target, model.horizon),
+        dates[0],
         annual,
-        annual and curve.annual(length).last_under(annual, model.horizon),
+        dates[1],
         (*cautions, *filter(None, [found.caveat])),
         members,
         alone,
         system,
         structure,
         given,
+        (found.annual_failure_probability_upper or [0])[0],
     )
 
 
-def _curve(found: SystemEvaluation) -> Curve:
-    firsts = found._firsts
-    parts = np.array_split(np.arange(len(firsts.counts)), REPLICATES)
-    risks = np.array([firsts.sums[:, part].sum(1) / firsts.counts[part].sum() for part in parts])
-    return Curve(np.array(found.period_edges), np.maximum(risks.cumsum(1), 0))
+def _curve(found: SystemEvaluation, members: Iterable[Assessment]) -> Curve:
+    risks = np.clip((found._firsts.sums / found._firsts.counts).T.cumsum(1), 0, 1)
+    if not found.groups:
+        # Lives count a wall under its minimum as failing at once, and here it has failed already.
+        for member in members:
+            risks = np.maximum(
+                risks, member._curve.risks[:, :1] * (not hides_failures(member.model))
+            )
+    return Curve(np.array(found.period_edges), risks)
+
+
+def _early_curve(request: SystemRequest, structure: Structure, curve: Curve) -> Study[Curve]:
+    """Where growth is random on the way, the early risks need tilts of their own."""
+
+    def run(last: int) -> Study[Tally]:
+        kinds, policies = [], dict[str, Policy]()
+        for kind in structure.kinds:
+            assert kind.past is not None
+            model, policy, state = retiring(kind.model, kind.past.state, curve.times[last])
+            kinds.append(kind._replace(model=model, past=kind.past._replace(state=state)))
+            policies |= dict.fromkeys(kind.names, policy)
+        retired = dataclasses.replace(structure, kinds=kinds)
+        return (yield from evaluated(request, retired, policies))._firsts
+
+    risks = yield from by_windows(run, len(curve.times) - 1)
+    risks = np.clip(np.maximum(risks, curve.risks[:, :1]), 0, 1)
+    return curve._replace(risks=np.maximum.accumulate(risks, axis=1))
 
 
 def structure_of(
@@ -265,6 +297,14 @@ def structure_of(
     return history._structure, history
 
 
+def member_cautions(result: SystemAssessment) -> list[str]:
+    """What must be read of the members' walls before any figure, the thinnest first."""
+    members = sorted(result.members.items(), key=lambda pair: not pair[1].below_minimum)
+    said = [f"{name}: {text}" for name, each in members for text in wall_cautions(each)]
+    more = len(said) - _MOST_SHOWN
+    return said[:_MOST_SHOWN] + [f"{more:,} more are with the members."] * (more > 0)
+
+
 def evidence_table(result: SystemAssessment, most: int = _MOST_SHOWN) -> Summary:
     """The likeliest to fail come first."""
     names = sorted(result.members, key=lambda name: -result.members[name].failure_probability)
@@ -278,10 +318,12 @@ def evidence_table(result: SystemAssessment, most: int = _MOST_SHOWN) -> Summary
         ),
     }
     if result.shared_draws:
-        columns["on its own findings alone"] = lambda name, _: figure(result.on_own_findings[name])
+        columns["on its own findings alone"] = lambda name, _: risk_text(
+            result.on_own_findings[name]
+        )
         columns["change from the others'"] = lambda name, each: (
             f"{each.failure_probability / result.on_own_findings[name] - 1:+.0%}"
-            if result.on_own_findings[name] > 0
+            if min(each.failure_probability, result.on_own_findings[name]) > LEAST_RISK
             else "–"
         )
     if result.members[names[0]].action is not None:
@@ -308,7 +350,8 @@ def evidence_statements(result: SystemAssessment) -> list[str]:
         already = risk_text(result.already_failed, result.stderr["already_failed"])
         lines.append(f"That includes {already} for its having failed already, unseen.")
     lines.append(
-        f"Up to {result.when(result.period_edges[1])} the probability is {figure(annual[0], 2)}."
+        f"Up to {result.when(result.period_edges[1])} the probability is "
+        f"{risk_text(annual[0], upper=result._first_upper)}."
     )
     for key, (mean, spread) in result.shared_draws.items():
         lines.append(

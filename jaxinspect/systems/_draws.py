@@ -13,12 +13,12 @@ import scipy
 
 from jaxinspect.histories import Proposal, log_sum
 from jaxinspect.model import Model, Numbers, System, dot, namespace
-from jaxinspect.simulation import lasting_quantities
+from jaxinspect.simulation import REPLICATES, lasting_quantities
 from jaxinspect.smoothing import Common
 
-# A posterior holds a few thousand scores, so a member's own part is taken to have at least this
-# spread: for one key, for two, and for more.
-_LEAST_OWN = (0.1, 0.25, 0.35)
+# A posterior holds a few thousand scores, and these are the least bandwidths of a kernel density
+# estimate on them: for one key, for two, and for more.
+_LEAST_OWN = (0.05, 0.15, 0.3)
 _GUESSES, _PILOTS = (16, 64), 4
 # Simulated draws are moved towards failure by each of these, in standard deviations, as often.
 _SHIFTS = np.array([0, 0, 0, 1.5, 1.5, 3, 3, 4.5])
@@ -44,8 +44,9 @@ class Link(NamedTuple):
         return (level / 2 - namespace(self.own).log(self.own)).sum(-1)
 
     def widened(self) -> "Link":
-        own = np.maximum(self.own, _LEAST_OWN[min(int((self.common > 0).sum()), 3) - 1])
-        return self._replace(common=np.sqrt(1 - own**2), own=own)
+        """The common part is kept whole, so the added spread errs towards a higher risk."""
+        least = _LEAST_OWN[min(int((self.common > 0).sum()), 3) - 1]
+        return self._replace(own=np.maximum(self.own, least))
 
 
 def shared_keys(system: System) -> tuple[str, ...]:
@@ -103,6 +104,12 @@ class Witness(NamedTuple):
                 for some in np.array_split(draws, -(-len(draws) // 128))
             ]
         )
+
+    def replicate(self, number: int) -> "Witness":
+        own = (
+            np.split(each, REPLICATES)[number] for each in (self.scores, REPLICATES * self.shares)
+        )
+        return Witness(self.link, *own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,8 +180,21 @@ class Evidence:
         draws = centre + moved[..., None] * along + aside
         drawn = log_sum(-((moved[..., None] - _SHIFTS) ** 2) / 2)
         drawn -= ((aside @ np.linalg.inv(self._posterior[0].root).T) ** 2).sum(-1) / 2
-        levels = self.log_density(draws.reshape(-1, len(centre))).reshape(shape) - drawn
+        levels, departures = -(draws**2).sum(-1) / 2 - drawn, np.zeros(shape)
+        for witness, count in zip(self.witnesses, self.counts, strict=True):
+            whole = witness.log_likelihood(draws.reshape(-1, len(centre))).reshape(shape)
+            levels += count * whole
+            for number in range(min(REPLICATES, shape[0])):
+                blocks = np.s_[number::REPLICATES]
+                own = witness.replicate(number).log_likelihood(np.concatenate(draws[blocks]))
+                departures[blocks] += count * np.expm1(own.reshape(-1, shape[1]) - whole[blocks])
         weights = np.exp(levels - levels.max())
+        # Each block takes its replicate's likelihood to first order, as in the delta method. The
+        # replicates then differ by that error too, and their mean has no bias from it.
+        for number in range(min(REPLICATES, shape[0]) if self.witnesses else 0):
+            blocks = np.s_[number::REPLICATES]
+            departures[blocks] -= np.average(departures[blocks], weights=weights[blocks])
+        weights *= 1 + departures
         return draws, weights / weights.mean()
 
     def line(self, harm: Numbers, count: int) -> "Line":

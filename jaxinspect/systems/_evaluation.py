@@ -21,7 +21,7 @@ from jaxinspect.scoring import (
     labels,
     shown_figure,
 )
-from jaxinspect.support import Summary, figure, headed, interval
+from jaxinspect.support import Summary, figure, floored, headed, risk_text
 from jaxinspect.systems._campaigns import Campaigns, campaigns_of
 from jaxinspect.systems._members import Structure
 from jaxinspect.systems._request import SystemRequest
@@ -68,9 +68,13 @@ class SystemEvaluation(Evaluation):
 
     def to_dict(self) -> dict[str, Any]:
         members = {
-            name: {"mean": dict(each.mean), "stderr": dict(each.stderr)}
+            name: {"mean": each.to_dict()["mean"], "stderr": dict(each.stderr)}
             | {"failure_probability_upper": each.failure_probability_upper}
-            | {"worst_annual_failure_probability": max(each.annual_failure_probability or [0])}
+            | {
+                "worst_annual_failure_probability": floored(
+                    max(each.annual_failure_probability or [0])
+                )
+            }
             | {"risk_share": self.risk_shares[name]}
             for name, each in self.members.items()
         }
@@ -82,9 +86,13 @@ class SystemEvaluation(Evaluation):
         whole = super()._summary()
         rows = [row for row in whole.rows if not row[0].startswith("time in service")]
         rows.append(("campaigns", shown_figure(self, "campaigns")))
-        rows += [(f"failures of {name}", interval(*each)) for name, each in self.groups.items()][
-            :_MOST_SHOWN
-        ]
+        rows += [
+            (
+                f"failures of {name}",
+                risk_text(*each, None if each.failures else self.failure_probability_upper),
+            )
+            for name, each in self.groups.items()
+        ][:_MOST_SHOWN]
         return whole._replace(rows=rows)
 
 

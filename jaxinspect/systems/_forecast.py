@@ -22,6 +22,7 @@ from jaxinspect.smoothing import (
     kernel_inputs,
     lasting_harm,
     mean_curves,
+    nodes_for,
     steps_for,
 )
 from jaxinspect.studies import check_assessed
@@ -33,6 +34,7 @@ from jaxinspect.systems._score import possible_dates
 
 # Values of the system's draws.
 _DRAWS = 24
+_FEWEST_NODES = 48
 
 
 class SystemForecast(NamedTuple):
@@ -85,7 +87,11 @@ def forecast_system(
             for k, p in zip(kinds, own, strict=True)
         ]
 
-    nodes = nodes or max(kernel.shape.nodes for kernel, *_ in asked(None))
+    if nodes is None:
+        nodes = max(kernel.shape.nodes for kernel, *_ in asked(None))
+        # A group's failure is dated only by its cell, so the cells must be short.
+        if model.groups and nodes < _FEWEST_NODES:
+            nodes = nodes_for(now, float(steps.step), _FEWEST_NODES)
     kernels, checked, (edges, *_) = zip(*asked(nodes), strict=True)
     grid = grid_of(jnp.asarray(now, arguments.working_type()), steps.step, nodes, steps.anchor)
     inputs = [_inputs(k.model, p, k.state) for k, p in zip(kinds, checked, strict=True)]
@@ -131,7 +137,7 @@ def _structure(system: System, policies: Policies, history: Any, key: Array) -> 
             "history is the assessment of other members. Assess the table with this system."
         )
     for name, each in system.members.items():
-        check_assessed(each, history.system.members[name])
+        check_assessed(each, history.members[name])
     known, _ = structure_of(
         history.system, history, 0, any(p.memory is not None for p in policies.values())
     )

@@ -15,6 +15,7 @@ from jax import Array
 from jaxinspect.model import LAST_MOMENT
 from jaxinspect.scoring import WEIGHT, outcome_rows
 from jaxinspect.simulation import (
+    REPLICATES,
     Draws,
     Dynamics,
     Given,
@@ -34,19 +35,17 @@ from jaxinspect.systems._draws import Link
 # A job has so many blocks. Each has so many draws of the system, and each draw so many lives.
 BLOCKS, DRAWS, LANES = 25, 16, 25
 BITS = 32
-# With a past, each life's start is chosen among so many candidates for each life.
-_CANDIDATES = 8
 
 
 class Tie(NamedTuple):
     """A member's tie to its system's draws: the `centres` of its scores, by block and draw.
 
-    With a past, the `log_likelihood` of its findings at each, and its states' `log_message`.
+    With a past, it has its states' `log_message`.
     """
 
     link: Any
     centres: Any
-    log_likelihood: Any = None
+
     log_message: Any = None
 
 
@@ -78,10 +77,12 @@ class MemberLives:
         edges: Array,
         tie: Tie | None,
         words: Array,
+        first_block: Array,
     ) -> Lived:
         def block(index: Array) -> Lived:
             own = substream(words, index)
-            given = tie and _given(dynamics, tie, index, substream(own, 1))
+            replicate = (first_block + index) % REPLICATES
+            given = _given(dynamics, tie, index, replicate, substream(own, 1))
             draws = Draws.of(own, DRAWS * LANES, dynamics.slots)
             life, down, failing, inspected = _watched(dynamics, thresholds, edges, draws, given)
             rows = outcome_rows(dynamics, life)
@@ -109,25 +110,30 @@ def unpacked(words: Array, dtype: Any) -> Array:
     return bits.reshape(*words.shape[:-2], -1, words.shape[-1]).astype(dtype)
 
 
-def _given(dynamics: Dynamics, tie: Tie, block: Array, words: Array) -> Given:
+def _given(
+    dynamics: Dynamics, tie: Tie | None, block: Array, replicate: Array, words: Array
+) -> Given:
+    """With a past, all members start a block's lives from one `replicate` of their posteriors."""
+    if tie is None:
+        return Given({}, replicate=replicate)
     link, centres = Link((), None, *tie.link), tie.centres[block]
     if (state := dynamics.initial_state) is None:
         keys = enumerate(sorted(dynamics.lasting))
         return Given({key: (centres[:, k].repeat(LANES), link.own[k]) for k, key in keys})
-    # Each life starts from a state that suits its system's draws, and keeps that state's weight.
-    many, count = _CANDIDATES * LANES, len(state.weight)
-    lots = uniform(Draws.of(words, DRAWS * (many + 1), 1).first).reshape(DRAWS, -1)
-    places = jnp.minimum(lots[:, 1:] * count, count - 1).astype(jnp.int32)
-    scores = jnp.stack([state.lasting[key][places] for key in sorted(state.lasting)], -1)
-    levels = link.log_ratio(scores, centres[:, None]) - tie.log_message[places]
-    ratios = jnp.exp(jnp.clip(levels - tie.log_likelihood[block][:, None], -60, 30))
+
+    def own(values: Array) -> Array:
+        return jnp.asarray(values).reshape(-1, REPLICATES)[:, replicate]
+
+    # These weights make the states a sample of the member's posterior, given each system's draw.
+    scores = jnp.stack([own(state.lasting[key]) for key in sorted(state.lasting)], -1)
+    levels = link.log_ratio(scores, centres[:, None]) - own(tie.log_message)
+    weights = jax.nn.softmax(levels + jnp.log(own(state.weight) + 1e-37))
     # Half of the lives go by the whole weight, which is small for the many dangerous states.
-    weights = ratios * state.weight[places]
-    wanted = sum(each / (each.sum(1, keepdims=True) + 1e-30) for each in (ratios, weights)) / 2
-    marks = (jnp.arange(LANES) + lots[:, :1]) / LANES
-    chosen = jnp.minimum((jnp.cumsum(wanted, 1)[:, None] < marks[..., None]).sum(-1), many - 1)
-    taken = (jnp.take_along_axis(x, chosen, 1) for x in (places, weights / (wanted * many + 1e-30)))
-    return Given({}, *(each.ravel() for each in taken))
+    wanted = (jax.nn.softmax(link.log_ratio(scores, centres[:, None])) + weights) / 2
+    marks = (jnp.arange(LANES) + uniform(Draws.of(words, DRAWS, 1).first)[:, None]) / LANES
+    chosen = jnp.minimum(jax.vmap(jnp.searchsorted)(jnp.cumsum(wanted, 1), marks), len(scores) - 1)
+    taken = jnp.take_along_axis(weights / (wanted + 1e-30), chosen, 1)
+    return Given({}, (chosen * REPLICATES + replicate).ravel(), taken.ravel())
 
 
 def _watched(

@@ -2,29 +2,31 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from jaxinspect.execution import Job, Study
-from jaxinspect.model import Model, Numbers, System, dot, members_of, roster_of
+from jaxinspect.histories import History
+from jaxinspect.model import Model, Numbers, Policies, System, dot, members_of, roster_of
 from jaxinspect.search import Caps
 from jaxinspect.simulation import QUICK_TO_COMPILE, Dynamics, InitialState, dynamics_of
 from jaxinspect.smoothing import lasting_harm
-from jaxinspect.systems._draws import Evidence, Link, Witness, link_of, shared_keys
+from jaxinspect.systems._draws import Evidence, Link, link_of, shared_keys
 
 
 class Past(NamedTuple):
     """A member's state given all findings.
 
-    Each of its draws is likelier by `log_message` for the other members' findings. `witness` is
-    what its own say of the system's draws.
+    Each of its draws is likelier by `log_message` for the other members' findings. The `history`
+    has its locations.
     """
 
+    history: History
     state: InitialState
     log_message: Any = None
-    witness: Witness | None = None
 
 
 class Kind(NamedTuple):
@@ -72,15 +74,27 @@ class Structure:
         kinds = []
         for (caps, groups, *_), names in alike.items():
             model, past = system.members[names[0]], pasts[names[0]] if pasts else None
+            model = past.history.applied_to(model) if past else model
             link = link_of(model, evidence.keys)
             link = link.widened() if link and past else link
             kinds.append(Kind(tuple(names), model, Caps(*caps), groups, link, past))
         return cls(system, kinds, evidence, now)
 
-    @property
+    @cached_property
     def rows(self) -> dict[str, int]:
         """Each member's kind."""
         return {name: row for row, kind in enumerate(self.kinds) for name in kind.names}
+
+    def model_of(self, name: str) -> Model:
+        """With its own locations, if it has a past."""
+        return self.kinds[self.rows[name]].model
+
+    def stamped(self, policies: Policies) -> Policies:
+        pasts = {name: self.kinds[row].past for name, row in self.rows.items()}
+        return {
+            name: past.history.stamped(policy) if (past := pasts[name]) else policy
+            for name, policy in policies.items()
+        }
 
     @property
     def linked(self) -> Kind | None:

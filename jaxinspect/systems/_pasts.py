@@ -11,25 +11,29 @@ import numpy as np
 
 from jaxinspect.execution import Study
 from jaxinspect.histories import (
-    REPLICATES,
     Assessment,
     History,
     Posterior,
     assessing,
+    component_of,
     posterior_of,
     reweighed,
     risk_without_shocks,
 )
-from jaxinspect.model import TIME_TOLERANCE, Policies, System
-from jaxinspect.systems._draws import Evidence, Witness
+from jaxinspect.model import Policies, System
+from jaxinspect.simulation import REPLICATES
+from jaxinspect.support import floored
+from jaxinspect.systems._draws import Evidence, Witness, link_of
 from jaxinspect.systems._members import Kind, Past, Structure
 
 # All kinds together get the particles of so many components, but each at least the second number.
 _EFFORT, _LEAST_EFFORT = 2.5, 0.05
 # The islands alone are cheap, and get so many times more. So many kinds are filtered at once.
 _FOR_WITNESSES, _AT_ONCE = 4, 8
-# The draws of their states that all kinds keep together, and the fewest for each.
-_DRAWS_IN_ALL, _FEWEST_DRAWS = 2**21, 2**11
+# The draws of their states that all kinds keep together.
+_DRAWS_IN_ALL = 2**21
+# The share of those that is spread evenly, so that every draw of the system finds sound states.
+_EVEN_SHARE = 0.25
 
 
 class Assessed(NamedTuple):
@@ -48,23 +52,32 @@ def assessing_all(
     policies: Policies | None,
     period: float | None,
 ) -> Study[Assessed]:
-    known = {
-        name: each.until(now + TIME_TOLERANCE * system.model.horizon)
-        for name, each in histories.items()
-    }
     marks = {
-        name: (*each.content[:3], each.minors, each.replaced, policies and policies[name])
+        name: (
+            *each.content[:3],
+            each.minors,
+            each.replaced,
+            each.walls,
+            policies and policies[name],
+        )
         for name, each in histories.items()
     }
     new = Structure.of(system, apart=marks)
-    kinds, effort = new.kinds, max(min(_EFFORT / len(new.kinds), 1), _LEAST_EFFORT)
+    components = [component_of(k.model, histories[k.names[0]], now) for k in new.kinds]
+    kinds = [
+        kind._replace(model=model, link=link_of(model, new.evidence.keys))
+        for kind, (model, _) in zip(new.kinds, components, strict=True)
+    ]
+    effort = max(min(_EFFORT / len(kinds), 1), _LEAST_EFFORT)
 
     def own(row: int, sampled: bool = True) -> Posterior:
         kind, random = kinds[row], np.random.default_rng([seed, row, sampled])
         share = effort if sampled else min(_FOR_WITNESSES * effort, 1)
-        return posterior_of(kind.model, known[kind.names[0]], now, random, share, sampled)
+        found = posterior_of(*components[row], now, random, share, sampled)
+        even = _EVEN_SHARE if kind.link else 0.0
+        return found._replace(most_draws=_DRAWS_IN_ALL / len(kinds), even_share=even)
 
-    telling = [row for row, kind in enumerate(kinds) if _tells(kind, known)]
+    telling = [row for row, kind in enumerate(kinds) if _tells(kind, components[row].history)]
     islands = _side_by_side(partial(own, sampled=False), telling)
     witnesses = {
         row: _witness(kinds[row], each) for row, each in zip(telling, islands, strict=True)
@@ -77,10 +90,12 @@ def assessing_all(
 
         def message(lasting: Any, kind: Kind = kind, witness: Any = witness) -> np.ndarray:
             assert kind.link is not None
-            return evidence.log_message(kind.link.widened(), witness, _scores(lasting))
+            # The draws of one island share their scores.
+            scores, places = np.unique(_scores(lasting), axis=0, return_inverse=True)
+            return evidence.log_message(kind.link.widened(), witness, scores)[places.ravel()]
 
         options = {"policy": policies and policies[name], "period": period, "effort": effort}
-        arguments = kind.model, histories[name], seed + row, now
+        arguments = new.kinds[row].model, histories[name], seed + row, now
         told = reweighed(posterior, message(posterior.lasting)) if kind.link else posterior
         found = yield from assessing(*arguments, posterior=told, **options)  # type: ignore[arg-type]
         risk = found.failure_probability
@@ -90,16 +105,15 @@ def assessing_all(
             risk = (
                 yield from assessing(*arguments, effort=effort, posterior=posterior)
             ).failure_probability
-        state = _thinned(
-            found._initial_state, max(_DRAWS_IN_ALL // len(kinds), _FEWEST_DRAWS), seed
-        )
-        past = Past(state, kind.link and message(state.lasting).astype(np.float32), witness)
+        state, history = found._initial_state, found._history
+        told_of = kind.link and message(state.lasting).astype(np.float32)
+        past = Past(history, state, told_of)
         for each in kind.names:
-            model = system.members[each]
-            members[each] = dataclasses.replace(
-                found, model=model, _history=known[each], _initial_state=state
-            )
-            alone[each], pasts[each] = float(risk), past
+            given = system.members[each]
+            # Like members differ in the rows that hold their findings.
+            model, known = component_of(given, histories[each], now)
+            members[each] = dataclasses.replace(found, model=model, _given=given, _history=known)
+            alone[each], pasts[each] = floored(float(risk)), past
     return Assessed(Structure.of(system, pasts, evidence, now), members, alone)
 
 
@@ -110,10 +124,10 @@ def _side_by_side(work: Callable[[int], Posterior], rows: Sequence[int]) -> Iter
             yield from pool.map(work, rows[first : first + _AT_ONCE])
 
 
-def _tells(kind: Kind, histories: dict[str, History]) -> bool:
+def _tells(kind: Kind, history: History) -> bool:
     """To have lasted is evidence too, where a failure would have shown."""
     shows = kind.model.failure is not None and kind.model.failure.then != "hidden"
-    return kind.link is not None and (shows or bool(histories[kind.names[0]].surveys))
+    return kind.link is not None and (shows or bool(history.surveys))
 
 
 def _scores(lasting: dict[str, np.ndarray]) -> np.ndarray:
@@ -124,11 +138,3 @@ def _witness(kind: Kind, posterior: Posterior) -> Witness:
     assert kind.link is not None and posterior.lasting is not None
     shares = posterior.shares.ravel() / REPLICATES
     return Witness(kind.link.widened(), _scores(posterior.lasting), shares)
-
-
-def _thinned(state: Any, most: int, seed: int) -> Any:
-    if len(state.weight) <= most:
-        return state
-    count = 2 ** (most.bit_length() - 1)
-    fewer = state.taking(np.random.default_rng(seed).permutation(len(state.weight))[:count])
-    return fewer._replace(weight=fewer.weight / fewer.weight.mean())

@@ -7,12 +7,13 @@ from functools import cache
 from typing import Any
 
 from jaxinspect.execution import complete
+from jaxinspect.histories import rule_remarks
 from jaxinspect.model import Policies, Policy, System, policies_document
 from jaxinspect.rules import Rulebook, instructions
 from jaxinspect.scoring import period_noun, period_text
 from jaxinspect.search import upper_bound
-from jaxinspect.support import Displayed, Summary, figure, interval, summary_of, with_unit
-from jaxinspect.systems._assess import SystemAssessment
+from jaxinspect.support import Displayed, Summary, figure, roughly, summary_of, with_unit
+from jaxinspect.systems._assess import SystemAssessment, member_cautions
 from jaxinspect.systems._baselines import BASELINES, Baseline, baselines
 from jaxinspect.systems._campaigns import Campaigns
 from jaxinspect.systems._evaluation import SystemEvaluation, member_table
@@ -77,6 +78,7 @@ class SystemPlan(Displayed):
                 name: {
                     "mean": each.saving,
                     "stderr": each.saving_stderr,
+                    "searched": True,
                     "meets_caps": each.meets_caps,
                 }
                 | {"failure_probability": each.evaluation.mean.failure_probability}
@@ -86,9 +88,12 @@ class SystemPlan(Displayed):
 
     def _summary(self) -> Summary:
         lines, rules = [str(self.campaigns), ""], member_rules(self)
+        if self.assessment and (cautions := member_cautions(self.assessment)):
+            lines = [*cautions, "", *lines]
         for names, book in rules[:_MOST_RULES]:
             more = f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
             said = instructions(book.model, book.policy, book.initial_state)
+            said = [*said, *member_remarks(self, names[0])]
             lines += [
                 f"{', '.join(names[:_MOST_NAMES])}{more}",
                 *(f"  {line}" for line in said),
@@ -106,7 +111,7 @@ class SystemPlan(Displayed):
         figures, money = summary_of(self.evaluation), self.system.model.units.money
         savings = [
             f"Saving over {BASELINES[name]}: "
-            f"{with_unit(interval(each.saving, each.saving_stderr), money)}"
+            f"{with_unit(roughly(each.saving), money)}"
             + (". That plan breaks a cap." if not each.meets_caps else ".")
             for name, each in self._baselines.items()
         ] or [
@@ -126,6 +131,10 @@ class SystemPlan(Displayed):
         )
 
 
+def member_remarks(plan: SystemPlan, name: str) -> list[str]:
+    return rule_remarks(plan.assessment.members[name] if plan.assessment else None)
+
+
 def member_rules(plan: SystemPlan) -> list[tuple[list[str], Rulebook]]:
     """Members whose rules read alike are told together."""
     alike, books = defaultdict(list), {}
@@ -134,7 +143,8 @@ def member_rules(plan: SystemPlan) -> list[tuple[list[str], Rulebook]]:
     @cache
     def told(row: int, policy: Policy) -> tuple[str, ...]:
         arguments = kinds[row].model, policy, kinds[row].state
-        books[said := tuple(instructions(*arguments))] = Rulebook(*arguments)
+        # Members with other minimum walls apply the same words in another way.
+        books[said := (*instructions(*arguments), repr(policy.walls))] = Rulebook(*arguments)
         return said
 
     for name, policy in plan.policy.items():
@@ -170,13 +180,19 @@ def cap_statements(plan: SystemPlan) -> list[str]:
     return said
 
 
-def search_statement(plan: SystemPlan) -> str:
+def cheaper_baseline(plan: SystemPlan) -> str | None:
     for name, each in plan._baselines.items():
         if (
             each.meets_caps
             and each.saving < -3 * each.saving_stderr - 2e-3 * plan.evaluation.mean.avoidable_cost
         ):
-            return f"Not the best: {BASELINES[name]} is cheaper. Try another seed, or more samples."
+            return BASELINES[name]
+    return None
+
+
+def search_statement(plan: SystemPlan) -> str:
+    if cheaper := cheaper_baseline(plan):
+        return f"Not the best: {cheaper} is cheaper. Try another seed, or more samples."
     if plan.converged:
         return "Converged: other dates and rules had stopped gaining."
     return "Not converged. The figures hold for this plan, but more samples may find a cheaper one."

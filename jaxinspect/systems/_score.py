@@ -117,7 +117,8 @@ def scored(
         for index, name in enumerate(names):
             tilted, thresholds = ready[rows[name], policies[name]]
             words = stream(seed, Purpose.SCORE, job, index)
-            yield Job(MemberLives(), (tilted.dynamics, thresholds, edges, ties[rows[name]], words))
+            arguments = tilted.dynamics, thresholds, edges, ties[rows[name]], words
+            yield Job(MemberLives(), (*arguments, np.int32(job * BLOCKS)))
 
     together_in_a_wave = max(_WAVE // len(names), 1)
     for first in range(0, jobs, together_in_a_wave):
@@ -146,7 +147,7 @@ def scored(
     def own(name: str) -> Tally:
         tilted, _ = ready[rows[name], policies[name]]
         tally = weighed(tilted.dynamics, sums.tally(name))
-        return in_units(system.members[name], tilted, tally)
+        return in_units(structure.model_of(name), tilted, tally)
 
     involved = sums.involved / max(sums.sampled, 1e-300)
     return Scored(
@@ -197,14 +198,8 @@ def _ready(
 def _tie(kind: Kind, draws: np.ndarray) -> Tie | None:
     if (link := kind.link) is None:
         return None
-    tie = Tie((link.common, link.own), link.centres(draws))
-    if kind.past is None:
-        return tie
-    witness, flat = kind.past.witness, draws.reshape(-1, draws.shape[-1])
-    level = np.zeros(len(flat)) if witness is None else witness.log_likelihood(flat)
-    return tie._replace(
-        log_likelihood=level.reshape(draws.shape[:-1]), log_message=kind.past.log_message
-    )
+    message = kind.past.log_message if kind.past else None
+    return Tie((link.common, link.own), link.centres(draws), message)
 
 
 def _by_draw(spells: list[tuple]) -> list[Any]:

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.execution import Tally
+from jaxinspect.simulation import REPLICATES
 from jaxinspect.systems._lives import BLOCKS, LANES, Lived
 from jaxinspect.systems._members import Structure
 
-# Blocks are merged in turn into so many independent sums.
-_MOST_COLUMNS = 1000
+# Blocks are merged in turn into so many sums. Each then keeps to one replicate of a posterior.
+_MOST_COLUMNS = 62 * REPLICATES
 
 
 class Sums:
@@ -28,7 +29,8 @@ class Sums:
         self._in_cells = np.append(0, np.exp(-rate * (middles - times[0])))
         within = np.append(0, np.searchsorted(periods, middles))
         self._by_period = within == np.arange(len(periods))[:, None]
-        self._columns = min(blocks, _MOST_COLUMNS)
+        self._columns = min(blocks + -blocks % REPLICATES, _MOST_COLUMNS)
+        self._has_past = any(kind.past for kind in structure.kinds)
         self._sums: dict[Any, np.ndarray] = {}
         # For each open job, the chances that no member is inspected, and that none has failed.
         self._quiet: dict[int, Any] = {}
@@ -86,4 +88,4 @@ class Sums:
 
     def tally(self, key: Any) -> Tally:
         own, weight = (Tally(self._sums[each], self._sums["lives",]) for each in (key, ("weight",)))
-        return own.over(weight)
+        return own.over(weight).clustered(REPLICATES) if self._has_past else own.over(weight)

@@ -8,7 +8,15 @@ from typing import Any
 
 from jaxinspect import histories, studies
 from jaxinspect.execution import Progress, complete
-from jaxinspect.model import Policies, System, check_gaps, check_policies
+from jaxinspect.histories import check_sound
+from jaxinspect.model import (
+    Policies,
+    System,
+    check_gaps,
+    check_policies,
+    check_walls,
+    hides_failures,
+)
 from jaxinspect.scoring import warned
 from jaxinspect.simulation import warn_of_mixed_units
 from jaxinspect.support import InputError, prefixed
@@ -31,9 +39,10 @@ def _evaluate(
     request, policies = SystemRequest(**options), check_policies(model, policy)
     remembers = any(each.memory for each in policies.values())
     structure, _ = structure_of(model, history, request.seed, remembers)
-    for name, member in structure.system.members.items():
+    for name, own in policies.items():
         with prefixed(f"members.{name}: "):
-            check_gaps(member, policies[name], structure.now)
+            check_gaps(structure.model_of(name), own, structure.now)
+            check_walls(structure.model_of(name), own)
     warn_of_mixed_units(model.model)
     warned(found := complete(evaluated(request, structure, policies, progress)))
     return found
@@ -59,7 +68,10 @@ def _optimize(
     request = SystemRequest(**options)
     structure, assessment = structure_of(model, history, request.seed, request.adaptive)
     warn_of_mixed_units(model.model)
+    if assessment and all(map(hides_failures, model.members.values())):
+        check_sound(assessment.already_failed, request.caps.annual)
     found = complete(solved(request, structure, progress))
+    found = found._replace(policy=structure.stamped(found.policy))
     warned(found.evaluation)
     if progress:
         progress(1.0)

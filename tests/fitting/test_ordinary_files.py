@@ -94,7 +94,7 @@ RIGHT = [
     ("shocks", "hours,censored|30,0|70,0|100,1|200,1", {"rate": "0.00500"}, "a unit of its own"),
     ("shocks", "unit,hours,state|a,30,F|b,70,F|c,300,S", {"rate": "0.00500"}, "a unit of its own"),
     ("shocks --end 400", "days,cancelled|100,|200,x|300,", {"events": "3"}, "flags some rows"),
-    ("signals --threshold 25", "size,signal,q|1,9,left|2,21,exact|3,30,exact|4,30,right|8,90,exact", {"below_floor": "1", "above_ceiling": "1"}, ""),
+    ("signals --threshold 25", "size,signal,q|1,9,left|2,21,exact|3,30,exact|4,30,right|8,90,exact", {"below_floor": "1", "above_ceiling": "1"}, "extrapolation"),
     ("signals", "size,signal,note|1,9,|2,21,|4,30,probe saturated|8,90,", {"cracks": "4"}, "only bounds"),
     ("signals", "size,ln signal|1,2.1|2,3|4,3.5|8,4.5", {"cracks": "4"}, "already a logarithm"),
     ("growth --rate 1", "line,spot,year,depth|1,a,0,1|1,a,5,1.3|2,a,0,2|2,a,5,2.3|1,b,0,1|1,b,5,2|1,c,0,1|1,c,5,3", {"defects": "3"}, "differ only in 'line'"),

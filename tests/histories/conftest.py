@@ -31,10 +31,3 @@ def wall(build):
         )
 
     return make
-
-
-@pytest.fixture
-def quick(monkeypatch):
-    """A twentieth of the usual particles."""
-    monkeypatch.setattr("jaxinspect.histories._posterior._WORK", 100_000)
-    monkeypatch.setattr("jaxinspect.histories._assess._DEFECTS_DRAWN", 2**15)

@@ -69,8 +69,11 @@ def test_nearly_exact_gauges_against_quadrature(read, quick, law, free, size, er
 
 
 @KNOWN
-@pytest.mark.parametrize("sd", [5, 0.05, 0.01])
-def test_an_exact_reading_may_be_a_critical_size_that_scatters(read, law, free, sd):
-    result = read(law, 59.8, critical={"distribution": "normal", "mean": 60.0, "sd": sd})
+@pytest.mark.parametrize(
+    ("size", "sd"),
+    [(59.8, 5), (59.8, 0.2), (59.8, 0.05), (59.8, 0.01), (59.99, 0.002), (59.9, 0.025)],
+)
+def test_an_exact_reading_may_be_a_critical_size_that_scatters(read, law, free, size, sd):
+    result = read(law, size, critical={"distribution": "normal", "mean": 60.0, "sd": sd})
     critical = stats.norm(60, sd)
-    agrees(result, critical.pdf(59.8) * free.sf(59.8), free.pdf(59.8) * critical.sf(59.8))
+    agrees(result, critical.pdf(size) * free.sf(size), free.pdf(size) * critical.sf(size))

@@ -177,9 +177,9 @@ def test_a_history_that_cannot_be_is_refused(wall, quick):
         )
 
 
-def test_a_sample_that_could_not_follow_the_findings_says_so(wall, quick, monkeypatch):
+def test_a_sample_that_could_not_follow_the_findings_is_refused(wall, quick, monkeypatch):
     monkeypatch.setattr("jaxinspect.histories._particles._MOST_DEGREES", 1)
-    with pytest.warns(UserWarning, match="too poor to trust"):
+    with pytest.raises(ji.InputError, match="no figure can be given"):
         ji.assess(wall(error=1e-5), {"time": [2], "size": [0.6]})
 
 

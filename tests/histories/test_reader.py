@@ -86,7 +86,11 @@ def test_dates_count_from_the_entry_into_service(wall, quick):
         ("time,size\n2,>3\n", "row 2, column 'size': is a bound"),
         ("time,signal\n2,3\n", "row 2, column 'signal': is a signal, but"),
         ("time,size,shock\n2,1,yes\n", "row 2: marks a shock"),
-        ("time,defect,size\n2,a,1\n2,b,1\n", "row 3: 'b' makes 2 defects, but the model allows 1"),
+        ("time,wall,nominal\n2,7,8\n4,9,10\n", "row 3: the nominal wall changes from 8 to 10"),
+        (
+            "time,loss,minimum thickness\n2,1,3\n",
+            "holds minimum walls, which need the wall when new",
+        ),
         ("time,defect,size\n2,a,1\n4,,1\n", "row 3: names no defect"),
         ("time,component,size\n2,a,1\n4,b,1\n", "row 3, column 'component': 'b' is another"),
         ("date,size\n2020-01-01,1\n", "row 2, column 'date': is a date, but nothing says"),
@@ -143,3 +147,9 @@ def test_flags_name_the_columns(wall):
     assert findings(history) == [(2, "A", pytest.approx(1)), (4, "A", pytest.approx(2))]
     with pytest.raises(TypeError, match="'depth'"):
         ji.assess(wall(), table, depth="Rest")
+
+
+def test_more_cracks_than_the_model_allows_are_refused(crack):
+    table = {"time": [2, 2], "defect": ["a", "b"], "found": [1, 1]}
+    with pytest.raises(ji.InputError, match="row 2: 'b' makes 2 defects, but the model allows 1"):
+        ji.assess(crack, table)

@@ -29,12 +29,20 @@ def pipe():
 
 
 def rate_of(pipe, rows, error=0.1):
-    """One location's posterior by quadrature: its rates, and their weights."""
-    rate, (mean, sd) = np.linspace(1e-4, 0.6, 20_000), (0.085, 0.045)
+    """One location's posterior by quadrature: rates, excesses of its starting wall, and weights."""
+    rate, (mean, sd) = np.linspace(1e-4, 0.6, 6000)[:, None], (0.085, 0.045)
     variance = np.log1p((sd / mean) ** 2)
     level = stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2)).logpdf(rate)
-    level += sum(stats.norm.logpdf(new - wall, rate * t, error) for _, t, wall, new, *_ in rows)
-    return rate, np.exp(level) / np.exp(level).sum()
+    excess = np.zeros(1)
+    if rows:
+        cells = np.linspace(0, 2, 401)
+        excess = np.r_[0, (cells[1:] + cells[:-1]) / 2]
+        level = level + np.log(np.diff(stats.norm.cdf(cells, 0, 0.25 * rows[0][3]), prepend=0))
+    for _, time, wall, new, *_ in rows:
+        level = level + stats.norm.logpdf(new + excess - wall, rate * time, error)
+    weight = np.exp(level - level.max())
+    rate, excess = (each.ravel() for each in np.broadcast_arrays(rate, excess))
+    return rate, excess, weight.ravel() / weight.sum()
 
 
 def test_each_location_has_its_own_minimum(pipe):
@@ -42,9 +50,9 @@ def test_each_location_has_its_own_minimum(pipe):
     assert (found.governing, found.below_minimum) == ("drain", ())
     assert found.locations["drain"][-3:] == pytest.approx((0.085, 0.08, 0.3 / 0.085))
     assert found.to_dict()["half_life_due"] == pytest.approx(20 + 0.15 / 0.085)
-    rate, weight = rate_of(pipe, DRAIN[2:])
+    rate, excess, weight = rate_of(pipe, DRAIN[2:])
     soon = found.periods[0]
-    assert abs(soon.cumulative - weight @ (22 * rate > 2)) < 4 * soon.cumulative_stderr
+    assert abs(soon.cumulative - weight @ (22 * rate > 2 + excess)) < 4 * soon.cumulative_stderr
 
 
 def test_a_thin_location_stays_thin_after_a_repair_and_a_rule_sees_it(pipe):
@@ -55,7 +63,7 @@ def test_a_thin_location_stays_thin_after_a_repair_and_a_rule_sees_it(pipe):
     )
     assert ji.assess(pipe, table(DRAIN), policy=now).action == "repair"
     found = ji.evaluate(pipe, now, history=past)
-    rate, weight = rate_of(pipe, [])
+    rate, _, weight = rate_of(pipe, [])
     risk = 1 - (weight @ (20 * rate < 2)) * (weight @ (20 * rate < 5))
     assert found.mean.repairs == pytest.approx(1, abs=0.02)
     assert abs(found.mean.failure_probability - risk) < 4 * found.stderr.failure_probability
@@ -64,11 +72,11 @@ def test_a_thin_location_stays_thin_after_a_repair_and_a_rule_sees_it(pipe):
 def test_a_wall_under_its_minimum_is_said_first_and_not_explained_away(pipe):
     rows = [*DRAIN[:2], ("drain", 10, 2.8, 4, 2, ""), ("drain", 20, 1.7, 4, 2, "")]
     found = ji.assess(pipe, table(rows))
-    rate, weight = rate_of(pipe, rows[2:])
+    rate, excess, weight = rate_of(pipe, rows[2:])
     assert str(found).splitlines()[1].strip().startswith("drain is under its minimum: 1.7")
     assert found.below_minimum == ("drain",) and found.half_life_due == 20
-    assert found.already_failed == pytest.approx(weight @ (20 * rate > 2), abs=0.003)
-    assert found.largest_size == pytest.approx(20 * weight @ rate, abs=0.02)
+    assert found.already_failed == pytest.approx(weight @ (20 * rate > 2 + excess), abs=0.003)
+    assert found.largest_size == pytest.approx(weight @ (20 * rate - excess), abs=0.02)
 
 
 def test_the_short_term_rate_sets_the_date_where_the_model_fails(pipe):
@@ -79,18 +87,22 @@ def test_the_short_term_rate_sets_the_date_where_the_model_fails(pipe):
     assert found.target_date == found.half_life_due == pytest.approx(20 + 1.6 / 0.5 / 2)
 
 
-def test_replaced_renews_one_location_and_repair_renews_all(pipe):
+def test_a_named_row_renews_one_location_and_an_unnamed_one_all(pipe):
     def assessed(word, at=None):
         return ji.assess(pipe, table([*DRAIN[:3], (*DRAIN[3][:5], word)]), at=at)
 
-    found, (rate, weight) = assessed("replaced"), rate_of(pipe, DRAIN[:2])
+    found, (rate, excess, weight) = assessed("replaced"), rate_of(pipe, DRAIN[:2])
     assert (found.governing, found.replacements, found.repairs) == ("header", ((20, "drain"),), ())
-    assert found.largest_size == pytest.approx(20 * weight @ rate, abs=0.005)
-    fresh, prior = rate_of(pipe, [])
-    risk = 1 - (prior @ (20 * fresh < 2)) * (weight @ (40 * rate < 5))
+    assert found.largest_size == pytest.approx(weight @ (20 * rate - excess), abs=0.005)
+    fresh, _, prior = rate_of(pipe, [])
+    risk = 1 - (prior @ (20 * fresh < 2)) * (weight @ (40 * rate < 5 + excess))
     assert abs(found.failure_probability - risk) < 4 * found.stderr["failure_probability"]
-    with pytest.warns(UserWarning, match="repair of 'drain' renews the whole.*'replaced'"):
-        assert assessed("repair").largest_size == 0
+    assert assessed("repair").to_dict() == found.to_dict()
+    whole = ji.assess(pipe, table([*DRAIN, ("", 20, None, None, None, "repair")]))
+    # The drain is as thin as before, though nobody has gauged the new one.
+    risk = 1 - (prior @ (20 * fresh < 2)) * (prior @ (20 * fresh < 5))
+    assert whole.largest_size == 0
+    assert abs(whole.failure_probability - risk) < 4 * whole.stderr["failure_probability"]
 
 
 @pytest.mark.parametrize("header", ["t-min (cm)", "Tmin_cm", "minimum thickness (cm)"])

@@ -71,7 +71,7 @@ def test_bad_model_files(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": 4}', "newer than this jaxinspect"),
+        ('{"format": 5}', "newer than this jaxinspect"),
         ('{"times": [0, 40], "stop": null, "repair": null}', "escalate is missing"),
         ('{"times": [0, 40], "stop": [NaN, 1], "repair": null, "escalate": null}', "NaN"),
         ('{"times": [0, 40], "stop": [1], "repair": null, "escalate": null}', "each of the 2"),

@@ -1,5 +1,7 @@
 """The smoothed cost's derivatives by the laws behind its scenarios."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -27,7 +29,7 @@ def closed_form(model):
 @pytest.mark.slow
 def test_slopes_by_the_laws_against_a_closed_form():
     scenarios = ji.sample_scenarios(MODEL, jax.random.key(0), 16_384)
-    slopes = jax.vmap(jax.grad(ji.smoothed_cost), (None, None, 0))(MODEL, POLICY, scenarios)
+    slopes = jax.lax.map(partial(jax.grad(ji.smoothed_cost), MODEL, POLICY), scenarios)
     true = jax.grad(closed_form)(MODEL)
     for pick in (
         lambda m: m.shocks.mean_growth,

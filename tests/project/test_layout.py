@@ -59,7 +59,7 @@ CROSSINGS = [(user, used) for user in USES for used in USES[user] if used[0] != 
 def test_every_folder_is_a_room_with_tests():
     assert {user[0] for user in USES if len(user) > 1} == set(ROOMS)
     tested = {path.parent.name for path in Path(__file__).parents[1].glob("*/test_*.py")}
-    assert tested == {*ROOMS, "project"}
+    assert tested == {*ROOMS, "project", "safety"}
 
 
 def test_imports_run_one_way():

@@ -82,7 +82,8 @@ def test_a_gauge_takes_a_negative_loss_and_doubts_the_wall():
     assert ji.decide(CORROSION, policy, 6, sizes=[-3, 12, 5, 0]).reading == 12
     assert "the wall that remains" in str(ji.decide(CORROSION, policy, 6, sizes=[250]))
     summed = CORROSION.replace({"inspection.reading": "sum"})
-    assert "too low" in str(ji.decide(summed, policy, 6, sizes=[12]))
+    with pytest.raises(ji.InputError, match="too low"):
+        ji.decide(summed, policy, 6, sizes=[12])
 
 
 @pytest.mark.parametrize(

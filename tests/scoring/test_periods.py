@@ -29,7 +29,7 @@ def test_the_periods_add_up_to_the_figures(name, good, request):
 def test_rare_failures_fall_in_the_right_periods(crack):
     found = by_period(crack, ji.Policy([0, 20]))
     exact = norm.sf((np.log(10 / found.edges[1:]) + 2) / 0.5)
-    mean, stderr = (each[12:] for each in found.risk)
+    mean, stderr = (each[12:] for each in found.risk[:2])
     assert (abs(mean - np.diff(exact)[11:]) < 4 * stderr).all() and (stderr < 0.2 * mean).all()
 
 
