@@ -131,3 +131,9 @@ def quick(monkeypatch):
     """A twentieth of the usual particles."""
     monkeypatch.setattr("jaxinspect.histories._posterior._WORK", 100_000)
     monkeypatch.setattr("jaxinspect.histories._assess._DEFECTS_DRAWN", 2**15)
+
+
+@pytest.fixture
+def one_posterior(monkeypatch):
+    """Two figures from one sample of a posterior share its error, so only the lives' is theirs."""
+    monkeypatch.setattr("jaxinspect.scoring._score.with_posterior", lambda _, tally: tally)

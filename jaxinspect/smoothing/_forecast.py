@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -148,7 +147,7 @@ def forecaster(
     edges = _periods(model, horizon, now, period)
     nodes = None if nodes is None else whole_number("nodes", nodes, 2, MAX_NODES)
     steps = steps or _steps(model, policy, state, nodes)
-    count = nodes or _nodes(model, steps, now)
+    count = nodes or _nodes(model, policy, steps, now)
     _check_nodes(model, policy, steps, now, count)
     blocks = -(-paths // _BLOCK)
     hands = max(min(paths // blocks // _LEAST_LANES, _HANDS), 1)
@@ -215,15 +214,22 @@ def steps_for(
     return _Steps(*common_step(dates, now, nodes or _STEPLESS) or [None])
 
 
-def _nodes(model: Model, steps: _Steps, now: float) -> int:
+def _nodes(model: Model, policy: Policy, steps: _Steps, now: float) -> int:
     if (step := steps.step) is None:
-        return _STEPLESS
+        return max(_STEPLESS, min(_shortest_waits(model, policy, now), MAX_NODES))
     if _known(step) is None:
         return _UNKNOWN
     # Steady growth is exact between nodes, but a hazard and a replacement are not.
     exact = is_steady(model) and model.hazard is None
     exact &= model.failure is None or model.failure.then != "replace"
     return nodes_for(now, _known(step) or 0, 1 if exact else _FINE)
+
+
+def _shortest_waits(model: Model, policy: Policy, now: float) -> int:
+    """How many of the shortest wait fit in the life that is left. 0 if none is known."""
+    listed = dates_of(model, policy) is not None
+    shortest = None if listed or policy.wait is None else _known(policy.wait.values.min())
+    return math.ceil(policy.times[-1] * (1 - now) / shortest) if shortest else 0
 
 
 def _check_nodes(model: Model, policy: Policy, steps: _Steps, now: float, nodes: int) -> None:
@@ -236,21 +242,16 @@ def _check_nodes(model: Model, policy: Policy, steps: _Steps, now: float, nodes:
                 f"Give more, up to the limit of {MAX_NODES}, or use `evaluate`."
             )
     key = "schedule.interval" if policy.wait is None else "schedule.step"
-    if step and (needed := nodes_for(now, step, 1)) > min(nodes, MAX_NODES):
+    needed = nodes_for(now, step, 1) if step else 0
+    if steps.step is None:
+        key, needed = "policy's shortest wait", _shortest_waits(model, policy, now)
+    if needed > min(nodes, MAX_NODES):
         remedy = (
             "Give more nodes"
             if needed <= MAX_NODES
             else f"Its limit is {MAX_NODES}: use `evaluate`"
         )
         raise InputError(f"forecast needs {needed:,} nodes for this {key}. {remedy}.")
-    if steps.step is None and dates is None and not is_traced(policy.wait):
-        spacing, shortest = horizon * (1 - now) / nodes, float(policy.wait.values.min())
-        if shortest < spacing:
-            warnings.warn(
-                f"forecast takes a wait of {figure(shortest)} as {figure(spacing)}, the spacing of "
-                "its dates. If lives do wait so briefly, give more nodes, or a schedule.step.",
-                stacklevel=4,
-            )
     rate = model.shocks and _known(model.shocks.rate)
     if rate and rate * horizon * (1 - now) > _MOST_SHOCKS_A_NODE * nodes:
         raise InputError(

@@ -72,10 +72,10 @@ def gradient(
 ) -> Gradient:
     """Estimate the gradient by "branch", "smoothed" or "single_run". A rule of None has 0.
 
-    On the paper's model all three are unbiased wherever no threshold passes through 0; there this
-    warns. Only "branch" serves other models and policies, where it gives the slope over a few
-    percent of a threshold or a wait. A hit/miss device or ``schedule.step`` makes the cost a step
-    function of the policy, which this warns of too.
+    On the paper's model all three are unbiased. A threshold that passes through 0 is refused if
+    inspections can fall at any time. Only "branch" serves other models and policies, where it
+    gives the slope over a few percent of a threshold or a wait. A hit/miss device or
+    ``schedule.step`` makes the cost a step function of the policy, which this warns of.
 
     >>> import jaxinspect as ji
     >>> policy = ji.Policy([0, 40], stop=[12, 5], repair=[2, 4], escalate=[3, 6])
@@ -85,7 +85,7 @@ def gradient(
     policy = check_policy(check_model(model), policy)
     samples, words = sample_count("samples", samples), stream(seed_number(seed), Purpose.GRADIENT)
     sampler = _Slopes(estimator_for(model, method, policy))
-    _warn_of_jumps(model, policy)
+    _check_jumps(model, policy)
     ((tilted, thresholds),) = complete(tilted_cases([(model, policy)], seed))
     dynamics = tilted.dynamics if method == "branch" else tilted.dynamics._replace(tilt=None)
     (tally,) = complete(sample(sampler, [(dynamics, thresholds)], words, samples))
@@ -100,7 +100,7 @@ def gradient(
     return Gradient(mean.values, stderr.values, method, samples, policy.times, memory, wait)
 
 
-def _warn_of_jumps(model: Model, policy: Policy) -> None:
+def _check_jumps(model: Model, policy: Policy) -> None:
     if steps := stepwise(model, policy):
         warnings.warn(
             f"{' and '.join(dict.fromkeys(steps.values()))}, so the cost moves in steps with "
@@ -109,13 +109,26 @@ def _warn_of_jumps(model: Model, policy: Policy) -> None:
             stacklevel=3,
         )
     for rule, row in rows_of(policy).items():
-        if row is not None and np.min(row) < 0 <= np.max(row):
-            warnings.warn(
-                f"the {rule} threshold crosses zero. Inspections that detect nothing give the "
-                "cost a jump or a slope there, which is missing from this gradient. `optimize` "
-                "allows for it; to measure it, `compare` two nearby policies.",
-                stacklevel=3,
+        if row is None or not np.min(row) < 0 <= np.max(row):
+            continue
+        if _inspects_at_any_time(model, policy):
+            raise InputError(
+                f"the {rule} threshold crosses zero, and inspections can fall at any time. Those "
+                "that detect nothing then give the cost a slope that no gradient here includes. "
+                "Keep the threshold on one side of zero, or `compare` two nearby policies."
             )
+        warnings.warn(
+            f"the {rule} threshold crosses zero. The cost jumps where the crossing passes an "
+            "inspection, and this is its slope between the jumps. `optimize` allows for them; to "
+            "measure one, `compare` two policies.",
+            stacklevel=3,
+        )
+
+
+def _inspects_at_any_time(model: Model, policy: Policy) -> bool:
+    at_shocks = model.shocks and model.shocks.rate > 0 and model.schedule.after_shock != "none"
+    free_waits = policy.wait is not None and "wait.values" not in stepwise(model, policy)
+    return bool(at_shocks or free_waits)
 
 
 def _warn_of_unseen(model: Model, policy: Policy, stderr: np.ndarray) -> None:

@@ -49,15 +49,16 @@ def test_one_calendar_serves_components_of_any_age(tmp_path):
     table = {
         "name": ["old", "young", "undated"],
         "entered": ["2005-09-15", "2011-02-01", None],
-        "max_annual_failure_probability": [1e-3, None, None],
+        "max_annual_failure_probability": [2e-4, None, None],
     }
+    # Both caps bind: with none, the worst year has a risk of about 6e-4.
     found = {"component": ["old", "young"], "date": ["2025-03-28"] * 2, "found": ["no"] * 2}
     options = {"history": found, "samples": 40_000, "lives": 30_000}
     with pytest.warns(UserWarning, match="row 3.*nothing says when the component entered"):
-        result = ji.fleet(model, table, tmp_path, max_annual_failure_probability=3e-3, **options)
+        result = ji.fleet(model, table, tmp_path, max_annual_failure_probability=5e-4, **options)
     rows = {row.name: row for row in result.rows}
     assert rows["undated"].status == "bad row"
-    for name, cap in (("old", 1e-3), ("young", 3e-3)):
+    for name, cap in (("old", 2e-4), ("young", 5e-4)):
         assert rows[name].next_date in schedule["dates"]
         assert cap / 5 < rows[name].annual_failure_probability < cap
     with result.summary.open(encoding="utf-8-sig") as file:

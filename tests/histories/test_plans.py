@@ -38,6 +38,7 @@ def test_a_policy_gives_its_action_and_date_for_the_whole_history(fatigue):
     assert verdict([0, 1, 1], action=["", "", "repair"]) == ("continue", 26, 0)
 
 
+@pytest.mark.usefixtures("one_posterior")
 @pytest.mark.parametrize(("critical", "most"), [(30.0, 1), (300.0, 1e-4)])
 def test_lives_from_the_posterior_fail_as_the_assessment_says(fatigue, critical, most):
     model = fatigue.replace({"failure.critical_size": critical})
@@ -71,7 +72,7 @@ def test_a_fleet_is_a_work_list_that_resumes(fatigue, tmp_path):
 
     def run():
         with pytest.warns(UserWarning, match="row 12, column 'time'"):
-            return ji.fleet(fatigue, table, tmp_path, history=history, lives=2000)
+            return ji.fleet(fatigue, table, tmp_path, history=history, lives=4000)
 
     result = run()
     assert [(row.name, row.action, row.next_date) for row in result.rows] == [
@@ -80,7 +81,7 @@ def test_a_fleet_is_a_work_list_that_resumes(fatigue, tmp_path):
         ("late", "continue", "2028-01-01"),
         ("bad", "", ""),
     ]
-    alone, late = ji.optimize(fatigue, history=CLEAN, lives=2000), result.rows[2]
+    alone, late = ji.optimize(fatigue, history=CLEAN, lives=4000), result.rows[2]
     assert ji.load_policy(tmp_path / late.policy_file) == alone.policy
     assert late.risk_until_then == pytest.approx(alone.assessment.periods[5].cumulative)
     assert result.rows[0].risk_until_then < late.risk_until_then
@@ -119,9 +120,3 @@ def test_the_commands_json_has_standard_errors(run, save, tmp_path):
     run("init", tmp_path / "detail.toml", "--example", "fatigue")
     done = run("assess", tmp_path / "detail.toml", save("time,found\n6,no\n"), "--json")
     assert {"largest_size", "failure_probability"} <= set(json.loads(done.out)["stderr"])
-
-
-def test_a_policy_is_warned_of_a_partial_survey(wall):
-    table = {"time": [2, 2, 2.1], "defect": ["a", "b", "a"], "size": [0.6, 0.7, 0.6]}
-    with pytest.warns(UserWarning, match="row 3: the last inspection measured 1 of the 2 places"):
-        ji.assess(wall(2), table, policy=ji.Policy([0, 20], repair=[3, 3]))

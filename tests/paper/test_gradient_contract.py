@@ -68,9 +68,15 @@ def test_a_seed_fixes_the_result(short, policy, method):
     assert np.array_equal(first, again) and not np.array_equal(first, other)
 
 
-def test_a_threshold_through_zero_brings_a_warning(short, policy, method):
-    with pytest.warns(UserWarning, match="escalate threshold crosses zero"):
+def test_a_threshold_through_zero_is_refused_if_shocks_bring_inspections(short, policy, method):
+    with pytest.raises(ji.InputError, match="escalate threshold crosses zero"):
         ji.gradient(short, policy.replace(escalate=[2, -2]), method=method, samples=64)
+
+
+def test_on_fixed_dates_it_brings_a_warning_of_jumps(short, policy, method):
+    model = short.replace({"shocks.rate": 0})
+    with pytest.warns(UserWarning, match="escalate threshold crosses zero"):
+        ji.gradient(model, policy.replace(escalate=[2, -2]), method=method, samples=64)
 
 
 def test_the_baseline_keeps_the_mean_of_36_and_cuts_its_variance(short, policy):

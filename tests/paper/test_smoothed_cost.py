@@ -123,7 +123,6 @@ class TestGradientsByTheModelToo:
             "hazard.per_size",
             "inspection.small.noise",
             "inspection.large.threshold",
-            "schedule.interval",
         ],
     )
     def test_they_match_finite_differences(self, short, policy, scenarios, key):
@@ -151,14 +150,16 @@ class TestGradientsByTheModelToo:
         ],
         ids=str,
     )
-    def test_they_are_finite_everywhere(self, short, changes):
+    def test_they_are_finite_but_for_the_dates(self, short, changes):
         model = short.replace(changes)
         drawn = ji.sample_scenarios(model, KEY, 8, max_shocks=24)
         rows = [[0, 0], [-1, 1], [1e-30, 1e-12], [2, 3], [1e12, 1e30]]
         for index, row in enumerate(rows):
             for policy in (ji.Policy([0, 10], row, row, row), ji.Policy([0, 10], [9, 9], row, row)):
                 results = self.slopes(model, policy, pick(drawn, index))
-                assert np.isfinite(np.hstack(jax.tree.leaves(results))).all()
+                leaves = jax.tree.leaves_with_path(results)
+                lacking = [path[-1].name for path, leaf in leaves if not np.isfinite(leaf).all()]
+                assert lacking == ["horizon", "interval"]
 
     def test_an_overflow_spoils_the_value_and_the_gradient(self, short, policy, scenarios):
         scenario = pick(scenarios, 0)

@@ -58,8 +58,10 @@ def test_the_readme_lists_every_page():
 def test_the_sample_files_of_the_model_page_open(save):
     page = ROOT / "docs/model.md"
     (model,) = (ji.load_model(save(text, "model.toml")) for text in blocks(page, "toml"))
-    plain, adaptive = (ji.load_policy(save(text, "policy.json")) for text in blocks(page, "json"))
+    files = (save(text, "policy.json") for text in blocks(page, "json"))
+    plain, adaptive, walled = map(ji.load_policy, files)
     assert (plain.wait, adaptive.times[-1]) == (None, model.horizon)
+    assert walled.walls.critical_size == 5
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

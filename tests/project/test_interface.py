@@ -16,7 +16,7 @@ import typer
 
 import jaxinspect as ji
 from jaxinspect.cli._main import app
-from jaxinspect.fleets._folder import FleetRow
+from jaxinspect.fleets._folder import FleetFolder, FleetRow
 from jaxinspect.histories import FindingRow
 from jaxinspect.model import dotted, roster_of
 from jaxinspect.studies import Options
@@ -177,3 +177,18 @@ def test_a_system_and_format_1_of_its_plan_open_whole():
         "south": ji.Policy([0, 24], repair=[5, 5], memory=0.25),
         "tie": ji.Policy([0, 24], dates=[]),
     }
+
+
+def test_format_4_of_policies_opens_and_is_written_alike(tmp_path):
+    policy = ji.load_policy(HERE / "formats/4/policy.json")
+    assert policy.walls.allowances == {"elbow": 4.58, "tee": 4.58, "drain": 2.28}
+    ji.save_policy(policy, tmp_path / "policy.json")
+    assert (tmp_path / "policy.json").read_text() == (HERE / "formats/4/policy.json").read_text()
+
+
+def test_format_3_of_a_fleets_record_opens_whole():
+    folder = HERE / "formats/4/fleet"
+    record = json.loads(next((folder / "records").iterdir()).read_text())
+    row, policy = FleetFolder(folder).load("reflux", 3, record["inputs"])
+    assert row == FleetRow(**record["summary"]) and row.under_review
+    assert policy == ji.load_policy(folder / row.policy_file)

@@ -41,6 +41,8 @@ def test_a_page_under_an_annual_cap(run, save, tmp_path):
     assert {"practice", "never"} <= set(document["savings"])
     for words in ("meets the cap of 0.0005 a year", "Inspect in 20", "all find nothing", cap):
         assert words in html
-    done = run("optimize", model, *flags, cap, 1e-12, "--json")
+    # Even a renewal at each of so few dates leaves a risk far above this cap.
+    sparse = example_text("fatigue").replace("[schedule]", "[schedule]\ndates = [14, 23, 32, 41]")
+    done = run("optimize", save(sparse, "sparse.toml"), *flags, cap, 1e-8, "--json")
     assert (done.code, json.loads(done.out)["feasible"]) == (1, False)
     assert "in the year from 20" in " ".join(done.err.split())

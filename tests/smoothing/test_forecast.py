@@ -1,7 +1,6 @@
 """The smoothed cost against closed forms and the simulator."""
 
 import math
-import warnings
 
 import jax
 import numpy as np
@@ -91,12 +90,13 @@ def test_it_agrees_with_the_simulator_in_a_plant(name):
 
 
 @pytest.mark.slow
-def test_from_a_history_the_calendar_restarts_and_lasting_draws_carry_on():
+def test_from_a_history_the_calendar_restarts_and_lasting_draws_carry_on(one_posterior):
     model, policy = ji.example("fatigue").replace(LASTING), ji.Policy([0, 50], repair=[0.5, 0.5])
     table = {"time": [6, 11.9, 17.9], "found": [0, 1, 0], "action": ["", "repair", ""]}
     state = ji.assess(model, table)
     (tally,) = complete(score([(model, policy)], 600_000, 0, initial_state=state._initial_state))
-    mean, error = averaged(model, policy, history=state)
+    keys = jax.random.split(jax.random.key(0), 16)
+    mean, error = averaged(model, policy, keys=keys, history=state)
     assert_agrees(mean, error, evaluation_of(model, tally))
     assert mean.dates[mean.inspections > 0] == pytest.approx(17.9 + 6 * np.arange(1, 6))
 
@@ -142,7 +142,7 @@ def test_a_rare_failure_by_gamma_wear():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("last", [60, 150])
-def test_it_starts_from_a_history(last):
+def test_it_starts_from_a_history(one_posterior, last):
     """Between two steps, and with a last reading that either is or is not to be repaired."""
     model = ji.example("corrosion").replace({"defects.count": [0, 1], "schedule.step": 1.0})
     state = ji.assess(model, {"time": [12, 21.3], "size": [last / 3, last]})
@@ -226,10 +226,16 @@ def test_a_hazard_in_float64():
     )
 
 
-def test_a_wait_that_the_grid_cannot_hold_brings_a_warning():
-    table = {"ages": [0], "scores": [0], "values": [[0.01]]}
-    with (
-        warnings.catch_warnings(action="error"),
-        pytest.raises(UserWarning, match=r"a wait of 0\.01 as"),
-    ):
-        ji.forecast(toy(), NEVER.replace(wait=table), KEYS[0])
+@pytest.mark.slow
+def test_waits_with_no_step_get_the_nodes_that_they_need():
+    model = ji.example("corrosion").replace({"schedule.step": None, "horizon": 10})
+
+    def inspections(wait, **options):
+        policy = ji.Policy([0, 10], wait={"ages": [0], "scores": [0], "values": [[wait]]})
+        return ji.forecast(model, policy, KEYS[0], 32, **options).inspections.sum()
+
+    assert inspections(10 / 300) == pytest.approx(299, abs=1)
+    with pytest.raises(ji.InputError, match=r"300 nodes for this policy's shortest wait\. Give"):
+        inspections(10 / 300, nodes=240)
+    with pytest.raises(ji.InputError, match=r"1,000 nodes.*use `evaluate`"):
+        inspections(0.01)

@@ -50,8 +50,8 @@ def test_caps_on_the_system_and_on_a_member_hold_on_other_lives(frame, plan):
     assert cap / 3 < fresh.mean.failure_probability < cap
     assert fresh.members["d"].mean.failure_probability < own
     assert "The members' own caps are met" in str(capped)
-    with pytest.raises(ji.CapError, match="under 1e-18"):
-        ji.optimize(frame, max_failure_probability=1e-18, samples=4096, lives=10_000)
+    with pytest.raises(ji.CapError, match="under 1e-09"):
+        ji.optimize(frame, max_failure_probability=1e-9, samples=4096, lives=10_000)
 
 
 def test_waits_and_memory_pay_where_a_find_says_little(frame):
