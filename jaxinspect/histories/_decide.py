@@ -14,7 +14,7 @@ from jaxinspect.histories._posterior import posterior_of
 from jaxinspect.histories._reader import HistoryTable
 from jaxinspect.histories._surveys import survey_span
 from jaxinspect.histories._verdict import judged_under, verdict_of
-from jaxinspect.model import NOTHING, UNSIZED, Model, Policy, check_model, check_policy
+from jaxinspect.model import NOTHING, UNSIZED, Model, Policy, check_gaps, check_model, check_policy
 from jaxinspect.rules import (
     Decision,
     Rulebook,
@@ -90,6 +90,7 @@ def decide(
         else:
             record = record.until(time + span)
     model, record = component_of(model, record)
+    check_gaps(model, policy, record.last)
     # Today's finds have no names, so only a gauge's readings can be set beside the earlier ones.
     last = record.surveys[-1].findings if record.surveys else ()
     named = all(each.row or each.defect in record.locations(model) for each in last)
@@ -111,6 +112,7 @@ def _alone(
 ) -> Decision:
     """With no history, the policy's own `walls` say what each location may lose."""
     book, below = Rulebook(judged_under(model, policy), policy), []
+    check_gaps(model, policy, time_within(model, time))
     device = device_of(book, inspection)
     if policy.walls is None or getattr(model.inspection, device).output != "size":
         decision = decision_at(book, time, device, **today, **carried)

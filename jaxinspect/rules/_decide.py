@@ -9,7 +9,6 @@ from jaxinspect.model import (
     DEVICES,
     Model,
     can_shift,
-    check_gaps,
     usual_interval,
 )
 from jaxinspect.rules._cards import at_text, wait_ages, wait_scores
@@ -151,7 +150,6 @@ def decision_at(
 ) -> Decision:
     """The arguments are those of `decide`, with any shortfalls added to the sizes."""
     model, policy, time = book.model, book.policy, time_within(book.model, time)
-    check_gaps(model, policy, time)
     if age is not None:
         age = _within("age", age, time, "the time of this inspection")
 

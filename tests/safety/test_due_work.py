@@ -82,6 +82,16 @@ def test_a_history_gives_decide_the_score_and_the_age(run, here):
     assert json.loads(run(*line.split()).out)["action"] == "repair"
 
 
+def test_a_plans_dates_need_not_cover_the_past(quick):
+    model = ji.load_model("pipe.toml").replace({"defects.count": None, "schedule.longest": 10})
+    rows = table([(time, "a", 10 - time / 10, 10, 5, "") for time in (5, 10, 18)])
+    policy = ji.Policy([0, 40], repair=[4, 4], dates=[25, 33])
+    assert ji.assess(model, rows, policy=policy).next_inspection == 25
+    assert ji.decide(model, policy, history=rows).next_inspection == 25
+    with pytest.raises(ji.InputError, match="no inspection from 18 to 33"):
+        ji.decide(model, policy.replace(dates=[33]), history=rows)
+
+
 def test_review_is_a_field_and_old_records_gain_it(here):
     folder, row = FleetFolder(here / "plans"), FleetRow("x", 2, "ok", caution="Reworded.")
     folder.agree("", lambda: None)
