@@ -22,7 +22,7 @@ from jaxinspect.gradients._arguments import (
 from jaxinspect.gradients._branch import Slopes, branch
 from jaxinspect.gradients._density import stepwise
 from jaxinspect.gradients._estimator import GradientSettings
-from jaxinspect.model import MAX_LIVES, Model, Policy, rows_of
+from jaxinspect.model import MAX_LIVES, Model, Policy, check_walls, rows_of
 from jaxinspect.simulation import (
     Draws,
     Scales,
@@ -63,6 +63,7 @@ def expected_cost(model: Model, policy: Policy, key: Array, lives: int = 4096) -
     """
     policy = check_pair(model, policy)
     check_range(model)
+    check_walls(model, policy)
     if is_traced(lives):
         raise InputError("lives sets the size of arrays. Give it to jit as a static argument.")
     lives = whole_number("lives", lives, 2, MAX_LIVES)

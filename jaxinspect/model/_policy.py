@@ -315,16 +315,20 @@ def _check_dates(model: Model, policy: Policy) -> None:
             )
 
 
-def check_walls(model: Model, policy: Policy) -> None:
-    """Thresholds that were set for one critical size would leave another margin under another."""
-    critical = model.failure and model.failure.critical_size
-    if policy.walls is None or checks.is_traced(critical):
+def check_walls(model: Model, policy: Policy, shortfalls: Any = None) -> None:
+    """Thresholds that were set for some walls would leave another margin on others.
+
+    `shortfalls` are those of the records from which the lives start, if any.
+    """
+    critical, walls = model.failure and model.failure.critical_size, policy.walls
+    if walls is None or checks.is_traced(critical):
         return
-    if not isinstance(critical, float) or not math.isclose(critical, policy.walls.critical_size):
+    same = isinstance(critical, float) and math.isclose(critical, walls.critical_size)
+    if not same or (shortfalls is None and any(walls.shortfalls().values())):
         raise InputError(
             "the policy's thresholds were set for thickness records whose locations may lose up "
-            f"to {policy.walls.critical_size:g}, and that is not the critical size here. Give "
-            "those records with --history or, if a minimum has changed since, plan again."
+            f"to {walls.critical_size:g}, and those are not the walls here. Give those records "
+            "with --history or, if a minimum has changed since, plan again."
         )
 
 

@@ -56,12 +56,15 @@ def costs(evaluation: Evaluation, ax: style.Axes | None = None) -> style.Axes:
 
 
 def intervals(study: IntervalStudy, ax: style.Axes | None = None) -> style.Axes:
-    """The cost at each inspection interval."""
+    """The cost at each inspection interval, with 95% intervals."""
     style.require(study, IntervalStudy, "intervals")
     ax = style.axes_or_new(ax)
     feasible = [row for row in study.rows if row.feasible]
     costs = [row.evaluation.mean.cost for row in feasible]
-    ax.plot([row.interval for row in feasible], costs, color=style.BLUE)
+    places = [row.interval for row in feasible]
+    errors = Z_95 * np.array([row.evaluation.stderr.cost for row in feasible])
+    ax.plot(places, costs, color=style.BLUE)
+    ax.vlines(places, costs - errors, costs + errors, color=style.BLUE)
     groups = [
         ("best", [study.best], "*", style.VERMILION, 14),
         (

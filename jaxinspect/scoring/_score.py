@@ -53,7 +53,7 @@ def kernel_arguments(
     model: Model, policy: Policy, initial_state: InitialState | None = None
 ) -> tuple[Dynamics, Thresholds]:
     policy = check_policy(check_model(model), policy)
-    check_walls(model, policy)
+    check_walls(model, policy, initial_state and initial_state.shortfalls)
     dynamics = dynamics_of(model)._replace(initial_state=initial_state)
     check_renewals(dynamics)
     return dynamics, thresholds_of(model, policy)

@@ -126,7 +126,7 @@ def forecaster(
     """
     policy = arguments.check_pair(model, policy)
     arguments.check_range(model)
-    check_walls(model, policy)
+    check_walls(model, policy, state and state.shortfalls)
     if not is_traced(policy.memory) and not policy.memory:
         policy = dataclasses.replace(policy, memory=None)
     if cause := beyond_smoothing(model, policy.memory is not None):

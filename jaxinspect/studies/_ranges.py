@@ -185,7 +185,8 @@ def ranges(
     """
     policy = check_policy(check_model(model), policy)
     past, model = Past.of(model, history, seed, bool(adapts(policy)))
-    check_walls(past.model(model), policy)
+    state = past.state(model)
+    check_walls(past.model(model), policy, state and state.shortfalls)
     given, replan = checked_ranges(model, inputs), checks.flag("replan", replan)
     request = Request(model, None, samples, lives, seed, max_failure_probability)
     request = dataclasses.replace(request, lives=request.scoring_lives())

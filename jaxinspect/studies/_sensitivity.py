@@ -108,6 +108,9 @@ def sensitivity(
     evaluation, slopes = evaluation_of(model, base), None
     step = 1 if history is None else _WIDER
     probes = [probe_of(model, policy, key, step) for key in numeric_keys(model)]
+    for index, probe in enumerate(probes):
+        if probe.low != probe.high and past.model(probe.low) == past.model(probe.high):
+            probes[index] = probe._replace(low=model, high=model, note="the records set it")
     if history is None and lives >= _LIVES_FOR_SLOPES:
         slopes = complete(slopes_of(model, policy, seed, evaluation))
     rows = [_row(p, slopes.along(p), slopes.levels) for p in probes if slopes and slopes.covers(p)]

@@ -41,8 +41,9 @@ def _evaluate(
     structure, _ = structure_of(model, history, request.seed, remembers)
     for name, own in policies.items():
         with prefixed(f"members.{name}: "):
-            check_gaps(structure.model_of(name), own, structure.now)
-            check_walls(structure.model_of(name), own)
+            kind = structure.kinds[structure.rows[name]]
+            check_gaps(kind.model, own, structure.now)
+            check_walls(kind.model, own, kind.state and kind.state.shortfalls)
     warn_of_mixed_units(model.model)
     warned(found := complete(evaluated(request, structure, policies, progress)))
     return found

@@ -93,6 +93,15 @@ def test_a_rule_sees_a_thick_walls_margin_and_the_simulator_agrees(pipe):
     assert found.mean.failure_probability < 0.02
 
 
+def test_a_plan_for_unequal_walls_is_not_scored_on_the_models_own(pipe):
+    places = [("header", 10, 10 - pipe.failure.critical_size), ("drain", 5, 4)]
+    walls = [dict(zip(("name", "nominal", "minimum"), each, strict=True)) for each in places]
+    policy, key = ji.Policy([0, 40], repair=[2, 2], walls={"locations": walls}), jax.random.key(0)
+    for verb, more in ((ji.evaluate, ()), (ji.forecast, [key]), (ji.expected_cost, [key])):
+        with pytest.raises(ji.InputError, match="not the walls here"):
+            verb(pipe, policy, *more)
+
+
 def test_a_wall_under_its_minimum_is_repaired_and_no_target_holds(answer, run):
     flags = "--max-annual-failure-probability 1e-4 --target 0.5"
     found = answer(f"assess pipe.toml under_minimum.csv {flags} --policy rule.json")
