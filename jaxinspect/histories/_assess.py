@@ -33,6 +33,7 @@ from jaxinspect.model import (
     TIME_TOLERANCE,
     Model,
     Policy,
+    check_gaps,
     check_model,
     check_policy,
     is_steady,
@@ -137,7 +138,8 @@ def assessing(
         checked_target("target", target),
         checked_target("max_annual_failure_probability", annual),
     )
-    policy = None if policy is None else check_policy(model, policy)
+    if policy is not None:
+        check_gaps(model, policy := check_policy(model, policy), now)
     edges = period_edges(model, period, now)[: 1 if now == model.horizon else None]
     random = np.random.default_rng(checks.seed_number(seed))
     posterior = posterior or posterior_of(model, history, now, random, effort)

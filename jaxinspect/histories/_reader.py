@@ -38,6 +38,7 @@ from jaxinspect.tables import (
     read_times,
     settle_dates,
     unit_named,
+    words,
 )
 
 # At one time, a plan's devices come last.
@@ -202,6 +203,7 @@ class HistoryTable:
             *(self.name, surveys, tuple(repairs), self._at.shock is not None, clock),
             *(self._minors(rows), self.reading, self._options, walls, tuple(replaced)),
         )
+        self._check_names(rows)
         self._check_nominals(history, rows)
         return history
 
@@ -246,6 +248,21 @@ class HistoryTable:
                     "time are of one kind: name the one that was the more thorough.",
                 )
         return tuple((time, name) for time, name in kinds.items() if name)
+
+    def _check_names(self, rows: list[Row]) -> None:
+        """A slip in a name would make a further location, and cut a real one's record in two."""
+        times, first = defaultdict(set), dict[tuple[str, ...], str]()
+        for row in rows:
+            times[row.defect].add(row.time)
+        for row in (row for row in rows if row.defect):
+            other = first.setdefault(tuple(words(row.defect)) or (row.defect,), row.defect)
+            if other != row.defect and times[other].isdisjoint(times[row.defect]):
+                raise self._table.error(
+                    row.place,
+                    self._at.defect or 0,
+                    f"{shown(row.defect)} is all but {shown(other)}, and no survey has both. If "
+                    "they are one, spell them alike; if not, let a letter or a digit differ.",
+                )
 
     def _check_nominals(self, history: History, rows: list[Row]) -> None:
         """Losses from two nominal walls cannot be compared."""

@@ -90,6 +90,8 @@ def test_a_plans_dates_need_not_cover_the_past(quick):
     assert ji.decide(model, policy, history=rows).next_inspection == 25
     with pytest.raises(ji.InputError, match="no inspection from 18 to 33"):
         ji.decide(model, policy.replace(dates=[33]), history=rows)
+    with pytest.raises(ji.InputError, match="no inspection from 18 to 33"):
+        ji.assess(model, rows, policy=policy.replace(dates=[33]))
 
 
 def test_review_is_a_field_and_old_records_gain_it(here):

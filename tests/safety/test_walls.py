@@ -93,6 +93,14 @@ def test_a_rule_sees_a_thick_walls_margin_and_the_simulator_agrees(pipe):
     assert found.mean.failure_probability < 0.02
 
 
+def test_a_slip_in_a_name_makes_no_further_location(pipe, quick):
+    model = pipe.replace({"defects.count": None})
+    with pytest.raises(ji.InputError, match=r"row 2.*'tee\.' is all but 'tee'"):
+        ji.assess(model, table((5, "tee", 9.5, 10, 7), (10, "tee.", 9, 10, 7)))
+    both = table((5, "+12", 9.5, 10, 7), (5, "-12", 9.4, 10, 7))
+    assert set(ji.assess(model, both).locations) == {"+12", "-12"}
+
+
 def test_a_plan_for_unequal_walls_is_not_scored_on_the_models_own(pipe):
     places = [("header", 10, 10 - pipe.failure.critical_size), ("drain", 5, 4)]
     walls = [dict(zip(("name", "nominal", "minimum"), each, strict=True)) for each in places]
