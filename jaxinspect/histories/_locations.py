@@ -104,11 +104,14 @@ def has_baseline(model: Model, since: list[Wall], born: float) -> bool:
 def _initial_wall(model: Model, since: list[Wall], born: float) -> float:
     """The nominal wall, unless it was gauged when new or its readings show that it was thicker.
 
-    The line through the first reading and the last is then followed back to its start.
+    The line through the first reading and the last is then followed back to its start, unless a
+    delay leaves it open when the loss began.
     """
     first, last = since[0], since[-1]
     if has_baseline(model, since, born):
         return first.thickness
+    if getattr(model.growth, "delay", None):
+        return max(first.thickness, first.nominal)
     back = (first.time - born) / (last.time - first.time) if last.time > first.time else 0.0
     start = first.thickness + back * max(first.thickness - last.thickness, 0)
     device = getattr(model.inspection, model.schedule.regular)

@@ -33,7 +33,12 @@ def assessment(result: Assessment | SystemAssessment, ax: style.Axes | None = No
     top = max(_findings(ax, result), high.max())
     if model.failure is not None:
         critical = scaled_quantity(model.failure.critical_size)
-        least, usual, most = critical.at(np.array([-Z_95, 0, Z_95]))
+        levels = critical.at(np.array([-Z_95, 0, Z_95]))
+        if walls := [each for each in result.locations.values() if each.minimum is not None]:
+            # The band follows the location that has lost most, so the line is what that may lose.
+            worn = max(walls, key=lambda each: each.initial - each.thickness)
+            levels = levels - levels[1] + worn.initial - worn.minimum
+        least, usual, most = levels
         ax.axhline(usual, color=style.VERMILION, label="critical size")
         ax.axhspan(least, most, color=style.VERMILION, alpha=0.12, linewidth=0)
         top = max(top, most)

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxinspect as ji
@@ -78,6 +79,20 @@ def test_rates_and_dates_count_from_the_wall_that_it_had(answer):
         assert 10 + elbow["remaining_life"] == pytest.approx(end, abs=0.01)
         assert found["largest_size"] == pytest.approx(1.5, abs=0.07)
         assert found["target_date"] < end - 4
+
+
+def test_the_plot_starts_from_no_loss_and_shows_what_the_wall_may_lose(pipe, quick):
+    rows = table((10, "a", 10.1, 10, 7), (15, "a", 9.5, 10, 7), (20, "a", 8.9, 10, 7))
+    lining = {"distribution": "weibull", "shape": 2.5, "scale": 9}
+    for delay, initial in ((None, 11.3), (lining, 10.1)):
+        found = ji.assess(pipe.replace({"defects.count": None, "growth.delay": delay}), rows)
+        assert found.locations["a"].initial == pytest.approx(initial)
+        lines = {
+            line.get_label(): line.get_ydata()
+            for line in ji.plots.assessment(found, Figure().subplots()).lines
+        }
+        assert lines["largest defect, median"][0] < 0.2
+        assert lines["critical size"][0] == pytest.approx(initial - 7)
 
 
 def test_a_rule_sees_a_thick_walls_margin_and_the_simulator_agrees(pipe):
