@@ -8,7 +8,7 @@ from jaxinspect.execution import Study
 from jaxinspect.fleets._folder import FleetRow
 from jaxinspect.fleets._members import Member
 from jaxinspect.histories import Assessment, assessing, mean_and_error
-from jaxinspect.model import TIME_TOLERANCE, Policy, hides_failures, year_of
+from jaxinspect.model import TIME_TOLERANCE, Policy, hides_failures, minor_repair_for, year_of
 from jaxinspect.scoring import evaluation_of, score
 from jaxinspect.support import LEAST_RISK
 
@@ -24,8 +24,7 @@ def with_risk_until(row: FleetRow, past: Assessment, seed: int, now: float) -> S
     until = max(model.horizon if due is None else due, now)
     risks = past._curve.by(now if row.action in ("stop", "escalate") else until)
     if row.action == "repair":
-        covering = [m for m in model.minor_repairs or () if m.up_to >= past.largest_size]
-        repaired = history.repaired(now, min(covering, key=lambda m: m.up_to, default=None))
+        repaired = history.repaired(now, minor_repair_for(model, past.largest_size))
         risks = past._curve.by(now) * (now > past.time)
         if until > now:
             ahead = yield from assessing(model, repaired, seed, effort=LIGHT)

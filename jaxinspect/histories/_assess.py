@@ -164,7 +164,6 @@ def assessing(
     last = 1.0 if sure is None else min(max(now + 1.5 * (sure - now), 1.2 * now) / model.horizon, 1)
     components = draw_components(posterior, _BAND_MEMBERS, random, tail=False)
     band = band_of(posterior, components, starts, last, random)
-
     found = assessment_of(
         model,
         history,

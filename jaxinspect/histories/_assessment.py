@@ -278,7 +278,6 @@ def assessment_of(
     **rest: Any,
 ) -> Assessment:
     """`sizes` has each replicate's mean of the largest size. `annual` is a target and a period."""
-
     now, by_edge = float(edges[0]), np.transpose([curve.by(edge) for edge in edges])
     replicates = {
         "largest_size": sizes,

@@ -82,13 +82,10 @@ def decide(
     model, record = _read(model, history)
     if time is not None:
         time, span = time_within(model, time), survey_span(model)
+        record = record.until(time + span)
         if given or all(abs(survey.time - time) > span for survey in record.surveys):
             book = Rulebook(record.applied_to(model), policy)
-            record = _with_survey(
-                book, record.until(time + span), time, inspection, today, at_shock
-            )
-        else:
-            record = record.until(time + span)
+            record = _with_survey(book, record, time, inspection, today, at_shock)
     model, record = component_of(model, record)
     check_gaps(model, policy, record.last)
     # Today's finds have no names, so only a gauge's readings can be set beside the earlier ones.
@@ -156,7 +153,6 @@ def _with_survey(
     walls = history.walls
     if names and device.output == "size":
         values = _by_location(names, today["sizes"])[0]
-
         walls += tuple(
             wall._replace(time=time, thickness=round(wall.nominal - values[place], 12))
             for place, wall in latest.items()

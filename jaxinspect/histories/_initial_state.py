@@ -9,7 +9,7 @@ from jaxinspect.histories._draws import draw_components
 from jaxinspect.histories._history import History
 from jaxinspect.histories._judged import anchor_of, as_judged, reading_of
 from jaxinspect.histories._posterior import Posterior, passes_unseen
-from jaxinspect.model import CEILING, DEVICES, Model
+from jaxinspect.model import CEILING, DEVICES, Model, shows_failures
 from jaxinspect.simulation import DEVICE_CODES, NONE, InitialState, scales_of
 
 # Every job carries the draws. Their number depends only on the model, so kernels are reused.
@@ -36,7 +36,7 @@ def initial_state_of(
     anchor = anchor_of(model, history)
     down = np.zeros(len(weight), bool)
     if flaws.critical is not None:
-        if passes_unseen(model, history) and model.failure.then != "hidden":
+        if passes_unseen(model, history) and shows_failures(model):
             # A wall that is under its minimum and still serves fails at once, unless it is renewed.
             law, critical = (
                 posterior.dynamics.growth,

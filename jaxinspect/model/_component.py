@@ -236,6 +236,16 @@ def hides_failures(model: Model) -> bool:
     return model.failure is not None and model.failure.then == "hidden"
 
 
+def shows_failures(model: Model) -> bool:
+    return model.failure is not None and not hides_failures(model)
+
+
+def minor_repair_for(model: Model, size: float) -> MinorRepair | None:
+    """The least that serves for a defect of this size. None if it takes a full repair."""
+    covering = (each for each in model.minor_repairs or () if size <= each.up_to)
+    return min(covering, key=lambda each: each.up_to, default=None)
+
+
 def devices_used(model: Model) -> tuple[str, ...]:
     """The large device always counts, since a small inspection may call for it."""
     used = (model.schedule.regular, model.schedule.after_shock, "large")
@@ -356,7 +366,7 @@ def _check_values(model: Model) -> None:
             "hazard.per_size must be 0 beside [growth]. Remove it, and give failure.critical_size "
             "a distribution, which does that job."
         )
-    if model.costs.downtime and not (model.failure and model.failure.then == "hidden"):
+    if model.costs.downtime and not hides_failures(model):
         raise InputError(
             "costs.downtime is paid only while a failure is hidden, but failure.then is not "
             '"hidden". Remove it, or add its cost to costs.failure.'

@@ -13,6 +13,7 @@ from jaxinspect.model import (
     has_lasting_draws,
     named_devices,
     repair_of,
+    shows_failures,
     size_of,
 )
 from jaxinspect.simulation import slots_of
@@ -47,7 +48,7 @@ def assumptions(model: Model, assessment: Assessment | None = None) -> dict[str,
 
 
 def _history(model: Model, assessment: Assessment) -> list[str]:
-    shows = model.failure is not None and model.failure.then != "hidden"
+    shows = shows_failures(model)
     shows = shows and not assessment.already_failed
     return [
         "The findings are taken as recorded, and update what is assumed above of a new component.",

@@ -32,7 +32,6 @@ from jaxinspect.support import (
 )
 
 _MOST_ROWS, _MOST_NAMED = 1000, 25
-
 _ORDERS = {"stop": "retire", "escalate": "large inspection"}
 
 

@@ -80,7 +80,6 @@ def _risk(plan: Plan, book: Rulebook, found: Periods) -> Tile:
             f"worst period {period_name(model, found, worst)}: {period_risk(found.annual, worst)}"
         )
     risk = shown_figure(figures, "failure_probability")
-
     end = day_in(plan, model.horizon) or date_text(model, model.horizon)
     return f"Risk of failure by {end}", risk, "; ".join(remarks)
 

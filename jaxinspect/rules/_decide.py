@@ -9,6 +9,7 @@ from jaxinspect.model import (
     DEVICES,
     Model,
     can_shift,
+    minor_repair_for,
     usual_interval,
 )
 from jaxinspect.rules._cards import at_text, wait_ages, wait_scores
@@ -129,8 +130,9 @@ def with_repair(decision: Decision, largest: float | None) -> Decision:
         f"The size that the work lays bare decides the repair: {', '.join(ways)}, and a full "
         "repair beyond that."
     )
-    covering = [each.name for each in minors if (largest or 0) <= each.up_to]
-    kind = None if largest is None else next(iter(covering), "full")
+    kind = None
+    if largest is not None:
+        kind = minor.name if (minor := minor_repair_for(model, largest)) else "full"
     return replace(decision, repair=kind, remarks=(*decision.remarks, said))
 
 
@@ -152,7 +154,6 @@ def decision_at(
     model, policy, time = book.model, book.policy, time_within(book.model, time)
     if age is not None:
         age = _within("age", age, time, "the time of this inspection")
-
     found = read_findings(book, device, signals, sizes, finds)
     previous = (
         0.0 if previous_score is None else checks.non_negative("previous_score", previous_score)

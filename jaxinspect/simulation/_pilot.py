@@ -68,7 +68,6 @@ def tilt_for_hazard(dynamics: Dynamics, heavy: bool = False) -> Tilt | None:
     shocks, chances = _shocks(dynamics), (dynamics.initial.present[0], dynamics.repaired.present[0])
     rare_shocks = 1e-14 < shocks < _RARE and dynamics.shocks.growth > 0
     matters = dynamics.hazard is not None and dynamics.hazard[2] > 0
-
     if not matters or not (rare_shocks or heavy or any(0 < chance < _RARE for chance in chances)):
         return neutral_tilt(dynamics)
     most_cycles = 2 + shocks + float(dynamics.planned)

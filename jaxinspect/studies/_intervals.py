@@ -133,7 +133,6 @@ def intervals(
     warn_of_mixed_units(model)
     cap = max_failure_probability
     lives = Request(models[0], knots, samples, lives, seed, cap).scoring_lives()
-
     requests = [
         Request(each, knots, samples, lives, seed, cap, initial_state=state, keeps_calendar=True)
         for each in models

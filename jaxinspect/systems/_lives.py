@@ -45,7 +45,6 @@ class Tie(NamedTuple):
 
     link: Any
     centres: Any
-
     log_message: Any = None
 
 
@@ -126,10 +125,10 @@ def _given(
 
     # These weights make the states a sample of the member's posterior, given each system's draw.
     scores = jnp.stack([own(state.lasting[key]) for key in sorted(state.lasting)], -1)
-    levels = link.log_ratio(scores, centres[:, None]) - own(tie.log_message)
-    weights = jax.nn.softmax(levels + jnp.log(own(state.weight) + 1e-37))
+    levels = link.log_ratio(scores, centres[:, None])
+    weights = jax.nn.softmax(levels - own(tie.log_message) + jnp.log(own(state.weight) + 1e-37))
     # Half of the lives go by the whole weight, which is small for the many dangerous states.
-    wanted = (jax.nn.softmax(link.log_ratio(scores, centres[:, None])) + weights) / 2
+    wanted = (jax.nn.softmax(levels) + weights) / 2
     marks = (jnp.arange(LANES) + uniform(Draws.of(words, DRAWS, 1).first)[:, None]) / LANES
     chosen = jnp.minimum(jax.vmap(jnp.searchsorted)(jnp.cumsum(wanted, 1), marks), len(scores) - 1)
     taken = jnp.take_along_axis(weights / (wanted + 1e-30), chosen, 1)

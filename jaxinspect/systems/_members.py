@@ -85,14 +85,12 @@ class Structure:
         """Each member's kind."""
         return {name: row for row, kind in enumerate(self.kinds) for name in kind.names}
 
-    def model_of(self, name: str) -> Model:
-        """With its own locations, if it has a past."""
-        return self.kinds[self.rows[name]].model
+    def kind_of(self, name: str) -> Kind:
+        return self.kinds[self.rows[name]]
 
     def stamped(self, policies: Policies) -> Policies:
-        pasts = {name: self.kinds[row].past for name, row in self.rows.items()}
         return {
-            name: past.history.stamped(policy) if (past := pasts[name]) else policy
+            name: past.history.stamped(policy) if (past := self.kind_of(name).past) else policy
             for name, policy in policies.items()
         }
 

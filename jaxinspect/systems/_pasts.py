@@ -20,7 +20,7 @@ from jaxinspect.histories import (
     reweighed,
     risk_without_shocks,
 )
-from jaxinspect.model import Policies, System
+from jaxinspect.model import Policies, System, shows_failures
 from jaxinspect.simulation import REPLICATES
 from jaxinspect.support import floored
 from jaxinspect.systems._draws import Evidence, Witness, link_of
@@ -126,8 +126,7 @@ def _side_by_side(work: Callable[[int], Posterior], rows: Sequence[int]) -> Iter
 
 def _tells(kind: Kind, history: History) -> bool:
     """To have lasted is evidence too, where a failure would have shown."""
-    shows = kind.model.failure is not None and kind.model.failure.then != "hidden"
-    return kind.link is not None and (shows or bool(history.surveys))
+    return kind.link is not None and (shows_failures(kind.model) or bool(history.surveys))
 
 
 def _scores(lasting: dict[str, np.ndarray]) -> np.ndarray:

@@ -147,7 +147,7 @@ def scored(
     def own(name: str) -> Tally:
         tilted, _ = ready[rows[name], policies[name]]
         tally = weighed(tilted.dynamics, sums.tally(name))
-        return in_units(structure.model_of(name), tilted, tally)
+        return in_units(structure.kind_of(name).model, tilted, tally)
 
     involved = sums.involved / max(sums.sampled, 1e-300)
     return Scored(

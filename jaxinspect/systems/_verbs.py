@@ -41,7 +41,7 @@ def _evaluate(
     structure, _ = structure_of(model, history, request.seed, remembers)
     for name, own in policies.items():
         with prefixed(f"members.{name}: "):
-            kind = structure.kinds[structure.rows[name]]
+            kind = structure.kind_of(name)
             check_gaps(kind.model, own, structure.now)
             check_walls(kind.model, own, kind.state and kind.state.shortfalls)
     warn_of_mixed_units(model.model)
