@@ -79,6 +79,7 @@ __all__ = [
     "SignalFit",
     "SizeFit",
     "SizingDevice",
+    "Steps",
     "System",
     "SystemAssessment",
     "SystemEvaluation",

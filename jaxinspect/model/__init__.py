@@ -96,6 +96,7 @@ from jaxinspect.model._limits import (
     MAX_FILE_BYTES,
     MAX_KNOTS,
     MAX_LIVES,
+    READING_ROUNDING,
     TIME_TOLERANCE,
 )
 from jaxinspect.model._model_edit import edit_model
@@ -125,6 +126,7 @@ from jaxinspect.model._part import is_shipped
 from jaxinspect.model._policy import (
     OUTAGE,
     RULES,
+    AnyPolicy,
     Policy,
     adapts,
     beyond_thresholds,
@@ -157,6 +159,7 @@ from jaxinspect.model._sections import (
     size_of,
 )
 from jaxinspect.model._stack import stack
+from jaxinspect.model._steps import STEP_ACTIONS, AfterFailure, Step, Steps
 from jaxinspect.model._system import (
     Entry,
     Group,

@@ -8,6 +8,7 @@ MAX_CURVE_POINTS = 2_000
 MAX_EXPONENT = 20
 MAX_AXIS = 32
 MAX_DATES = 1_000
+MAX_STEPS, MAX_BANDS = 10_000, 256
 MAX_MINOR_REPAIRS = 4
 MAX_MEMBERS, MAX_GROUPS = 2_000, 1_000
 # The members that all groups list, times the most failed members that it takes to fail one.
@@ -21,3 +22,7 @@ TIME_TOLERANCE = 1e-9
 HORIZON_TOLERANCE = 1e-6
 # No inspection falls this near the horizon, relative to it: the rounding of a long run of waits.
 LAST_MOMENT = 1e-5
+
+
+# A reading that equals a limit but for this share of rounding does not exceed it.
+READING_ROUNDING = 1e-6

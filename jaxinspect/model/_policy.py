@@ -27,6 +27,7 @@ from jaxinspect.model._limits import (
     TIME_TOLERANCE,
 )
 from jaxinspect.model._record import Record, checked, section
+from jaxinspect.model._steps import Steps, check_steps
 from jaxinspect.model._wait import Wait
 from jaxinspect.model._walls import checked_walls
 from jaxinspect.support import Displayed, InputError, Summary, checks, figure, shown
@@ -222,6 +223,8 @@ class Policy(Record, Displayed):
         return Summary(title, header=("time", *rows_of(self)), rows=rows, notes=notes)
 
 
+# What the simulator can run.
+AnyPolicy = Policy | Steps
 _TRACED_TIMES = (
     "times must be plain numbers, not traced by JAX. Close over the model or the times instead of "
     "passing them through jit, grad or vmap."
@@ -268,8 +271,11 @@ def never_act(model: Model) -> Policy:
     return Policy((0.0, model.horizon))
 
 
-def check_policy(model: Model, policy: Any) -> Policy:
-    """Refuse anything but a policy that spans the model's horizon."""
+def check_policy(model: Model, policy: Any) -> Any:
+    """Refuse anything but a policy that spans the model's horizon, or a table that fits it."""
+    if isinstance(policy, Steps):
+        check_steps(model, policy)
+        return policy
     if isinstance(policy, Mapping) and {type(each) for each in policy.values()} == {Policy}:
         raise InputError(
             "this is a system's plan, but the model is one component. Give the system's model, or "
@@ -277,7 +283,7 @@ def check_policy(model: Model, policy: Any) -> Policy:
         )
     if not isinstance(policy, Policy):
         raise InputError(
-            f"policy must be a jaxinspect.Policy, but is {shown(policy)}. "
+            f"policy must be a jaxinspect.Policy or Steps, but is {shown(policy)}. "
             "Read one with load_policy."
         )
     if not checks.is_traced(policy):
@@ -315,7 +321,7 @@ def _check_dates(model: Model, policy: Policy) -> None:
             )
 
 
-def check_walls(model: Model, policy: Policy, shortfalls: Any = None) -> None:
+def check_walls(model: Model, policy: AnyPolicy, shortfalls: Any = None) -> None:
     """Thresholds that were set for some walls would leave another margin on others.
 
     `shortfalls` are those of the records from which the lives start, if any.
@@ -332,10 +338,12 @@ def check_walls(model: Model, policy: Policy, shortfalls: Any = None) -> None:
         )
 
 
-def check_gaps(model: Model, policy: Policy, now: float = 0.0) -> None:
+def check_gaps(model: Model, policy: AnyPolicy, now: float = 0.0) -> None:
     """From `now` on, a list of dates must keep within `schedule.longest`."""
     longest = model.schedule.longest
-    if longest is None or checks.is_traced(longest) or (dates := dates_of(model, policy)) is None:
+    if longest is None or checks.is_traced(longest) or isinstance(policy, Steps):
+        return
+    if (dates := dates_of(model, policy)) is None:
         return
     times = np.r_[now, dates[dates > now], policy.times[-1]]
     for index in np.flatnonzero(np.diff(times) > longest + LAST_MOMENT * times[-1])[:1]:

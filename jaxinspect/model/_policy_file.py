@@ -1,11 +1,12 @@
-"""Policy files: one JSON object with a format number and the fields of `Policy`."""
+"""Policy files: one JSON object with a format number and the fields of `Policy` or `Steps`."""
 
 import json
 from collections.abc import Mapping
 from typing import Any
 
 from jaxinspect.model._limits import MAX_FILE_BYTES
-from jaxinspect.model._policy import RULES, Policy, adapts
+from jaxinspect.model._policy import RULES, AnyPolicy, Policy, adapts
+from jaxinspect.model._steps import Steps
 from jaxinspect.support import InputError, PathLike, checks, prefixed, read_text, write_atomically
 
 FORMAT, PLAN_FORMAT = 4, 1
@@ -39,20 +40,27 @@ def _policies(values: dict[str, Any]) -> dict[str, Policy]:
     return found
 
 
-def save_policy(policy: Policy | Mapping[str, Policy], path: PathLike) -> None:
+def save_policy(policy: AnyPolicy | Mapping[str, Policy], path: PathLike) -> None:
     """Write a policy or a system's plan, atomically. `load_policy` gives back the same numbers."""
 
+    def text(key: str, value: Any) -> str:
+        if key != "steps" or not value:
+            return json.dumps(value)
+        return "[\n" + ",\n".join(f"    {json.dumps(step)}" for step in value) + "\n  ]"
+
     def lines(document: dict[str, Any], indent: str) -> str:
-        pairs = (f"{indent}{json.dumps(key)}: {json.dumps(v)}" for key, v in document.items())
+        pairs = (f"{indent}{json.dumps(key)}: {text(key, v)}" for key, v in document.items())
         return ",\n".join(pairs)
 
-    if isinstance(policy, Policy):
+    if isinstance(policy, AnyPolicy):
         body = lines(policy_document(policy), "  ")
     elif isinstance(policy, Mapping) and {type(each) for each in policy.values()} == {Policy}:
         members = lines(policies_document(policy)["members"], "    ")
         body = f'  "format": {PLAN_FORMAT},\n  "members": {{\n{members}\n  }}'
     else:
-        raise InputError("save_policy takes a jaxinspect.Policy first and the path second.")
+        raise InputError(
+            "save_policy takes a jaxinspect.Policy or Steps first and the path second."
+        )
     write_atomically(path, f"{{\n{body}\n}}\n")
 
 
@@ -61,18 +69,23 @@ def policies_document(policies: Mapping[str, Policy]) -> dict[str, Any]:
     return {"format": PLAN_FORMAT, "members": members}
 
 
-def policy_document(policy: Policy) -> dict[str, Any]:
+def policy_document(policy: AnyPolicy) -> dict[str, Any]:
     """In the oldest format that can hold it."""
+    if isinstance(policy, Steps):
+        return {"format": FORMAT, **policy.to_dict()}
     plain = policy.dates is None and policy.outage is None
     version = (2 if adapts(policy) else 1) if plain else 3
     return {"format": FORMAT if policy.walls else version, **policy.replace().to_dict()}
 
 
-def policy_from_document(values: dict[str, Any]) -> Policy:
+def policy_from_document(values: dict[str, Any]) -> Any:
     checks.file_format(values.get("format", FORMAT), FORMAT)
-    optional = "format", "memory", "wait", "outage", "dates", "walls"
-    checks.keys(values, ("times", *RULES), optional)
-    return Policy(**{key: value for key, value in values.items() if key != "format"})
+    fields = {key: value for key, value in values.items() if key != "format"}
+    if "steps" in fields or "first" in fields:
+        checks.keys(fields, ("first", "steps"), ("after_failure", "now", "start", "walls"))
+        return Steps(**fields)
+    checks.keys(fields, ("times", *RULES), ("memory", "wait", "outage", "dates", "walls"))
+    return Policy(**fields)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

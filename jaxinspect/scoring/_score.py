@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, Tally, sample_count, together
-from jaxinspect.model import Model, Policy, check_model, check_policy, check_walls
+from jaxinspect.model import AnyPolicy, Model, check_model, check_policy
 from jaxinspect.scoring._annual import UNSEEN_LIVES, kernel_edges
 from jaxinspect.scoring._outcomes import ANNUAL, COST, FAILED, outcomes
 from jaxinspect.scoring._tilting import NEGLIGIBLE, Tilted, fit_tilt
@@ -19,6 +19,7 @@ from jaxinspect.simulation import (
     Purpose,
     Thresholds,
     check_renewals,
+    check_start,
     dynamics_of,
     flawless_profit,
     padded,
@@ -44,16 +45,16 @@ _ALIKE = 3
 # The greatest weight that a tilt can give a first cycle, or the draws that last.
 _MOST_WEIGHT = 2
 
-Case = tuple[Model, Policy]
+Case = tuple[Model, Any]
 # One for all cases, or a list with one for each.
 States = InitialState | list[InitialState | None] | None
 
 
 def kernel_arguments(
-    model: Model, policy: Policy, initial_state: InitialState | None = None
+    model: Model, policy: AnyPolicy, initial_state: InitialState | None = None
 ) -> tuple[Dynamics, Thresholds]:
     policy = check_policy(check_model(model), policy)
-    check_walls(model, policy, initial_state and initial_state.shortfalls)
+    check_start(model, policy, initial_state)
     dynamics = dynamics_of(model)._replace(initial_state=initial_state)
     check_renewals(dynamics)
     return dynamics, thresholds_of(model, policy)
@@ -115,7 +116,7 @@ def score(
     scored.
     """
     lives, words = sample_count("lives", lives), stream(seed_number(seed), Purpose.SCORE)
-    waits = waits or cases[-1][1].wait is not None
+    waits = waits or getattr(cases[-1][1], "wait", None) is not None
     ready = yield from tilted_cases(cases, seed, initial_state, alike, waits)
     ready = ready if known is None else ready[:-1]
     periods = None if edges is None else kernel_edges(cases[-1][0], edges)

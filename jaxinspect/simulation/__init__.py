@@ -66,8 +66,8 @@ from jaxinspect.simulation._state import (
     period_ends,
     risks_by_edge,
 )
+from jaxinspect.simulation._table import NEVER, check_start
 from jaxinspect.simulation._thresholds import (
-    NEVER,
     Thresholds,
     Waits,
     by_schedule,

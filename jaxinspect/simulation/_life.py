@@ -32,6 +32,9 @@ def step(
     An escalation is an event that takes no time. A life that has stopped stays as it is.
     """
     before = life
+    if thresholds.table is not None and dynamics.failure and dynamics.failure.action == RENEW:
+        after = thresholds.table.step_after_failure(life.time)
+        life = life._replace(number=jnp.where(life.action == RENEW, after, life.number))
     life = _plan(dynamics, thresholds, renew(dynamics, draws, life))
     proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
     life, device, broke = _advance(dynamics, thresholds, draws, proposal, life)
@@ -83,6 +86,9 @@ def _plan(dynamics: Dynamics, thresholds: Thresholds, life: Life) -> Life:
 
 
 def _calendar(dynamics: Dynamics, thresholds: Thresholds, life: Life) -> Array:
+    if (table := thresholds.table) is not None:
+        # A step that is overdue when a plan starts falls at once.
+        return jnp.maximum(jnp.asarray(table.times)[life.number.astype(jnp.int32)], life.time)
     if thresholds.dates is None:
         return rules.regular_time(dynamics, life.anchor, life.number)
     return rules.listed_time(thresholds.dates, life.number.astype(jnp.int32))
@@ -114,10 +120,13 @@ def _advance(
         action=jnp.where(regular | shocked, CONTINUE, STOP),
         time=time,
         visits=life.visits + regular,
-        number=life.number + regular,
         plans=life.plans | regular,
     )
-    device = jnp.where(regular, dynamics.regular, NONE)
+    if (table := thresholds.table) is None:
+        life, device = life._replace(number=life.number + regular), dynamics.regular
+    else:
+        device = jnp.asarray(table.devices)[life.number.astype(jnp.int32)]
+    device = jnp.where(regular, device, NONE)
     if shocks is not None:
         life = _shock(dynamics, draws, proposal, life, shocked, time - before.time)
         device = jnp.where(shocked, dynamics.after_shock, device)
@@ -219,7 +228,11 @@ def _inspect(
         gauged = rules.gauged_again(dynamics, life.gauged, parts, life.time)
         life = life._replace(gauged=select(code == dynamics.regular, gauged, life.gauged))
     limits = tuple(map(once, thresholds_at(dynamics, thresholds, life.time)))
-    if dynamics.shocks is not None:
+    action = rules.action_for(score, large, *limits)
+    if thresholds.table is not None:
+        action, after = thresholds.table.outcome(life.number.astype(jnp.int32), reading)
+        life = life._replace(number=jnp.where(inspected, after, life.number))
+    elif dynamics.shocks is not None:
         restarts = dynamics.shift & large & (life.visits == 0) & (life.shocks > 0)
         life = life._replace(plans=life.plans | restarts)
         if thresholds.dates is None:
@@ -227,7 +240,7 @@ def _inspect(
             life = life._replace(anchor=anchor, number=number)
     price = jnp.where(large, dynamics.large_price, dynamics.small_price)
     life = life._replace(
-        action=jnp.where(inspected, rules.action_for(score, large, *limits), life.action),
+        action=jnp.where(inspected, action, life.action),
         scores=Scores(*map(jnp.where, used, (score, score), life.scores)),
         inspection_cost=life.inspection_cost
         + jnp.where(inspected, price * rules.discount(dynamics, life.time), 0),

@@ -67,6 +67,8 @@ def start(
         life = life._replace(next_shock=life.time + dynamics.shocks.gap * draws.gap(none))
     if thresholds.dates is not None:
         life = life._replace(number=zero + rules.passed(thresholds.dates, dynamics.now))
+    if (table := thresholds.table) is not None:
+        life = life._replace(action=none + table.now, number=zero + table.first)
     if dynamics.initial_state is not None:
         return _resumed(dynamics, thresholds, draws, life, given)
     proposal = proposal_for(dynamics.tilt, life.importance, ~life.failed)
@@ -177,11 +179,14 @@ def _resumed(
     large = initial_state.pending == LARGE
     score = jnp.where(large, scores.large, scores.small)
     action = rules.action_for(score, large, *thresholds_at(dynamics, thresholds, life.time))
-    if thresholds.dates is None:
+    action = jnp.where(initial_state.pending == NONE, CONTINUE, action).astype(jnp.int32)
+    if thresholds.table is not None:
+        action = life.action
+    elif thresholds.dates is None:
         number = rules.next_number(dynamics, initial_state.anchor, initial_state.time)
         life = life._replace(number=zero + number)
     return life._replace(
-        action=jnp.where(initial_state.pending == NONE, CONTINUE, action).astype(jnp.int32),
+        action=action,
         flaws=flaws,
         born=zero + initial_state.born,
         anchor=zero + initial_state.anchor,

@@ -12,6 +12,7 @@ from jaxinspect.model import (
     HORIZON_TOLERANCE,
     LAST_MOMENT,
     LEAST_WAIT,
+    READING_ROUNDING,
     TIME_TOLERANCE,
     TINY,
     Numbers,
@@ -22,8 +23,6 @@ from jaxinspect.simulation._arrays import TIME_ROUNDING
 from jaxinspect.simulation._dynamics import NOT_DUE, Dynamics, Gauged, InitialState
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, REPAIR, STOP
 
-# A score that equals a threshold but for rounding does not exceed it.
-_SCORE_ROUNDING = 1e-6
 # The half-life rule takes a place to have lost at least this share of what it may.
 _LEAST_GROWTH = 0.02
 # In a list up to this long, comparing with every entry is quicker than bisecting.
@@ -36,14 +35,14 @@ _TOO_LATE = 0.02
 
 
 def action_for(score: Any, large: Any, stop: Any, repair: Any, escalate: Any) -> Any:
-    xp, score = namespace(score, stop), score * (1 - _SCORE_ROUNDING)
+    xp, score = namespace(score, stop), score * (1 - READING_ROUNDING)
     after_large = xp.where(score > stop, STOP, xp.where(score > repair, REPAIR, CONTINUE))
     return xp.where(large, after_large, xp.where(score > escalate, ESCALATE, CONTINUE))
 
 
 def chance_above(score: Numbers, threshold: Numbers, *widths: Numbers) -> Array:
     """The chance that a score passes a threshold, where it is spread over these widths."""
-    return exceeds(score * (1 - _SCORE_ROUNDING) - threshold, *widths)
+    return exceeds(score * (1 - READING_ROUNDING) - threshold, *widths)
 
 
 def scores_of(state: InitialState, memory: Numbers) -> Numbers:

@@ -36,7 +36,7 @@ class Life(NamedTuple):
     shocks: Array
     visits: Array  # regular inspections since the last shock or, with no shocks, the last renewal
     anchor: Array  # when the calendar last started
-    number: Array  # of the calendar's next inspection, or its place in the list of dates
+    number: Array  # of the calendar's next inspection, or its place among dates or steps
     due: Array  # the next inspection under a table of waits
     plans: Array  # whether that is still to be planned
     stretch: Array  # added to the next wait; only a gradient's fork has one

@@ -12,8 +12,9 @@ from jaxinspect.model import (
     CEILING,
     MOST_SELECTS,
     TINY,
+    AnyPolicy,
     Model,
-    Policy,
+    Steps,
     dates_of,
     namespace,
     rows_of,
@@ -21,9 +22,8 @@ from jaxinspect.model import (
 from jaxinspect.simulation._arrays import TIME_ROUNDING
 from jaxinspect.simulation._dynamics import Dynamics, listed, scales_of
 from jaxinspect.simulation._rules import NOT_DUE, on_turnaround
+from jaxinspect.simulation._table import NEVER, Table, table_of
 
-# Above any reading.
-NEVER = 1e4 * CEILING
 # The most ages and scores that a search or a baseline gives a table.
 _USUAL_SHAPE, _FAR = (4, 17), 1e20
 
@@ -59,7 +59,7 @@ class Thresholds(NamedTuple):
 
     A fourth row is the outage's. `dates` is the list, if regular inspections keep to one.
     The values, the memory, the waits and the last date may have a last axis of lives. Where
-    `on_calendar` is true, the waits are only padding.
+    `on_calendar` is true, the waits are only padding. A `table` of steps takes the place of all.
     """
 
     times: Any
@@ -68,9 +68,13 @@ class Thresholds(NamedTuple):
     wait: Any = None
     on_calendar: Any = None
     dates: Any = None
+    table: Table | None = None
 
 
-def thresholds_of(model: Model, policy: Policy, dtype: Any = np.float32) -> Thresholds:
+def thresholds_of(model: Model, policy: AnyPolicy, dtype: Any = np.float32) -> Thresholds:
+    if isinstance(policy, Steps):
+        never = np.full((3, 2), NEVER, dtype)
+        return Thresholds(np.array([0, 1], dtype), never, table=table_of(model, policy))
     scales, wait, dates = scales_of(model), policy.wait, dates_of(model, policy)
     xp, given = namespace(policy, scales), rows_of(policy).values()
     times = np.array(policy.times) / policy.times[-1]
@@ -100,7 +104,7 @@ def padded(
     if thresholds.dates is not None and len(thresholds.values) == 3:
         values = np.pad(thresholds.values, [(0, 1), (0, 0)], constant_values=NEVER)
         thresholds = thresholds._replace(values=values)
-    if thresholds.wait is None and not among_waits:
+    if thresholds.table is not None or (thresholds.wait is None and not among_waits):
         return thresholds
     one = np.ones(1, np.float32)
     wait = thresholds.wait or Waits(one, one, one[None], one[0])

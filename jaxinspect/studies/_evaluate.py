@@ -87,7 +87,7 @@ def _start(
     if history is None:
         return model, 0.0, None
     past = assessed(model, history, seed)
-    remembers = any(check_policy(past.model, policy).memory for policy in policies)
+    remembers = any(getattr(check_policy(past.model, each), "memory", None) for each in policies)
     return past.model, past.time, state_to_plan_from(past, remembers)
 
 
