@@ -24,7 +24,7 @@ from jaxinspect.smoothing._scores import shares
 from jaxinspect.smoothing._worlds import interpolation
 
 # A failure's slope is taken over this share of a path's progress, on either side.
-_FAILURE_BLUR = 0.015
+FAILURE_BLUR = 0.015
 _PERIODS_AT_ONCE = 256
 
 
@@ -103,7 +103,7 @@ def lives_of(
         else (dynamics.small_price, dynamics.large_price)
     )
     covers = [
-        intact * (1 - _sharp(fates.largest - minor.up_to, 2 * _FAILURE_BLUR * minor.up_to))
+        intact * (1 - sharp(fates.largest - minor.up_to, 2 * FAILURE_BLUR * minor.up_to))
         for minor in dynamics.minors
     ]
     done = rules.repair_shares(dynamics, covers)
@@ -171,7 +171,7 @@ def lives_of(
         ends_of = jnp.where(span == edges[jnp.array([0, -1])], jnp.array([-9, 9]), span)[
             :, None, None
         ]
-        after = _sharp(age + times[0] - ends_of - TIME_ROUNDING, 2 * _FAILURE_BLUR * age)
+        after = sharp(age + times[0] - ends_of - TIME_ROUNDING, 2 * FAILURE_BLUR * age)
         within = (failing * (after[0] - after[1])).sum()
         if dynamics.hazard is None:
             return within
@@ -198,12 +198,12 @@ def _intact(fates: Fates, whole: Array, times: Array) -> Array:
     last = (inside[:-1] & ~inside[1:]) * (progress[:-1] + shares * jnp.diff(progress, axis=0))
     progress = jnp.where(inside, progress, last.sum(0))
     born = jnp.arange(len(times))[:, None, None] == 0
-    smooth = jnp.where(born, 1, exceeds(1 - progress, 2 * _FAILURE_BLUR))
+    smooth = jnp.where(born, 1, exceeds(1 - progress, 2 * FAILURE_BLUR))
     hard = (fates.lifetime > times - times[0] + TIME_ROUNDING) | born
     return (hard + (smooth - jax.lax.stop_gradient(smooth))) * ~fates.down
 
 
-def _sharp(excess: Array, width: Array) -> Array:
+def sharp(excess: Array, width: Array) -> Array:
     """1 above 0, and else 0, with the slope of a ramp."""
     smooth = exceeds(excess, jax.lax.stop_gradient(width))
     return (excess > 0) + (smooth - jax.lax.stop_gradient(smooth))
