@@ -71,6 +71,7 @@ __all__ = [
     "Policy",
     "PowerLaw",
     "RangeStudy",
+    "Rules",
     "Schedule",
     "Sensitivity",
     "ShockFit",

@@ -17,6 +17,8 @@ from jaxinspect.histories._assessment import (
     assessment_figures,
     gauged_of,
     given_model,
+    inspect_by,
+    last_found,
     locations_of,
     reading_options,
     rule_remarks,

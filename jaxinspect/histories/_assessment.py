@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxinspect.histories._curve import Curve, mean_and_error
 from jaxinspect.histories._history import History
-from jaxinspect.histories._judged import as_judged
+from jaxinspect.histories._judged import anchor_of, as_judged, reading_of
 from jaxinspect.histories._locations import (
     Location,
     Thicknesses,
@@ -353,6 +353,27 @@ def within_the_walls(result: Assessment, date: float | None) -> float | None:
         return None
     due = result.half_life_due if result.under_review else None
     return date if due is None else min(date, due)
+
+
+def inspect_by(result: Assessment, half_life_binds: bool) -> float | None:
+    """The time in service by which the next inspection must fall, if nothing is renewed now.
+
+    It is the earlier of the half-life date, if that binds, and ``schedule.longest`` after the last
+    inspection or renewal. It may be past, or beyond the horizon. None if neither limits it.
+    """
+    model, history = result.model, result._history
+    longest, since = model.schedule.longest, max(history.born, anchor_of(model, history))
+    limits = longest and since + longest, result.half_life_due if half_life_binds else None
+    return min((limit for limit in limits if limit is not None), default=None)
+
+
+def last_found(result: Assessment) -> float | None:
+    """The latest large reading since the last renewal, as a policy sees it; None without one.
+
+    It is a count of finds, or a size in the model's unit with the locations' shortfalls added.
+    """
+    large = [each for each in as_judged(result.model, result._history) if each.device == "large"]
+    return reading_of(result.model, large[-1]) if large else None
 
 
 def wall_cautions(result: Assessment) -> list[str]:

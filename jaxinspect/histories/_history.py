@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from jaxinspect.model import (
     DEVICES,
@@ -12,11 +12,14 @@ from jaxinspect.model import (
     MinorRepair,
     Model,
     Policy,
+    Steps,
     Walls,
     repair_of,
     tied_to,
 )
 from jaxinspect.support import prefixed
+
+P = TypeVar("P", Policy, Steps)
 
 
 class Finding(NamedTuple):
@@ -85,7 +88,7 @@ class History:
         known = self.limits.shortfalls() if self.limits else {}
         return known.get(defect, known.get(None, 0.0))
 
-    def stamped(self, policy: Policy) -> Policy:
+    def stamped(self, policy: P) -> P:
         """A policy that was found for this component, with the walls that its thresholds need."""
         return policy.replace(walls=self.limits)
 

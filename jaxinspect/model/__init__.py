@@ -151,6 +151,7 @@ from jaxinspect.model._sections import (
     Defects,
     Failure,
     Hazard,
+    Rules,
     Schedule,
     Shocks,
     Units,

@@ -31,6 +31,7 @@ from jaxinspect.model._sections import (
     Defects,
     Failure,
     Hazard,
+    Rules,
     Schedule,
     Shocks,
     Units,
@@ -46,8 +47,9 @@ _ALTERNATIVES = {"size": "mean_size", "mean_size": "size"}
 class Model(Record, Displayed):
     """An inspected component: an immutable pytree whose attributes follow the model file.
 
-    A section may be given as a dictionary of its keys. One that is left out is None.
-    `minor_repairs` is a list of such dictionaries, and `entered` the date of entry into service.
+    A section may be given as a dictionary of its keys. One that is left out is None, but for
+    `units` and `rules`. `minor_repairs` is a list of such dictionaries, and `entered` the date of
+    entry into service.
     """
 
     horizon: float = checked(checks.positive, unit="time")
@@ -64,6 +66,7 @@ class Model(Record, Displayed):
     failure: Any = section(Failure, default=None)
     minor_repairs: Any = checked(minor_repair_list, default=None)
     entered: Any = checked(calendar_date, static=True, default=None)
+    rules: Rules = section(Rules, static=True, default=Rules())
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,6 +82,10 @@ class Model(Record, Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The nested dictionaries that `from_dict` reads."""
         return self._given()
+
+    def _given(self) -> dict[str, Any]:
+        # A model's keys decide its file format, and a fleet knows its stored plans by them.
+        return {k: v for k, v in super()._given().items() if k != "rules" or v}
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **fields: Any) -> "Model":
         """A checked copy with some values changed, by dotted key or by top-level field.
@@ -266,6 +273,8 @@ def expected_events(model: Model) -> float:
 def format_of(model: Model) -> int:
     """The oldest file format that can hold the model."""
     keys = dotted(model.to_dict())
+    if model.rules != Rules():
+        return 4
     if model.inspection.others or any(map(_FORMAT_3.search, keys)):
         return 3
     return 1 if beyond_the_paper(model) is None else 2
@@ -325,6 +334,11 @@ def _check_sections(model: Model) -> None:
             "missing. List the times at which the plant is stopped, or add the price to "
             "costs.repair."
         )
+    if model.rules.repair_above is not None and model.inspection.large.output == "found":
+        raise InputError(
+            "rules.repair_above is a size, but inspection.large measures none. Remove the rule, or "
+            "give that device a sizing_error."
+        )
 
 
 def _check_lists(model: Model) -> None:
@@ -361,6 +375,11 @@ def _check_values(model: Model) -> None:
                 f"schedule.{key} fits into the horizon more than {MAX_EVENTS:,} times, which is "
                 f"the limit. Give it in the unit of the horizon, or leave it out."
             )
+    if (model.rules.recheck or math.inf) < (model.schedule.step or 0):
+        raise InputError(
+            f"rules.recheck must be at least one schedule.step, {model.schedule.step:g}, but is "
+            f"{model.rules.recheck:g}. Give both in the model's unit of time."
+        )
     if model.growth and model.hazard and model.hazard.per_size > 0:
         raise InputError(
             "hazard.per_size must be 0 beside [growth]. Remove it, and give failure.critical_size "

@@ -169,7 +169,7 @@ class FleetTable:
     def _value(self, index: int, key: str, column: int) -> Any:
         table, text, scale = self.table, self.table.text(index, column), self._scales[key]
         with prefixed(f"{table.place(index, column)}: "):
-            if key == "schedule.shift":
+            if key in ("schedule.shift", "rules.blind_repairs"):
                 return _FLAGS.get(text.lower(), text)
             if key in _LISTS_OF_TIMES and (dates := re.findall(r"\d{4}-\d\d-\d\d", text)):
                 if re.sub(r"\d{4}-\d\d-\d\d([ T][0:]+)?|[][\s,;]", "", text):

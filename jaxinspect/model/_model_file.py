@@ -4,12 +4,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from jaxinspect.model._component import Model
+from jaxinspect.model._component import Model, format_of
 from jaxinspect.model._limits import MAX_FILE_BYTES
 from jaxinspect.model._system import System
 from jaxinspect.support import InputError, PathLike, checks, parse_toml, prefixed, read_text, shown
 
-FORMAT = 3
+FORMAT, _SYSTEM_FORMAT = 4, 3
 EXAMPLES = ("weld", "fatigue", "corrosion", "wear", "jacket", "piping")
 _FOLDER = Path(str(resources.files(__package__) / "examples"))
 
@@ -29,7 +29,8 @@ def load_model(path: PathLike) -> Any:
 
 def system_document(system: System, table: str) -> dict[str, Any]:
     """What its file holds, if its members are in this table."""
-    values: dict[str, Any] = {"format": FORMAT} | system.model.to_dict()
+    values: dict[str, Any] = {"format": max(_SYSTEM_FORMAT, format_of(system.model))}
+    values |= system.model.to_dict()
     values["costs"] |= {} if system.campaign is None else {"campaign": system.campaign}
     groups = [
         {key: value for key, value in vars(g).items() if value is not None} for g in system.groups

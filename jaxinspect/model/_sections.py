@@ -150,6 +150,23 @@ class Costs(Record):
 
 
 @dataclass(frozen=True)
+class Rules(Record):
+    """What a plan may do. These bind a search; `evaluate` says which of them a policy breaks.
+
+    `blind_repairs` allows a repair after an inspection that found nothing. A reading over
+    `repair_above` is repaired at once, or at the next turnaround if there is no outage price.
+    After a repair, the next inspection falls within `recheck`.
+    """
+
+    blind_repairs: bool = checked(checks.flag, static=True, default=False)
+    repair_above: float | None = checked(checks.non_negative, default=None, unit="size")
+    recheck: float | None = checked(checks.positive, default=None, unit="time")
+
+    def _given(self) -> dict[str, Any]:
+        return {key: value for key, value in super()._given().items() if value is not False}
+
+
+@dataclass(frozen=True)
 class Units(Record):
     """Names of the units, for sentences and axes. Nothing is converted."""
 

@@ -20,7 +20,7 @@ def stack(items: Iterable[T]) -> T:
     """Join models, or policies, into one whose leaves have a leading axis, for ``jax.vmap``.
 
     Names and units are dropped, and lists of counts are padded. All else that is not a number
-    must agree: the keys, the choices such as ``growth.law``, and a policy's times.
+    must agree: the keys, the choices such as ``growth.law``, the rules, and a policy's times.
 
     >>> import jaxinspect as ji
     >>> models = [ji.example().replace({"shocks.rate": r, "name": f"at {r}"}) for r in (0.5, 1)]
@@ -37,7 +37,7 @@ def stack(items: Iterable[T]) -> T:
         if layouts[index] != layouts[0]:
             raise InputError(
                 f"item {index} differs from item 0 in {_difference(listed[0], item)}, and only "
-                "numbers can vary in a batch. Make them agree, or stack them apart."
+                "numbers outside [rules] can vary in a batch. Make them agree, or stack them apart."
             )
     return jax.tree.map(lambda *leaves: jnp.asarray(leaves, float), *listed)
 
@@ -66,6 +66,8 @@ def _difference(first: Any, other: Any) -> str:
             "dates",
             "schedule.dates",
             "schedule.turnarounds",
+            "rules.repair_above",
+            "rules.recheck",
         )
         return value if fixed or isinstance(value, str | bool) else jax.tree.structure(value)
 

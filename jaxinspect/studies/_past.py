@@ -18,7 +18,7 @@ from jaxinspect.simulation import InitialState
 from jaxinspect.tables import TableLike
 
 # No finding bears on these keys, nor they on what the findings imply.
-_APART = ("costs.", "schedule.", "units.", "name", "entered")
+_APART = ("costs.", "schedule.", "rules.", "units.", "name", "entered")
 
 
 def bears_on_findings(key: str) -> bool:

@@ -34,6 +34,7 @@ BUILT_BY_USERS = [
     "Inspection",
     "Model",
     "Policy",
+    "Rules",
     "Schedule",
     "Shocks",
     "Units",
@@ -150,10 +151,11 @@ print(*sys.modules)
     assert not set(loaded.stdout.split()) & {"matplotlib", "python_calamine", "openpyxl", "jinja2"}
 
 
-def test_format_3_of_models_opens_whole():
-    path = HERE / "formats/3/model.toml"
+@pytest.mark.parametrize("version", [3, 4])
+def test_formats_3_and_4_of_models_open_whole(version):
+    path = HERE / f"formats/{version}/model.toml"
     written, read = dotted(tomllib.loads(path.read_text())), dotted(ji.load_model(path).to_dict())
-    assert written.pop("format") == 3
+    assert written.pop("format") == version
     written = json.loads(json.dumps(written, default=str))
     assert {key: np.array(read[key]).tolist() for key in written} == written
 
