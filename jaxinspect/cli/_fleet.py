@@ -12,6 +12,7 @@ from jaxinspect.cli._options import (
     Adaptive,
     AnnualCap,
     Cap,
+    HalfLifeBinds,
     Knots,
     Lives,
     ModelPath,
@@ -50,9 +51,7 @@ def fleet(
     at: Annotated[
         str | None, option("DATE", "The day of the work list. Default: the latest finding's.")
     ] = None,
-    half_life_binds: Annotated[
-        bool, typer.Option("--half-life-binds", help="Inspect no wall later than at half its life.")
-    ] = False,
+    half_life_binds: HalfLifeBinds = True,
     *,
     reading: dict[str, Any],
 ) -> None:

@@ -15,6 +15,7 @@ from jaxinspect.cli._options import (
     Campaigns,
     Cap,
     Entered,
+    HalfLifeBinds,
     Knots,
     Lives,
     Samples,
@@ -70,6 +71,7 @@ def optimize(
     ] = True,
     annual_cap: AnnualCap = None,
     campaigns: Campaigns = None,
+    half_life_binds: HalfLifeBinds = True,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -100,6 +102,7 @@ def optimize(
             start=first,
             adaptive=adaptive,
             history=assessment,
+            half_life_binds=half_life_binds,
             progress=lambda fraction: progress(0.7 * fraction),
         )
         if out:

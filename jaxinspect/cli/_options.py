@@ -39,3 +39,6 @@ Entered = Annotated[
     str | None, option("DATE", "The date of entry into service, for calendar dates.")
 ]
 Campaigns = Annotated[Path | None, option("CSV", "For a system: save its table of campaigns.")]
+HalfLifeBinds = Annotated[
+    bool, typer.Option(help="From thickness records, inspect by the half-life date.")
+]

@@ -172,7 +172,7 @@ def fleet(
     period: float | None = None,
     where: Mapping[str, object] | None = None,
     at: Any = None,
-    half_life_binds: bool = False,
+    half_life_binds: bool = True,
     **columns: Unpack[Naming],
 ) -> Fleet:
     """Optimise each row of a table, and write the policies and ``summary.csv`` into `out`.
@@ -186,8 +186,8 @@ def fleet(
 
     `history` is one table of findings for them all, as for `assess`, with a column ``component``;
     `ignore`, `where` and `columns` are for reading it, as there. It makes the summary a work list.
-    That is as of the day `at`, or else of the latest finding. With `half_life_binds`, no inspection
-    of a wall falls later than at half its remaining life.
+    That is as of the day `at`, or else of the latest finding. Unless `half_life_binds` is false,
+    the next inspection of a wall falls no later than at half its remaining life.
     """
     period = None if period is None else checks.positive("period", period)
     # Calendar dates wait for each row's date of entry, so the options are checked without them.
@@ -197,6 +197,7 @@ def fleet(
         adaptive=adaptive,
         max_annual_failure_probability=max_annual_failure_probability,
         period=max_annual_failure_probability and period,
+        half_life_binds=checks.flag("half_life_binds", half_life_binds),
     )
     reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "dates": dates}
     components, findings = FleetTable(model, table, sheet=sheet, **reading), None
@@ -240,8 +241,8 @@ def fleet(
         if progress:
             progress(done / len(waiting))
     if members.lists_work:
-        indices, binds = list(policies), checks.flag("half_life_binds", half_life_binds)
-        lines = (_listed(rows[i], members, i, policies[i], binds) for i in indices)
+        indices = list(policies)
+        lines = (_listed(rows[i], members, i, policies[i]) for i in indices)
         for place, row in complete_all(lines):
             rows[indices[place]] = row
     for row in rows:
@@ -253,12 +254,10 @@ def fleet(
     return Fleet(tuple(ranked(rows)), folder.summary, len(stored), members, as_of, options)
 
 
-def _listed(
-    row: FleetRow, members: Members, index: int, policy: Policy | None, binds: bool
-) -> Study[FleetRow]:
+def _listed(row: FleetRow, members: Members, index: int, policy: Policy | None) -> Study[FleetRow]:
     member = members[index]
     assert member.history is not None
-    return listed(row, member, policy, members.now(member.history), binds)
+    return listed(row, member, policy, members.now(member.history), member.common.half_life_binds)
 
 
 def _refused(row: FleetRow, error: InputError) -> FleetRow:

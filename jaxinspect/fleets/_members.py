@@ -156,4 +156,5 @@ class Members:
         if (history := member.history) is not None:
             inputs.append(history.content)
             inputs += history.minors
+            inputs += ["half-life binds"] * bool(common.half_life_binds and history.walls)
         return fingerprint(inputs)

@@ -89,6 +89,7 @@ class Request:
     keeps_calendar: bool = False
     # Given to each component of a fleet of many.
     room: Room | None = None
+    half_life_binds: bool = True
 
     def __post_init__(self) -> None:
         check_model(self.model)

@@ -29,7 +29,7 @@ from jaxinspect.search import CapError, Request, solved
 from jaxinspect.simulation import warn_of_mixed_units
 from jaxinspect.studies._baselines import known_baselines
 from jaxinspect.studies._plan import Plan, plan_of
-from jaxinspect.support import InputError
+from jaxinspect.support import InputError, checks
 from jaxinspect.tables import TableLike
 
 
@@ -50,6 +50,7 @@ def optimize(
     history: TableLike | Assessment | None = None,
     max_annual_failure_probability: float | None = None,
     period: float | None = None,
+    half_life_binds: bool = True,
 ) -> Plan:
     """Find the policy with the lowest expected cost.
 
@@ -79,6 +80,8 @@ def optimize(
         adaptive: also choose a memory and a table of waits, in place of the model's calendar.
         history: a table of findings, as for `assess`, or its `Assessment`. The plan is then for
             the life that remains: its figures count from the last row, and are discounted to it.
+        half_life_binds: from thickness records, the next inspection falls no later than at half
+            the remaining life.
         progress: called with the fraction done.
 
     >>> import jaxinspect as ji
@@ -102,6 +105,7 @@ def optimize(
         adaptive=adaptive,
         max_annual_failure_probability=max_annual_failure_probability,
         period=period,
+        half_life_binds=checks.flag("half_life_binds", half_life_binds),
     )
     assessment = None
     if history is None:

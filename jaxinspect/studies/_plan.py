@@ -57,6 +57,7 @@ class Options(NamedTuple):
     adaptive: bool
     max_annual_failure_probability: float | None = None
     period: float | None = None
+    half_life_binds: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,10 +29,12 @@ class SystemRequest:
     period: float | None = None
     adaptive: bool = False
     optimizer: Any = None
+    half_life_binds: bool = True
 
     def __post_init__(self) -> None:
         checks.seed_number(self.seed)
         checks.flag("adaptive", self.adaptive)
+        checks.flag("half_life_binds", self.half_life_binds)
         if self.knots is not None:
             checks.whole_number("knots", self.knots, 1, MAX_KNOTS)
         if self.lives is not None:

@@ -66,7 +66,8 @@ def members(name, kind):
 
 def flags(name, command):
     for place, each in enumerate(command.params):
-        yield from (f"{name} {o if o.startswith('-') else f'{place}: {o}'}" for o in each.opts)
+        words = *each.opts, *each.secondary_opts
+        yield from (f"{name} {o if o.startswith('-') else f'{place}: {o}'}" for o in words)
     for word, inner in getattr(command, "commands", {}).items():
         yield from flags(f"{name} {word}", inner)
 
