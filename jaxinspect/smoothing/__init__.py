@@ -21,3 +21,6 @@ from jaxinspect.smoothing._paths import lasting_harm
 from jaxinspect.smoothing._recursion import XLA_OPTIONS, whole_vectors
 from jaxinspect.smoothing._renewal import Curves
 from jaxinspect.smoothing._worlds import Common
+from jaxinspect.smoothing._particles import Batch, Sizes, draw_batches
+from jaxinspect.smoothing._sweeps import Choices, Dates, Flows, backward, forward
+from jaxinspect.smoothing._timeline import Ahead, Timeline

@@ -20,7 +20,8 @@ from jaxinspect.smoothing._scores import readings_of
 from jaxinspect.smoothing._worlds import as_drawn, interpolation, worlds_of
 
 # Candidates that are drawn for each path kept: where it is a few numbers, and where it is a walk.
-_CANDIDATES, _WALKING_CANDIDATES = 8, 2
+import os
+_CANDIDATES, _WALKING_CANDIDATES = int(os.environ.get("CAND", 16)), 2
 # The most values that one array of candidates may hold.
 _MOST_VALUES = 2**23
 # Lives that have longer than this left, in horizons, are all alike to a plan.

@@ -26,7 +26,7 @@ from jaxinspect.smoothing._particles import Ages, Batch
 _TILTS = np.array([0, 1.5, -1, 0.75, 2.25, -0.5, 0.4, 1.1], np.float32)
 # The weight of that belief in any step's, and of every particle in that belief.
 _PREPARED, _FLOOR = 1e-5, 1e-4
-# The first columns of `Curves.running`. Three for the moment of a failure follow, and its pieces.
+# The first columns of `Flows.running`. Three for the moment of a failure follow, and its pieces.
 SERVING, SIZE, DOWN, MOMENTS, PIECES = 0, 1, 2, np.s_[3:6], np.s_[6:]
 
 _product = partial(jnp.matmul, precision="highest")
@@ -44,7 +44,7 @@ class Dates(NamedTuple):
     renews: Any  # 1 if it also starts a new one
 
 
-class Curves(NamedTuple):
+class Flows(NamedTuple):
     """Expected numbers by date, or their prices."""
 
     inspections: Any  # [date, device]
@@ -88,7 +88,7 @@ class _Date:
         self.successors = jnp.hstack([(1 - older) * batch.births[0], older * batch.births[0]])
 
     def running(self) -> Array:
-        """[column, particle]: what a particle in service adds to `Curves.running`."""
+        """[column, particle]: what a particle in service adds to `Flows.running`."""
         ages, cuts, moment = self.ages, self._date.cuts, self.ages.moment
         # These are the weights of a parabola through the interval's start, middle and end.
         parabola = (1 - moment) * (1 - 2 * moment), 4 * moment * (1 - moment), moment * (2 * moment - 1)
@@ -124,7 +124,7 @@ def _taken(
     return due, mass, renewed.sum(0), (mass * chances[:, -1]).sum()
 
 
-def forward(batch: Batch, dates: Dates, chances: Choices) -> tuple[Curves, Beliefs, Array]:
+def forward(batch: Batch, dates: Dates, chances: Choices) -> tuple[Flows, Beliefs, Array]:
     """The forward recursion of a hidden Markov model, under a plan that may choose at random.
 
     Gives the plan's curves, each step's belief, and the chance of each band: [date, device, grade,
@@ -165,7 +165,7 @@ def forward(batch: Batch, dates: Dates, chances: Choices) -> tuple[Curves, Belie
     inputs = jnp.arange(count), dates, chances.bands, chances.failure
     beliefs, mass, repairs, stops, running, failed = jax.lax.scan(one_date, due, inputs)[1]
     repairs = repairs.sum(1).at[0].add(repaired).reshape(count, kinds, -1).sum(-1)
-    curves = Curves(mass.sum(-1), repairs, stops.sum(1).at[0].add(stopped), running)
+    curves = Flows(mass.sum(-1), repairs, stops.sum(1).at[0].add(stopped), running)
     usual = _PREPARED * _FLOOR * _product(batch.node, here.present)
     failed = jnp.maximum(failed + usual, 0)
     return curves, Beliefs(beliefs, failed), mass.reshape(count, devices, grades, classes)
@@ -185,7 +185,7 @@ def _prepared(here: _Date, serving: Array, weight: Array, grades: int) -> Array:
 def backward(
     batch: Batch,
     dates: Dates,
-    prices: Curves,
+    prices: Flows,
     beliefs: Beliefs,
     bias: Choices,
     actions: Array | None = None,
@@ -203,7 +203,7 @@ def backward(
     count, devices, grades, classes, _ = bias.bands.shape
     targets, nodes = dates.rows.shape[1], len(batch.node)
 
-    def costs_of(here: _Date, date: Dates, price: Curves, values: Array, joint: Array) -> Any:
+    def costs_of(here: _Date, date: Dates, price: Flows, values: Array, joint: Array) -> Any:
         """Of each band's choices; of each target after each outcome of a repair; and the chances."""
         renewed = _product(values[:, : here.block], here.births.T)[date.rows]
         renewed += jnp.repeat(price.repairs, nodes)
@@ -212,7 +212,7 @@ def backward(
         going = _product(joint, values.T)[:, date.rows]
         return jnp.hstack([going, _product(outcomes, renewed.T), mass * price.stops]), renewed, mass
 
-    def visited(values: Array, index: Array, date: Dates, price: Curves, *own: Any) -> Any:
+    def visited(values: Array, index: Array, date: Dates, price: Flows, *own: Any) -> Any:
         here, found = _Date(batch, index, date), []
         # A small inspection may lead to a large one on the same date, so that is valued first.
         for device in reversed(range(devices)):

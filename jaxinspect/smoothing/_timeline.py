@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxinspect.model import LAST_MOMENT, namespace
 from jaxinspect.simulation import RENEW, STOP, Dynamics, rules
-from jaxinspect.smoothing._sweeps import DOWN, MOMENTS, PIECES, SERVING, SIZE, Curves, Dates
+from jaxinspect.smoothing._sweeps import DOWN, MOMENTS, PIECES, SERVING, SIZE, Flows, Dates
 
 # An interval this near the spacing, as a share of it, needs no date within it.
 _NEARLY = 1e-3
@@ -78,7 +78,7 @@ class Timeline:
             np.full(self.count, float(action == RENEW)),
         )
 
-    def prices(self, dynamics: Dynamics) -> Curves:
+    def prices(self, dynamics: Dynamics) -> Flows:
         """The avoidable cost is the sum of these times a plan's curves."""
         xp, rule = namespace(dynamics), dynamics.failure
         starts, ends = xp.asarray(self.times[:-1]), xp.asarray(self.times[1:])
@@ -98,7 +98,7 @@ class Timeline:
                 each += rule.downtime * rules.discounted_span(dynamics, moments, ends)
                 running[DOWN] = rule.downtime * span
             running[MOMENTS] = each + (rule.action == STOP) * rules.lost_profit(dynamics, moments)
-        return Curves(
+        return Flows(
             xp.stack([price * worth for price in looks], 1),
             xp.stack(repairs, 1),
             rules.lost_profit(dynamics, starts),
@@ -106,7 +106,7 @@ class Timeline:
         )
 
     def exposures(self, dynamics: Dynamics) -> Any:
-        """[period, date, column]: the failures that a unit of `Curves.running` stands for."""
+        """[period, date, column]: the failures that a unit of `Flows.running` stands for."""
         (cuts, periods), xp = self._pieces, namespace(dynamics)
         within = np.eye(len(self.edges) - 1)[:, periods]
         columns = [xp.zeros(within.shape[:2])] * PIECES.start
