@@ -10,6 +10,9 @@ import jaxinspect as ji
 from jaxinspect.cli._cache import use_compilation_cache
 from jaxinspect.cli._main import main
 
+# Workers and the commands that they start share a GPU, of which each would claim three quarters.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
 
 @pytest.fixture(scope="session")
 def shared():
