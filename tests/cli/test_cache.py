@@ -82,7 +82,7 @@ def test_only_settings_that_bear_on_compiling_get_their_own_entries(tmp_path):
     assert traced(moved, **idle) == (0, "")
     assert traced(moved, JAX_DEFAULT_MATMUL_PRECISION="bfloat16") == (5, "")
     assert traced(moved, JAX_DISABLE_MOST_OPTIMIZATIONS="true") == (5, "")
-    assert traced(moved, JAX_EXEC_TIME_OPTIMIZATION_EFFORT="-1") == (5, "")
+    assert traced(moved, JAX_OPTIMIZATION_LEVEL="O1") == (5, "")
 
 
 def test_the_least_recently_used_kernels_go_and_no_other_file(tmp_path):
