@@ -27,7 +27,6 @@ from jaxinspect.simulation import (
     Dynamics,
     Finding,
     Life,
-    Outcome,
     Thresholds,
     knot_shares,
     once,
@@ -86,8 +85,8 @@ class Branch:
 
 def branch(
     dynamics: Dynamics, thresholds: Thresholds, words: Array, lanes: int, settings: GradientSettings
-) -> tuple[Slopes, Outcome]:
-    """Gradient samples with lives on the last axis, and what the lives behind them came to."""
+) -> tuple[Slopes, Life]:
+    """Gradient samples with lives on the last axis, and the finished lives behind them."""
     draws = Draws.of(words, lanes, dynamics.slots)
     born = simulation.start(dynamics, thresholds, draws, lanes)
 
@@ -129,25 +128,28 @@ def branch(
         replay,
         (born, first),
     )
-    taken = simulation.outcome_of(dynamics, life)
-    change = cost_change(
-        dynamics, simulation.outcome_of(dynamics, other), taken, settings.risk_price
-    )
-    return _slopes(dynamics, thresholds, fork, change * seen / jnp.maximum(own, TINY)), taken
+    change = _cost_change(dynamics, other, life, settings)
+    return _slopes(dynamics, thresholds, fork, change * seen / jnp.maximum(own, TINY)), life
 
 
-def cost_change(dynamics: Dynamics, other: Outcome, taken: Outcome, risk_price: Any) -> Array:
+def _cost_change(dynamics: Dynamics, other: Life, taken: Life, settings: GradientSettings) -> Array:
     """What each life would cost more under the other choice."""
     baseline: Any = 0
     if dynamics.tilt is not None:
         # Weights have a mean of 1 under either action, so the other lives' mean cost may come off.
-        costs = taken.weight * taken.cost
+        outcome = simulation.outcome_of(dynamics, taken)
+        costs = outcome.weight * outcome.cost
         baseline = (costs.sum() - costs) / max(len(costs) - 1, 1)
-    after, before = (
-        each.weight * (each.cost - baseline + risk_price * each.failure_probability)
-        for each in (other, taken)
-    )
-    return after - before
+
+    def charged(life: Life) -> Array:
+        outcome = simulation.outcome_of(dynamics, life)
+        cost = outcome.cost - baseline + settings.risk_price * outcome.failure_probability
+        if settings.period_prices is not None:
+            by_period = simulation.first_failures(dynamics, life)[1:]
+            cost += (settings.period_prices[:, None] * by_period).sum(0)
+        return outcome.weight * cost
+
+    return charged(other) - charged(taken)
 
 
 def _slopes(dynamics: Dynamics, thresholds: Thresholds, fork: _Fork, change: Array) -> Slopes:

@@ -27,6 +27,8 @@ class GradientSettings(NamedTuple):
     # A wait is tried longer and shorter by this share of it, and by at least so many horizons.
     stretch: Any = np.float32(0.02)
     least_stretch: Any = np.float32(0)
+    # If given, the objective adds these times the chances of a first failure in each period.
+    period_prices: Any = None
 
 
 class Estimator(Protocol):

@@ -20,18 +20,6 @@ _FINAL_SHARE = 0.1
 _MOST_PRICE = 30.0
 
 
-def annual_risks(risks: Array) -> Array:
-    """From the risk over the life and those of a first failure before the start and by period."""
-    before = jnp.cumsum(risks[1:])[:-1]
-    return jnp.append(risks[:1], risks[2:] / jnp.maximum(1 - before, 1e-6))
-
-
-def priced(risk_price: Array, risks: Array) -> Array:
-    """Their price in all, leaving out that a period's risk is among those that are left."""
-    prices = jnp.insert(risk_price, 1, 0) if len(risk_price) > 1 else risk_price
-    return (prices.reshape(-1, *[1] * (risks.ndim - 1)) * risks).sum(0)
-
-
 class Arrival(NamedTuple):
     """Means over the second half of the descent."""
 

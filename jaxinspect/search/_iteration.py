@@ -111,7 +111,7 @@ def _evolved(
         iteration.stiffen(kept)
         fresh = min(width, steps // _GENERATION) - len(kept.rows)
         parents = moves.random.choice(kept.rows, max(fresh, 0))
-        mutants = [moves.mutants(Candidate(each), 1)[0].rows for each in parents]
+        mutants = [moves.mutant(Candidate(each)).rows for each in parents]
         lineages = (
             iteration.begun(np.array([*kept.rows, *mutants]), kept.prices[0]) if mutants else kept
         )

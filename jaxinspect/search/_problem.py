@@ -1,12 +1,13 @@
 """What a search is asked, in the kernels' units, and the two things that it can do about it."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxinspect.execution import Job, Study, Tally
-from jaxinspect.model import CEILING, TINY
+from jaxinspect.model import CEILING
 from jaxinspect.scoring import ANNUAL, COST, RISK, fit_tilt, outcomes
 from jaxinspect.search._candidate import OFF, Candidate, units_of
 from jaxinspect.search._coordinates import MEMORY_UNIT, Point, Setup
@@ -24,22 +25,30 @@ _COUNTS_PACE = 0.4
 _LONG_WAIT = 0.2
 # Noise alone holds a useless memory about this far above its bound of 0.
 _FAINT = 0.13
-# The relative change of risk that a last adjustment can be trusted to make.
-_NUDGE = 0.015
-# A first price of risk: 1% more of it is worth 0.3% of the cost.
-_FIRST_PRICE = 0.3
-# With fewer failing lives than this, a ratio of risks is too wild to use.
-_FEWEST_FAILURES = 20
-# The relative step of that price which noise may cause, and the range of its gain on the excess.
-_PRICE_STEP, _AGILITY = 0.1, (0.3, 3)
-# The first price of one period's risk. What its excess over the cap counts for in a race, in shares
-# of the cost: while a descent might yet mend it, and as it stands.
-_FIRST_PERIOD_PRICE, _MILD, _STEEP = 0.005, 0.15, 2.0
-# A period's risk under this share of its cap is too thinly sampled to take a ratio of.
+# The relative change of risk that the last line search can be trusted to make, and the most that
+# is forgiven a risk for its noise.
+_NUDGE, _MOST_DOUBT = 0.015, 0.15
+# First prices of risk: 1% more over the life is worth 0.3% of the cost, and far less in one period.
+_FIRST_PRICE, _FIRST_PERIOD_PRICE = 0.3, 0.005
+# A load under this is too thinly sampled to take a ratio of, so it is added to both sides of one.
 _THIN = 0.25
-# A cap is aimed under by so many standard errors of the score: the one over the life, and a
-# period's, whose errors are wider and so dearer to allow for.
-_MARGIN, _PERIOD_MARGIN = 5, 4
+# Beyond a nudge, an excess costs so many times the stiffness: more than any policy could save.
+_STEEP = 10
+# The relative step of a price which noise may cause, and the range of its gain on the excess.
+_PRICE_STEP, _AGILITY = 0.1, (0.3, 3)
+
+
+class Result(NamedTuple):
+    """A candidate's cost, and its risks over their caps: for the life, and then by period."""
+
+    cost: Tally
+    loads: Tally
+
+    @property
+    def excess(self) -> np.ndarray:
+        """A logarithm above the cap, so that one period far over it does not hide the others."""
+        loads = self.loads.mean
+        return np.minimum(loads - 1, np.log(np.maximum(loads, 1)))
 
 
 @dataclass
@@ -47,8 +56,8 @@ class Problem:
     """`dynamics` gains a tilt, and `typical_cost` and `price` follow the best candidate so far.
 
     `cap` is on the risk over the life, and `annual` on each of the dynamics' periods. `price` and
-    `correction` have an entry for the first and then for each period. Risks are multiplied by the
-    correction, so that meeting a cap here means meeting it on fresh lives.
+    `correction` have an entry for the first and then for each period. A descent multiplies its
+    risks by the correction, which brings them to the bounds that a full score would give.
     """
 
     space: Space
@@ -58,8 +67,6 @@ class Problem:
     cap: float | None = None
     annual: float | None = None
     typical_cost: float = 1.0
-    # Whether a policy must meet the cap as it stands, since no small change would make it.
-    strict: bool = False
     # Whether the slopes allow for a tilt.
     tilts: bool = True
     # Whether it is part of an adaptive search, whose kernels a calendar then shares.
@@ -67,8 +74,6 @@ class Problem:
     # Of one life's risk, relative to the mean.
     risk_scatter: float = field(default=1.0, init=False)
     samples: int = field(default=0, init=False)
-    # The cheapest candidate seen to be clearly under the cap, after its cost.
-    safe: tuple[float, Candidate | None] = field(default=(np.inf, None), init=False)
     price: np.ndarray = field(init=False)
     correction: np.ndarray = field(init=False)
     _anchor: tuple[Candidate, np.ndarray] | None = field(default=None, init=False)
@@ -88,49 +93,6 @@ class Problem:
         """A cap of infinity never binds, so one kernel serves with any of them."""
         return np.array([self.cap or CEILING, *[self.annual or CEILING] * (len(self.price) - 1)])
 
-    def risks(self, tally: Tally) -> Tally:
-        return tally[_risk_rows(tally)]
-
-    def follow(self, candidate: Candidate) -> Study[None]:
-        """Get ready to measure a policy that may fail in other ways than the last."""
-        yield from self.tilt_towards(candidate)
-
-    def expected_bounds(self, candidate: Candidate, scored_on: int) -> Study[np.ndarray]:
-        """Its risks, raised by the margins that a score on so many lives will need."""
-        share = 4 if self.annual is None else 2
-        yield from self.tilt_towards(candidate)
-        (tally,) = yield from self.uncorrected([candidate], scored_on // share + 2)
-        risks = self.risks(tally)
-        # The weight of one failure in the score, and so the error of a risk that is at its cap.
-        weights = risks.stderr**2 / np.maximum(risks.mean, TINY) / share
-        levels = np.r_[risks.mean[0], self.caps[1:]]
-        margins = np.r_[_MARGIN, [_PERIOD_MARGIN] * (len(levels) - 1)]
-        return risks.mean * (1 + np.minimum(margins * np.sqrt(weights / (levels + TINY)), 1))
-
-    def aim(
-        self, candidate: Candidate, bounds: np.ndarray, lives: int, only_over: bool = False
-    ) -> Study[None]:
-        """Correct the risks, so that this candidate's come to these bounds.
-
-        `only_over` raises those whose bounds are over their caps, and leaves the rest.
-        """
-        self._anchor = None
-        (tally,) = yield from self.simulate([candidate], lives)
-        risks, floor = self.risks(tally).mean, self.floors
-        factors = (bounds + floor) / np.maximum(risks + floor, TINY)
-        factors = np.where((risks + floor > 0) & (bounds + floor > 0), factors, 1)
-        if only_over:
-            whole = bounds / np.maximum(risks, floor + TINY)
-            factors = np.where((bounds > self.caps) & (risks > 0), np.maximum(whole, 1), 1)
-        self.correction = self.correction * factors
-        if self.space.dates is not None:
-            self._anchor = candidate, risks * factors
-
-    @property
-    def floors(self) -> np.ndarray:
-        """Added to both sides of a ratio of risks."""
-        return _THIN * self.caps * (np.arange(len(self.price)) > 0) * (self.annual is not None)
-
     def tilt_towards(self, candidate: Candidate, guessed: bool = False) -> Study[None]:
         """Tilt the lives towards this candidate's failures, unless it has none to go by."""
         if self.tilts:
@@ -141,85 +103,60 @@ class Problem:
                 tilt = found.dynamics.tilt or (old and old.unused())
                 self.dynamics = self.dynamics._replace(tilt=tilt)
 
-    def anchor_at(self, candidate: Candidate, lives: int) -> Study[None]:
-        """Measure one risk closely. Later ones are ratios to it, which few lives can show."""
+    def anchor_at(self, candidate: Candidate, lives: int, loads: Any = None) -> Study[None]:
+        """Make a candidate the control variate: few lives show other risks as ratios to its own.
+
+        Its `loads` are measured here, unless a better score has given them.
+        """
         self._anchor = None
-        (tally,) = yield from self.simulate([candidate], lives)
-        risk = tally[RISK]
-        self.risk_scatter = risk.stderr * np.sqrt(lives) / (risk.mean or self.cap or 1)
-        self._anchor = (candidate, self.risks(tally).mean) if risk.mean > 0 else None
+        ((_, own),) = yield from self.simulate([candidate], lives)
+        self.risk_scatter = own.stderr[0] * np.sqrt(lives) / (own.mean[0] or 1)
+        if loads is not None:
+            self.correction = (loads + _THIN) / (own.mean + _THIN)
+        self._anchor = candidate, own.mean * self.correction if loads is None else loads
 
-    def anchored_at(self, candidate: Candidate) -> bool:
-        return self._anchor is not None and self._anchor[0].same(candidate)
-
-    def simulate(self, candidates: list[Candidate], lives: int) -> Study[list[Tally]]:
+    def simulate(self, candidates: list[Candidate], lives: int) -> Study[list[Result]]:
         """Run the candidates on the same new lives."""
         anchors = [] if self._anchor is None else [self._anchor[0]]
-        tallies = yield from self.uncorrected([*candidates, *anchors], lives)
-        if not self.capped:
-            return tallies
-        for tally in tallies:
-            tally.sums[_risk_rows(tally)] *= self.correction[:, None]
-        for candidate, tally in zip(candidates, tallies, strict=False):
-            if self.cap is not None and 2 * tally[RISK].upper - tally[RISK].mean <= self.cap:
-                cost = tally[COST].mean + 2 * tally[COST].stderr
-                self.safe = min(self.safe, (cost, candidate), key=lambda pair: pair[0])
-        if self._anchor is None:
-            return tallies
-        yardstick, (level, *levels), floors = tallies.pop(), self._anchor[1], self.floors[1:]
-        factors = (levels + floors) / np.maximum(yardstick[ANNUAL].mean + floors, TINY)
-        by_ratio = self.cap is not None and yardstick[RISK].effective_samples > _FEWEST_FAILURES
-        for tally in tallies:
-            tally.sums[ANNUAL] *= factors[:, None]
-            if by_ratio:
-                tally.sums[RISK] = (tally[RISK].over(yardstick[RISK]) * level).sums
-        return tallies
+        variants = list(map(self._arguments, [*candidates, *anchors]))
+        tallies = yield from outcomes(variants, self._stream(Purpose.RACE), lives, thrifty=True)
+        rows = np.r_[RISK, ANNUAL.start + np.arange(len(self.caps) - 1)]
+        loads = [each[rows] * (1 / self.caps) for each in tallies]
+        if self._anchor is not None:
+            *loads, control = (each.shifted(_THIN) for each in loads)
+            level = self._anchor[1] + _THIN
+            loads = [(each.over(control) * level).shifted(-_THIN) for each in loads]
+        return [Result(tally[COST], own) for tally, own in zip(tallies, loads, strict=False)]
 
-    def uncorrected(self, candidates: list[Candidate], lives: int) -> Study[list[Tally]]:
-        variants = list(map(self._arguments, candidates))
-        return (yield from outcomes(variants, self._stream(Purpose.RACE), lives, thrifty=True))
-
-    def lagrangian(self, tally: Tally) -> Tally:
+    def lagrangian(self, result: Result) -> Tally:
         """What a descent might make of it: the cost or, under a cap, the augmented Lagrangian."""
-        cost, price = self._within_periods(tally, _MILD), self.price[0]
-        if self.cap is None:
-            return cost
-        curvature = self.descent.stiffness(price)
-        charged = max(price + curvature * (tally[RISK].mean / self.cap - 1), 0)
-        return cost + self._penalty(tally, (charged**2 - price**2) / (2 * curvature), charged)
+        price, curvature = self.price, self.descent.stiffness(self.price)
+        charged = np.maximum(price + curvature * result.excess, 0)
+        return self._penalised(result, (charged**2 - price**2) / (2 * curvature), charged)
 
-    def merit(self, tally: Tally) -> Tally:
-        """What it is worth as it stands. Risk trades for cost only within a nudge of the cap."""
-        cost, price = self._within_periods(tally, _STEEP), self.price[0]
-        if self.cap is None:
-            return cost
-        excess = tally[RISK].mean / self.cap - 1
-        # A noisy risk cannot be placed as closely as a smooth one.
-        nudge = _NUDGE + min(2 * tally[RISK].stderr / self.cap, 10 * _NUDGE)
-        nudge *= not self.strict
-        steep = 10 * self.descent.stiffness(price)
-        penalty = price * max(excess, -nudge) + steep * max(excess - nudge, 0)
-        slope = price * (excess > -nudge) + steep * (excess > nudge)
-        return cost + self._penalty(tally, penalty, slope)
+    def merit(self, result: Result) -> Tally:
+        """An exact penalty: what it is worth as it stands, or after a nudge towards the cap."""
+        excess, price = result.excess, self.price
+        nudge = _NUDGE + np.minimum(2 * result.loads.stderr, _MOST_DOUBT)
+        steep = _STEEP * self.descent.stiffness(price)
+        penalty = price * np.maximum(excess, -nudge) + steep * np.maximum(excess - nudge, 0)
+        return self._penalised(
+            result, penalty, price * (excess > -nudge) + steep * (excess > nudge)
+        )
 
-    def priced(self, tally: Tally) -> Tally:
-        """The cost, with the risk at its price. Its scatter is what a descent meets."""
-        return tally[COST] + self._penalty(tally, 0, min(self.price[0], 1))
+    def priced(self, result: Result) -> Tally:
+        """The cost, with the risks at their prices. Its scatter is what a descent meets."""
+        return self._penalised(result, 0 * self.price, np.minimum(self.price, 1))
 
-    def _within_periods(self, tally: Tally, weight: float) -> Tally:
-        """The cost, plus so many typical costs for each logarithm by which a period is over."""
-        if self.annual is None:
-            return tally[COST]
-        loads = tally[ANNUAL] * (1 / self.annual)
-        over = np.maximum(loads.mean, 1)
-        excess = Tally(((over > 1) / over) @ loads.sums, loads.counts)
-        excess = excess.shifted(np.log(over).sum() - excess.mean)
-        return tally[COST] + excess * (weight * self.typical_cost)
-
-    def _penalty(self, tally: Tally, penalty: float, slope: float) -> Tally:
-        """Linearised in the risk, so that it has a standard error."""
-        risk = tally[RISK] * (slope / (self.cap or 1))
-        return risk.shifted(penalty - risk.mean) * self.typical_cost
+    def _penalised(self, result: Result, penalties: np.ndarray, slopes: np.ndarray) -> Tally:
+        """Linearised in the loads, so that it has a standard error."""
+        cost, loads = result
+        charge = Tally(slopes / np.maximum(loads.mean, 1) @ loads.sums, loads.counts)
+        return (
+            cost + charge.shifted(penalties.sum() - charge.mean) * self.typical_cost
+            if self.capped
+            else cost
+        )
 
     def descend(
         self,
@@ -313,10 +250,6 @@ class Problem:
     def _stream(self, purpose: Purpose) -> np.ndarray:
         self._streams += 1
         return stream(self.seed, purpose, self._streams)
-
-
-def _risk_rows(tally: Tally) -> np.ndarray:
-    return np.r_[RISK, ANNUAL.start : len(tally.sums)]
 
 
 def _span(candidate: Candidate) -> float:

@@ -1,13 +1,13 @@
 """The options of a search, checked, with defaults that suit the model's size."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import optax
 
-from jaxinspect.execution import Progress, Study, breadth, capacity, sample_count
+from jaxinspect.execution import Progress, breadth, capacity, sample_count
 from jaxinspect.gradients import Branch
 from jaxinspect.model import (
     MAX_KNOTS,
@@ -23,33 +23,24 @@ from jaxinspect.model import (
     never_act,
 )
 from jaxinspect.paper import estimator_for
-from jaxinspect.scoring import LIVES, annual_edges, kernel_edges, prepare_scoring
-from jaxinspect.search._adaptive import AdaptiveMoves
-from jaxinspect.search._calendars import IntervalMoves
-from jaxinspect.search._candidate import Candidate, to_digits
+from jaxinspect.scoring import LIVES, annual_edges, kernel_edges
+from jaxinspect.search._candidate import to_digits
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer
-from jaxinspect.search._layout import LATERS, NO_ROOM, Layout, Room, memory_may_pay, survey_layout
-from jaxinspect.search._listing import ListedWaitMoves, ListMoves
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
+from jaxinspect.search._quasigradient import CHAINS, QuasiGradientSearch
 from jaxinspect.search._sampled import Sampled
-from jaxinspect.search._sampled_search import CHAINS, SampledSearch
-from jaxinspect.search._search import Search
-from jaxinspect.search._smoothed_problem import Dealt, dealt
-from jaxinspect.search._smoothed_search import SmoothedSearch
+from jaxinspect.search._search import OWN_SEED, Search
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import (
     Dynamics,
     InitialState,
-    Purpose,
     check_renewals,
     dynamics_of,
-    padded,
     rules,
     slots_of,
-    stream,
 )
 from jaxinspect.smoothing import chain_covers
 from jaxinspect.support import InputError, checks, prefixed, shown
@@ -57,8 +48,6 @@ from jaxinspect.support import InputError, checks, prefixed, shown
 # The default budget, in calls of the estimator for each chain: a backstop, since a search stops
 # when it has converged. Beyond an ordinary life's work, in events times defects, it shrinks.
 _CALLS, _FEWEST_CALLS, _ORDINARY_WORK = 20_000, 120, 3000
-# A brief search comes round to each path too seldom to need a whole deck.
-_FEWER_HANDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +76,6 @@ class Request:
     period: float | None = None
     # Whether the policy keeps to the model's calendar, where it might have chosen its dates.
     keeps_calendar: bool = False
-    # Given to each component of a fleet of many.
-    room: Room | None = None
 
     def __post_init__(self) -> None:
         check_model(self.model)
@@ -156,6 +143,11 @@ class Request:
         """A start with memory or waits asks for them too."""
         return checks.flag("adaptive", self.adaptive) or bool(self.start and adapts(self.start))
 
+    @property
+    def among_waits(self) -> bool:
+        """Whether its policies run in the kernels of those with waits, which spares compiling."""
+        return self.adapts or bool(self.within and self.within.adapts)
+
     @cached_property
     def space(self) -> Space:
         return Space(self.model, self._times(), self._box(), dates=self._dates())
@@ -179,33 +171,6 @@ class Request:
         periods = None if edges is None else kernel_edges(self.model, edges)
         return dynamics_of(self.model)._replace(initial_state=self.initial_state, periods=periods)
 
-    @cached_property
-    def layout(self) -> Layout | None:
-        """For a search on the smoothed cost, if that covers the model."""
-        if self.within is not None:
-            layout = self.within.layout
-            if layout is None or not self.dated:
-                return layout
-            # So many lists are tried that their own, quicker kernels repay their compiling.
-            return layout._replace(shape=layout.shape._replace(reach=0), laters=2 * LATERS)
-        if self.method != "branch":
-            return None
-        remembers = bool(self.start and self.start.memory)
-        layout = survey_layout(
-            self.space, self._dynamics, self.adapts, remembers, self.room or NO_ROOM
-        )
-        if layout is None or not self.brief:
-            return layout
-        return layout._replace(
-            shape=layout.shape._replace(hands=layout.shape.hands // _FEWER_HANDS)
-        )
-
-    @cached_property
-    def brief(self) -> bool:
-        """Whether one short round serves: for one of many, under a precise gauge and no cap."""
-        plain = self.adapts and self.samples is None and not self.caps and not self.dated
-        return self.room is not None and plain and not memory_may_pay(self._dynamics)
-
     def _times(self) -> np.ndarray:
         if self.knots is None and self.start is not None:
             return np.array(self.start.times)
@@ -221,48 +186,31 @@ class Request:
         knots = self.free_knots()
         return [2, knots] if knots > 2 and self.start is None and self.bounds is None else [knots]
 
-    def starts(self) -> list[Candidate]:
-        return [] if self.start is None else [self.space.candidate(self.start, self.free_knots())]
+    def rivals(self) -> list[Policy]:
+        """The start, with thresholds at the knots asked for and within the bounds."""
+        if (start := self.start) is None:
+            return []
+        allowed = self.space.policy(self.space.candidate(start, self.free_knots()))
+        return [allowed.replace(memory=start.memory, wait=start.wait, dates=start.dates)]
 
-    def problem(self, caps: Caps) -> Problem:
+    def problem(self) -> Problem:
         estimator = estimator_for(self.model, self.method)
-        descent = Descent(Sampled(estimator, breadth()), self.optimizer, bool(caps))
-        return Problem(
-            self.space,
-            self._dynamics,
-            descent,
-            int(self.seed),
-            *caps,
-            tilts=isinstance(estimator, Branch),
-            among_waits=self.adapts or bool(self.within and self.within.adapts),
-        )
+        descent = Descent(Sampled(estimator, breadth()), self.optimizer, bool(self.caps))
+        options: Any = {"tilts": isinstance(estimator, Branch), "among_waits": self.among_waits}
+        return Problem(self.space, self._dynamics, descent, OWN_SEED, *self.caps, **options)
 
-    def dealt(self) -> Study[Dealt | None]:
-        """The paths that all of its searches share."""
-        if self.layout is None:
-            return None
-        problem = self.problem(self.caps)
-        plain = Candidate(np.ones((self.space.rules, self.free_knots())))
-        prepare_scoring(self._dynamics, padded(self.space.thresholds(plain), problem.among_waits))
-        return (yield from dealt(problem, self.layout))
-
-    def search(self, caps: Caps, table: Dealt | None, progress: Progress | None = None) -> Search:
-        problem = self.problem(caps)
-        random = np.random.default_rng(stream(problem.seed, Purpose.STARTS))
-        moves = (AdaptiveMoves if self.adapts else Moves)(problem, random)
-        if self.dated and not self.keeps_calendar:
-            moves = (ListedWaitMoves if self.adapts else ListMoves)(problem, random)
-        if self.spacing is not None:
-            moves = IntervalMoves(problem, random, self.spacing)
-        arguments = problem, moves, self.rough, self.budget(), self.scoring_lives(), progress
-        if table is None or self.layout is None:
-            ours = self.method == "branch" and self.optimizer is None
-            plain = ours and type(moves) is Moves and not self.dated
-            return SampledSearch(*arguments, plain and chain_covers(self.model, self._dynamics))
-        survey = table._replace(layout=self.layout)
-        return SmoothedSearch(
-            *arguments, survey=survey, asked=self.samples is not None, brief=self.brief
-        )
+    def search(self, progress: Progress | None = None, plain: Policy | None = None) -> Search:
+        """The one that suits the request. `plain` is the plain plan, for an adaptive one."""
+        problem, begin = self.problem(), self.start or plain
+        knots = self.free_knots() if self.start else self.shapes()[0]
+        given = [self.space.candidate(begin, knots)] if begin else []
+        lists = self.dated and not self.keeps_calendar
+        moves = Moves(problem, self.adapts, lists, self.spacing)
+        ours = self.method == "branch" and self.optimizer is None
+        on_calendar = not (self.adapts or self.dated or self.spacing)
+        chained = ours and on_calendar and chain_covers(self.model, self._dynamics)
+        work = self.budget(), self.scoring_lives(), self.rough, chained
+        return QuasiGradientSearch(moves, self.shapes(), given, *work, progress)
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes
@@ -307,14 +255,3 @@ class Request:
         if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
             raise InputError("bounds: lower must not exceed upper, and neither may be NaN.")
         return lower, upper
-
-
-def room_for(requests: list[Request]) -> Room:
-    """That which holds each one's search."""
-    room = NO_ROOM
-    # More nodes may make a finer grid, on which a wait reaches further.
-    for _ in range(2):
-        layouts = [replace(request, room=room._replace(reach=0)).layout for request in requests]
-        sizes = [(each.shape.nodes, each.shape.reach, each.laters) for each in layouts if each]
-        room = Room(*np.max([NO_ROOM, *sizes], axis=0).tolist())
-    return room

@@ -11,11 +11,8 @@ from jaxinspect.search._candidate import (
     NEARLY_OFF,
     OFF,
     STOP_ROW,
-    with_row,
 )
 
-# A rule that wants more finds than this is as good as off.
-_MOST_FINDS = 5
 # The chances that a mutant's rule is scattered, made never, made always, and sent through zero.
 _ODDS = np.array([0.25, 0.05, 0.1, 0.6])
 
@@ -68,41 +65,6 @@ def mutant(
 def _scattered(rows: np.ndarray, spread: float, random: np.random.Generator) -> np.ndarray:
     logs = spread * (random.normal(size=(len(rows), 1)) + random.normal(size=(len(rows), 2)) / 2)
     return rows * np.exp(line(logs, np.linspace(0, 1, rows.shape[1])))
-
-
-def sharpened(parent: np.ndarray, rule: int, now: float) -> list[np.ndarray]:
-    """A positive rule moved a little, at `now`, at the horizon or throughout; and made flat."""
-    times, row = np.linspace(0, 1, parent.shape[1]), parent[rule]
-    start = np.interp(now, times, row)
-    if min(start, row[-1]) <= 0 or row.max() > NEARLY_OFF:
-        return []
-    late = (times - now) / max(1 - now, 0.01) if len(row) > 1 else 1
-    shapes = row, start * (1 - late), row[-1] * late
-    rows = [row + share * shape for share in (-0.1, -0.03, 0.03, 0.1) for shape in shapes]
-    rows += [np.full_like(row, level) for level in np.linspace(start, row[-1], 4)]
-    return [with_row(parent, rule, each) for each in rows]
-
-
-def recounts(parent: np.ndarray, rule: int, dates: np.ndarray) -> list[np.ndarray]:
-    """A rule on finds that asks for one more, or one fewer, from some date on; or throughout."""
-    times, row = np.linspace(0, 1, parent.shape[1]), parent[rule]
-    level = np.floor(np.clip(np.interp(dates[0], times, row), 0, _MOST_FINDS))
-    rows = [np.full_like(row, each + 0.5) for each in range(int(max(level - 1, 0)), int(level) + 2)]
-    if len(row) > 1 and len(dates) > 2:
-        between = (dates[:-2] + dates[1:-1]) / 2
-        changed = np.abs(np.floor(np.interp(dates[:-1], times, row)) - level) >= 1
-        now = int(np.argmax(changed)) - 1 if changed.any() else len(between)
-        # Near the end, and on either side of the present change, in ever longer steps.
-        jumps = np.unique(np.round(np.geomspace(1, max(len(between) / 3, 2), 4))).astype(int)
-        places = dict.fromkeys([*(len(between) - jumps), *(now - jumps), *(now + jumps), 0])
-        passes = [between[place] for place in places if 0 <= place < len(between)]
-        rising = [level + 1 + (times - at) * 0.5 / max(at, 1 - at) for at in passes]
-        falling = [
-            max(level, 1) - (times - at) * 0.5 / max(at, 1 - at)
-            for at in between[jumps[jumps <= len(between)] - 1]
-        ]
-        rows = [*rising, *falling, *rows]
-    return [with_row(parent, rule, each) for each in rows]
 
 
 def plainer(candidate: np.ndarray) -> list[np.ndarray]:

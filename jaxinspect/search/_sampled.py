@@ -1,4 +1,4 @@
-"""Slopes from simulated lives, for the models that the smoothed cost does not cover."""
+"""Stochastic quasi-gradients from simulated lives, in the coordinates of a descent."""
 
 import math
 from dataclasses import dataclass
@@ -8,17 +8,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.gradients import Branch, Estimator, GradientSettings, branch
+from jaxinspect.gradients import Branch, Estimator, GradientSettings, Slopes, branch
 from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.search._descent import annual_risks
-from jaxinspect.search._differences import differences, risks_of
-from jaxinspect.simulation import Dynamics, Outcome, outcome_of, simulate, substream
+from jaxinspect.simulation import Dynamics, Thresholds, first_failures, lived, outcome_of, substream
 
 # The density of a nearly exact signal is widened to this relative width.
 _LEAST_SPREAD = 0.05
 # Scores this near a threshold count as neighbours: a base that keeps the variance down, plus a
 # share of the softness.
 _WIDTH, _WIDTH_OF_SOFTNESS = 0.06, 0.5
+# A wait is stretched by a share of the same form. A narrower one would rarely change the cost.
+_STRETCH, _STRETCH_OF_SOFTNESS = 0.15, 0.5
+# Float32 cannot tell the risk of a smaller share of the components.
+_FEWEST_SOUND = 1e-6
 # A step this wide fills the vector units; narrower ones make more steps of a small budget.
 _LANES = 32
 # One life whose defects ran away must not freeze the optimiser.
@@ -27,10 +29,7 @@ _MOST_SLOPE = 1e9
 
 @dataclass(frozen=True)
 class Sampled:
-    """The estimator serves a policy on the calendar, and differences one with waits.
-
-    They also serve under an annual cap, which the estimator cannot price.
-    """
+    """Only the branch estimator prices risk, and has slopes for a memory and waits."""
 
     estimator: Estimator
     breadth: int = 1
@@ -52,36 +51,56 @@ class Sampled:
         softness: Array,
         risk_price: Array,
     ) -> tuple[Point, Array, Array]:
-        thresholds, pull_back = jax.vjp(lambda at: policy_at(setup, at).values, point)
-        thresholds = setup.frame._replace(values=thresholds)
-        shaken = point.waits is not None or dynamics.periods is not None
-        width = _WIDTH + _WIDTH_OF_SOFTNESS * softness
-        settings = GradientSettings(risk_price[0], softness, _LEAST_SPREAD, width)
+        def moved(at: Point) -> Slopes:
+            policy = policy_at(setup, at)
+            return Slopes(policy.values, policy.memory, policy.wait and policy.wait.values)
 
-        def samples(words: Array) -> tuple[Any, Outcome, Array]:
-            if shaken:
-                slopes, lives = differences(
-                    dynamics, setup, point, words, self.lanes, softness, risk_price
-                )
-                return slopes, outcome_of(dynamics, lives), risks_of(dynamics, lives)
-            arguments = dynamics, thresholds, words, self.lanes, settings
-            if isinstance(self.estimator, Branch):
-                (values, *_), outcome = branch(*arguments)
-            else:
-                values, outcome = self.estimator(*arguments), simulate(*arguments[:-1])
-            return values, outcome, outcome.failure_probability[None]
+        (like, pull_back), thresholds = jax.vjp(moved, point), policy_at(setup, point)
+        settings = GradientSettings(
+            risk_price=risk_price[0],
+            softness=softness,
+            least_spread=_LEAST_SPREAD,
+            width=_WIDTH + _WIDTH_OF_SOFTNESS * softness,
+            stretch=_STRETCH + _STRETCH_OF_SOFTNESS * softness,
+            least_stretch=_least_stretch(dynamics, thresholds),
+            period_prices=None if dynamics.periods is None else risk_price[1:],
+        )
 
         def bounded(slope: Array) -> Array:
             return jnp.clip(jnp.nan_to_num(slope / setup.cost), -_MOST_SLOPE, _MOST_SLOPE)
 
         def add(batch: Array, sums: Any) -> Any:
-            slopes, lives, risks = samples(substream(setup.words, index * setup.batches + batch))
-            weighted = lives.weight * lives.cost, lives.weight * risks
-            found = jax.tree.map(bounded, slopes), *weighted
+            key = substream(setup.words, index * setup.batches + batch)
+            arguments = dynamics, thresholds, key, self.lanes, settings
+            if isinstance(self.estimator, Branch):
+                slopes, lives = branch(*arguments)
+            else:
+                slopes, lives = Slopes(self.estimator(*arguments)), lived(*arguments[:-1])
+            outcome = outcome_of(dynamics, lives)
+            risks = outcome.failure_probability[None]
+            if dynamics.periods is not None:
+                risks = jnp.vstack([risks, first_failures(dynamics, lives)])
+            found = (
+                jax.tree.map(bounded, slopes),
+                outcome.weight * outcome.cost,
+                outcome.weight * risks,
+            )
             return jax.tree.map(lambda sum, each: sum + each.mean(-1) / setup.batches, sums, found)
 
         risks = jnp.zeros(1 if dynamics.periods is None else 1 + len(dynamics.periods))
-        like = point if shaken else thresholds.values, setup.cost, risks
-        zeros = jax.tree.map(lambda leaf: 0 * leaf, like)
-        slope, cost, risk = jax.lax.fori_loop(0, setup.batches, add, zeros)
-        return slope if shaken else pull_back(slope)[0], cost, annual_risks(risk)
+        zeros = jax.tree.map(lambda leaf: 0 * leaf, (like, setup.cost, risks))
+        slope, cost, risks = jax.lax.fori_loop(0, setup.batches, add, zeros)
+        # A period's risk is that of a first failure, among the components that are still sound.
+        sound = jnp.maximum(1 - jnp.cumsum(risks[1:])[:-1], _FEWEST_SOUND)
+        return pull_back(slope)[0], cost, jnp.append(risks[:1], risks[2:] / sound)
+
+
+def _least_stretch(dynamics: Dynamics, thresholds: Thresholds) -> Any:
+    """Where waits are rounded, half a gap between dates, so that a stretch often changes one."""
+    if thresholds.dates is not None:
+        return (
+            (1 - dynamics.now)
+            / (jnp.sum((thresholds.dates > dynamics.now) & (thresholds.dates < 1)) + 1)
+            / 2
+        )
+    return 0.0 if dynamics.step is None else dynamics.step / 2

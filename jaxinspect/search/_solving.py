@@ -1,45 +1,42 @@
-"""From a request to a policy that fresh lives have scored, and that meets the cap if one is set."""
+"""From a request to a policy that fresh lives have scored, and that meets any caps.
 
-import dataclasses
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+One loop serves every search and both kinds of cap: search, score, tighten. It scores on lives of
+its own, so the user's seed only draws the lives behind the figures of the plan.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, Tally
-from jaxinspect.model import Model, Policy
-from jaxinspect.scoring import MEASURES, Evaluation, evaluation_of, score
-from jaxinspect.search._adaptive import trimmed
-from jaxinspect.search._calibration import calibrate, least_risky, safest
-from jaxinspect.search._candidate import Candidate
-from jaxinspect.search._cap import CapError, Caps, upper_bound
-from jaxinspect.search._guess import ANY_FIND
-from jaxinspect.search._listing import just_in_time
+from jaxinspect.model import MAX_LIVES, Model, Policy
+from jaxinspect.scoring import Case, Evaluation, evaluation_of, score
+from jaxinspect.search._cap import upper_bound
 from jaxinspect.search._request import Request
-from jaxinspect.search._search import Search
-from jaxinspect.search._smoothed_problem import Dealt
+from jaxinspect.search._search import OWN_SEED, Search
 
-# Standard errors to spare under the cap: at first, and if fresh lives then disagree.
-_CAUTIONS = (2.0, 6.0)
-# A search's verdict stands only if meeting the cap made its policy no dearer than this.
-_MOST_NUDGE = 1.02
-# The standard errors by which a calibrated policy's risk lies under the cap.
-_MARGIN = 6
-# Where only the width of its interval keeps the lowest risk from the cap, its lives grow so.
-_MORE_LIVES = 8
+# A mean risk is held under its cap by so many times the distance to its upper bound. That is 3.5
+# standard errors, at which about one seed in 500 fails to confirm it on the most lives below.
+_MARGIN = 1.75
+# If the user's lives do not confirm a cap, the same policy is scored on so many times more.
+_MORE_LIVES = (1, 4, 16)
+# The most policies that a search offers, and the most once one of them has met the caps.
+_MOST_ROUNDS, _ENOUGH_ROUNDS = 6, 4
+# Loosening a load that is this near to 1, or within its own interval, would gain next to nothing.
+_TIGHT = 0.004
+# Loosening ends once it gains less than this share of the cost.
+_GAIN = 1e-3
+# Without a cap, rivals are paired, and so one part in so many of the usual lives tells them apart.
+_RIVALS_SHARE = 3
+# One part in so many of the lives shows most caps to bind.
+_GLANCE = 16
+# Without a cap, a policy that only serves for comparison is scored on no more lives than this.
 _ROUGH_LIVES = 1024
-# Each date of the usual practice is placed on one part in so many of the lives that score it.
-_PRACTICE_SHARE = 6
-_COST = MEASURES.index("cost")
-# A list that fresh lives find over a cap is mended so many times, aiming this much further under.
-_MOST_MENDS, _FURTHER = 3, 1.03
-# The calendar's search takes one part in so many of an adaptive one's budget.
-_CALENDAR_SHARE = 8
-# An adaptive plan that beats a rough one on the calendar by this share would beat the best too.
+# The plain plan beside an adaptive one takes one part in so many of the user's budget.
+_PLAIN_SHARE = 8
+# An adaptive plan that beats a rough plain one by this share would beat the best plain one too.
 _SAFE_LEAD = 0.02
-# The two are compared on at least a life for so many samples of the search, up to this number.
-_JUDGING_SHARE, _JUDGING_LIVES = 8, 32_768
 
 
 class Solution(NamedTuple):
@@ -51,10 +48,41 @@ class Solution(NamedTuple):
     samples: int
     tally: Tally
     model: Model
-    candidate: Candidate
     trail: tuple[tuple[int, Policy], ...] = ()
     uncapped: Policy | None = None
     calendar: Policy | None = None
+
+
+class _Trial(NamedTuple):
+    """A policy's avoidable cost on the loop's own lives, and its risks over their caps.
+
+    `loads` include the margin, and `widths` are the distances from the means to the upper bounds.
+    The cost is NaN until it has been scored.
+    """
+
+    case: Case
+    cost: float = np.nan
+    loads: np.ndarray = np.zeros(1)
+    widths: np.ndarray = np.zeros(1)
+
+    @property
+    def meets(self) -> bool:
+        return bool(self.loads.max() <= 1)
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether a mean is as far over its cap as the margin would have it under."""
+        return bool((self.loads - 2 * _MARGIN * self.widths).max() > 1)
+
+
+class _Choice(NamedTuple):
+    """`rivals` are those that the best was chosen over."""
+
+    best: _Trial
+    search: Search
+    rivals: list[_Trial]
+    converged: bool
+    uncapped: Policy | None = None
 
 
 def rough(request: Request) -> Request:
@@ -63,211 +91,122 @@ def rough(request: Request) -> Request:
     # Only a cap needs its score.
     lives = request.scoring_lives() if request.caps else min(request.scoring_lives(), _ROUGH_LIVES)
     within = request if request.adapts or request.dated else request.within
-    return dataclasses.replace(
-        request, adaptive=False, start=start, rough=True, lives=lives, within=within
-    )
+    return replace(request, adaptive=False, start=start, rough=True, lives=lives, within=within)
 
 
 def solved(request: Request, progress: Progress | None = None) -> Study[Solution]:
-    table = yield from request.dealt()
-    if not request.adapts or (request.brief and table is not None):
-        return (yield from _searched(request, table, progress))
-    least = request.least_samples()
-    share = None if request.samples is None else max(request.samples // _CALENDAR_SHARE, least)
-    fixed = dataclasses.replace(rough(request), samples=share, lives=request.scoring_lives())
-    try:
-        calendar = yield from _searched(fixed, table, _portion(progress, 0, 0.1))
-    except CapError:
-        return (yield from _searched(request, table, _portion(progress, 0.1, 1)))
-    left = None if request.samples is None else max(request.samples - calendar.samples, least)
-    rest, found = dataclasses.replace(request, samples=left), None
-    with suppress(CapError):
-        found = yield from _searched(rest, table, _portion(progress, 0.1, 1), calendar.policy)
-    spent = calendar.samples + (found.samples if found else 0)
-    lead = yield from _lead(request, found, calendar)
-    if left is None and lead <= _SAFE_LEAD:
-        calendar = yield from _searched(dataclasses.replace(fixed, rough=False), table, None)
-        spent += calendar.samples
-        lead = yield from _lead(request, found, calendar)
-    better = found if found and lead > 0 else calendar
-    return better._replace(samples=spent, calendar=calendar.policy)
-
-
-def usual_practice(request: Request, own: Policy) -> Study[Policy]:
-    """Inspect just before the annual cap would be crossed, and repair any find.
-
-    A gauge always finds something, so with one it repairs at the thresholds of `own`.
-    """
-    problem, space = request.problem(request.caps), request.space
-    like = space.candidate(own.replace(memory=None, wait=None), len(space.times))
-    rows, dynamics = like.rows.copy(), problem.dynamics
-    for rule, device in zip(
-        range(1, space.rules), (dynamics.large, dynamics.small, dynamics.large), strict=False
-    ):
-        if device is not None and device.can_miss:
-            rows[rule] = ANY_FIND * (device.output == "found")
-    lives = max(request.scoring_lives() // _PRACTICE_SHARE, 2)
-    return space.policy((yield from just_in_time(problem, like._replace(rows=rows), lives)))
-
-
-def _lead(request: Request, found: Solution | None, other: Solution) -> Study[float]:
-    """The share of the cost that `found` saves, less a standard error."""
-    if found is None:
-        return 0.0
-    tallies = [other.tally, found.tally]
-    # Which plan is returned must not hang on how few lives were asked for.
-    if request.scoring_lives() < (lives := min(found.samples // _JUDGING_SHARE, _JUDGING_LIVES)):
-        cases = [(request.model, each.policy) for each in (other, found)]
-        tallies = yield from score(cases, lives, request.seed, initial_state=request.initial_state)
-    gain = tallies[0][_COST] - tallies[1][_COST]
-    whole = tallies[0][MEASURES.index("avoidable_cost")].mean
-    return float((gain.mean - gain.stderr) / max(whole, 1e-300))
-
-
-def _searched(
-    request: Request, table: Dealt | None, progress: Progress | None, calendar: Policy | None = None
-) -> Study[Solution]:
-    cap, space, starts = request.cap, request.space, request.starts()
-    if calendar is not None and not starts:
-        starts = [space.candidate(calendar, request.shapes()[0])]
-    if request.caps.annual is not None:
-        search = request.search(request.caps, table, progress)
-        yield from search.run(request.shapes(), starts)
-        return (yield from _confirmed(request, search))
-    free = request.search(Caps(), table, _portion(progress, 0, 1 if cap is None else 1 / 3))
-    if cap is not None and _may_retire_at_once(request):
-        # Nothing is safer than to retire at once, so a cap beyond that needs no search.
-        like = free.moves.starts(request.free_knots(), 1, [])[0]
-        yield from _meeting_the_cap(request, free, safest(space, like))
-    yield from free.run(request.shapes(), starts)
-    if cap is None:
-        return (yield from _scored(request, free, free.best))
-    # A few lives show most caps to bind.
-    glance = dataclasses.replace(request, lives=max(request.scoring_lives() // 16, 2))
-    cheapest = yield from _scored(glance, free, free.best)
-    risk, error = (
-        each.failure_probability for each in (cheapest.evaluation.mean, cheapest.evaluation.stderr)
-    )
-    if risk - 4 * error <= cap:
-        cheapest = yield from _scored(request, free, free.best)
-        if upper_bound(cheapest.evaluation) <= cap:
-            return cheapest
-
-    search = request.search(request.caps, table, _portion(progress, 1 / 3, 1))
-    yield from search.run(request.shapes(), [free.best] if request.start else starts)
-    if request.dated:
-        return (yield from _confirmed(request, search))._replace(uncapped=cheapest.policy)
-    capped = yield from _calibrated(request, search)
-    if (
-        not _near(capped, search)
-        and not request.rough
-        and search.problem.samples < search.budget / 2
-    ):
-        # The cheapest policy near the cap was over it by more than a nudge could mend.
-        margin = _MARGIN * capped.evaluation.stderr.failure_probability
-        again = request.search(Caps(max(cap - margin, cap / 2)), table)
-        again.problem.strict, again.problem.samples = True, search.problem.samples
-        yield from again.run(request.shapes()[-1:], [capped.candidate, search.best])
-        other = yield from _calibrated(request, again)
-        best = min(other, capped, key=lambda each: each.evaluation.mean.cost)
-        capped, search = best._replace(converged=other.converged, samples=other.samples), again
-    return capped._replace(
-        converged=capped.converged and _near(capped, search), uncapped=cheapest.policy
-    )
-
-
-def _may_retire_at_once(request: Request) -> bool:
-    return not request.adapts and request.model.costs.profit is not None and request.bounds is None
-
-
-def _confirmed(request: Request, search: Search) -> Study[Solution]:
-    """A list has no dial by which to calibrate it, so the search leaves the margins itself."""
-    tried: list[Solution] = []
-    for mends in range(_MOST_MENDS + 1):
-        if tried and search.best.same(tried[-1].candidate):
+    """Raises CapError unless the lives of the user's seed confirm the caps."""
+    if request.adapts:
+        chosen, calendar, samples = yield from _beside_the_plain_plan(request, progress)
+    else:
+        chosen = yield from _chosen(request, progress)
+        calendar, samples = None, chosen.search.samples
+    model, policy = case = chosen.best.case
+    for factor in _MORE_LIVES:
+        lives = min(factor * request.scoring_lives(), MAX_LIVES)
+        (tally,) = yield from _scores(request, [case], lives, request.seed)
+        found = evaluation_of(model, tally, request.edges)
+        if request.caps.load(found) <= 1:
+            trail = (*chosen.search.trail[:-1], (samples, policy))
+            others = trail, chosen.uncapped, calendar
+            return Solution(policy, found, chosen.converged, samples, tally, model, *others)
+        if _trial(request, case, tally).hopeless:
             break
-        found = yield from _scored(request, search, search.best)
-        if request.caps.load(found.evaluation) <= 1:
-            return found
-        tried.append(found)
-        bounds, figures = np.zeros(len(search.problem.caps)), found.evaluation
-        periods = figures.annual_failure_probability_upper if request.caps.annual else None
-        bounds[: 1 + len(periods or ())] = upper_bound(figures), *(periods or ())
-        if mends < _MOST_MENDS:
-            yield from search.mend(_FURTHER * bounds)
-    last = yield from _meeting_the_cap(request, search, safest(request.space, search.best), tried)
-    return last._replace(converged=False)
+    raise request.caps.error(request.model, policy, found)
 
 
-def _calibrated(request: Request, search: Search) -> Study[Solution]:
-    lives, found = request.scoring_lives(), search.best
-    capped: Any = request.initial_state and (yield from _scored(request, search, found))
-    for caution in _CAUTIONS:
-        width = 0.0
-        if request.initial_state and (risk := capped.evaluation.mean.failure_probability):
-            width = upper_bound(capped.evaluation) / risk - 1
-        options = lives // 2 + 1, lives, caution, width
-        found = yield from calibrate(search.problem, search.best, *options)
-        capped = yield from _scored(request, search, found)
-        if upper_bound(capped.evaluation) <= (request.cap or 1):
-            return capped
-    return (yield from _meeting_the_cap(request, search, [found, *safest(request.space, found)]))
+def _beside_the_plain_plan(
+    request: Request, progress: Progress | None
+) -> Study[tuple[_Choice, Policy | None, int]]:
+    """An adaptive plan; the plain one, if that meets the caps; and the samples of both."""
+    least, budget = request.least_samples(), request.samples
+    fixed = replace(rough(request), samples=budget and max(budget // _PLAIN_SHARE, least))
+    plain = yield from _chosen(fixed, _portion(progress, 0, 0.1))
+    rest = replace(request, samples=budget and max(budget - plain.search.samples, least))
+    found = yield from _chosen(rest, _portion(progress, 0.1, 1), plain.best)
+    samples = plain.search.samples + found.search.samples
+    if budget is None and found.best.cost > (1 - _SAFE_LEAD) * found.rivals[-1].cost:
+        plain = yield from _chosen(replace(fixed, rough=False), None)
+        samples += plain.search.samples
+        found = found._replace(best=_best((yield from _judged(request, [plain.best, found.best]))))
+    return found, plain.best.case[1] if plain.best.meets else None, samples
 
 
-def _near(capped: Solution, search: Search) -> bool:
-    """Whether meeting the cap cost little more than the margin for the risk's error explains."""
-    problem, (mean, stderr) = search.problem, (capped.evaluation.mean, capped.evaluation.stderr)
-    margin = _MARGIN * stderr.failure_probability / (problem.cap or 1)
-    found = problem.typical_cost * problem.space.scales.money
-    return bool(mean.avoidable_cost < found * (_MOST_NUDGE + min(problem.price[0], 1) * margin))
+def _chosen(
+    request: Request, progress: Progress | None, plain: _Trial | None = None
+) -> Study[_Choice]:
+    """The best of the search's policies, the user's start and the `plain` plan."""
+    rivals = [_Trial((request.model, each)) for each in request.rivals()]
+    rivals += [plain] if plain else []
+    calendar, uncapped = plain and plain.case[1], None
+    if request.cap is not None and request.caps.annual is None and not request.rough:
+        # The plan says what its cap costs, and a cap that does not bind must change nothing.
+        free = replace(request, max_failure_probability=None)
+        search = free.search(_portion(progress, 0, 1 / 3), calendar)
+        uncapped, progress = (yield from search.first()), _portion(progress, 1 / 3, 1)
+        case, few = (search.model, uncapped), max(request.scoring_lives() // _GLANCE, 2)
+        (tally,) = yield from _scores(request, [case], few, OWN_SEED)
+        if not _trial(request, case, tally).hopeless:
+            *rivals, own = yield from _judged(request, [*rivals, _Trial(case)])
+            if own.meets:
+                return _Choice(_best([*rivals, own]), search, rivals, search.converged)
+    search = request.search(progress, calendar)
+    policy = yield from search.first()
+    *rivals, own = yield from _judged(request, [*rivals, _Trial((search.model, policy))])
+    tried = yield from _tightened(request, search, own)
+    converged = search.converged and _best(tried).meets
+    if not _best([*rivals, *tried]).meets:
+        last_resorts = [_Trial((search.model, each)) for each in (yield from search.safest())]
+        tried += yield from _judged(request, last_resorts)
+    return _Choice(_best([*rivals, *tried]), search, rivals, converged, uncapped)
 
 
-def _meeting_the_cap(
-    request: Request, search: Search, candidates: list[Candidate], known: Sequence[Solution] = ()
-) -> Study[Solution]:
-    """The cheapest of these that meets the cap. If none does, the safest is in the error."""
-    caps, tried = request.caps, list(known)
-    for candidate in candidates:
-        tried.append((yield from _scored(request, search, candidate)))
-
-    def load(solution: Solution) -> float:
-        return caps.load(solution.evaluation)
-
-    if min(map(load, tried)) > 1 and not _may_retire_at_once(request):
-        found = yield from least_risky(search.problem, search.best, request.scoring_lives())
-        tried.append((yield from _scored(request, search, found)))
-    lowest = min(tried, key=load)
-    risk = lowest.evaluation.mean.failure_probability
-    if request.lives is None and risk < (caps.lifetime or 0) < upper_bound(lowest.evaluation):
-        closer = dataclasses.replace(request, lives=_MORE_LIVES * request.scoring_lives())
-        lowest = yield from _scored(closer, search, lowest.candidate)
-    if load(lowest) > 1:
-        raise caps.error(request.model, lowest.policy, lowest.evaluation)
-    feasible = [lowest, *(each for each in tried if load(each) <= 1)]
-    return min(feasible, key=lambda each: each.evaluation.mean.cost)
+def _tightened(request: Request, search: Search, first: _Trial) -> Study[list[_Trial]]:
+    """Tell the search its loads, until a policy meets the caps with little to spare."""
+    tried = [first]
+    while request.caps and len(tried) < (_ENOUGH_ROUNDS if _best(tried).meets else _MOST_ROUNDS):
+        *earlier, last = tried
+        tight = (last.loads + np.maximum(last.widths, _TIGHT)).max() >= 1
+        stalled = any(each.meets and last.cost > (1 - _GAIN) * each.cost for each in earlier)
+        if last.meets and (tight or stalled):
+            break
+        policy = yield from search.again(last.loads)
+        if any(each.case == (search.model, policy) for each in tried):
+            break
+        tried += yield from _judged(request, [_Trial((search.model, policy))])
+    return tried
 
 
-def _scored(request: Request, search: Search, found: Candidate) -> Study[Solution]:
-    model, space, samples = request.model, request.space, search.problem.samples
-    if found.interval is not None:
-        length = float(f"{found.interval * model.horizon:.7g}")
-        # Rounding down would add an inspection just before the horizon.
-        whole = model.horizon / round(1 / found.interval)
-        model = model.replace(
-            {"schedule.interval": whole if abs(whole / length - 1) < 1e-5 else length}
-        )
-    policy, lives = space.policy(trimmed(found)), request.scoring_lives()
-    (tally,) = yield from score(
-        [(model, policy)],
-        lives,
-        request.seed,
-        initial_state=request.initial_state,
-        waits=search.problem.among_waits,
-        edges=request.edges,
-    )
-    trail = (*((count, space.policy(each)) for count, each in search.trail[:-1]), (samples, policy))
-    evaluation = evaluation_of(model, tally, request.edges)
-    return Solution(policy, evaluation, bool(search.converged), samples, tally, model, found, trail)
+def _best(trials: list[_Trial]) -> _Trial:
+    """The cheapest that meets the caps, or else the nearest to them. A tie goes to the last."""
+    return min(trials[::-1], key=lambda each: (max(each.loads.max(), 1), each.cost))
+
+
+def _judged(request: Request, trials: list[_Trial]) -> Study[list[_Trial]]:
+    """On the loop's own lives. A lone policy with no cap to meet needs none."""
+    if request.caps:
+        # So many lives are too dear to run twice, and compare costs well enough without pairing.
+        lives, new = request.scoring_lives(), [t.case for t in trials if np.isnan(t.cost)]
+    else:
+        lives = replace(request, lives=None).scoring_lives() // _RIVALS_SHARE
+        new = [each.case for each in trials] * (len(trials) > 1)
+    tallies = (yield from _scores(request, new, lives, OWN_SEED)) if new else []
+    scored = {id(c): _trial(request, c, tally) for c, tally in zip(new, tallies, strict=True)}
+    return [scored.get(id(each.case), each) for each in trials]
+
+
+def _scores(request: Request, cases: list[Case], lives: int, seed: int) -> Study[list[Tally]]:
+    state, waits = request.initial_state, request.among_waits
+    return score(cases, lives, seed, initial_state=state, waits=waits, edges=request.edges)
+
+
+def _trial(request: Request, case: Case, tally: Tally) -> _Trial:
+    found, (lifetime, annual) = evaluation_of(case[0], tally, request.edges), request.caps
+    means = np.r_[found.mean.failure_probability, found.annual_failure_probability or ()]
+    bounds = np.r_[upper_bound(found), found.annual_failure_probability_upper or ()]
+    caps = np.r_[lifetime or np.inf, [annual or np.inf] * (len(means) - 1)]
+    widths = (bounds - means) / caps
+    return _Trial(case, found.mean.avoidable_cost, means / caps + _MARGIN * widths, widths)
 
 
 def _portion(progress: Progress | None, start: float, end: float) -> Progress | None:

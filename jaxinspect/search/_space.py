@@ -121,6 +121,15 @@ class Space:
             dates,
         )
 
+    def safest(self, knots: int) -> list[Candidate]:
+        """On every date, act whatever the reading, or on anything found.
+
+        Risk only accrues in service, so where a component may retire, nothing is safer than the
+        first. Where it may not, a repair can do harm.
+        """
+        levels = [-1.0, 0.0] if STOP_ROW in self.idle_rules else [-1.0]
+        return [self.allowed(Candidate(np.full((self.rules, knots), each))) for each in levels]
+
     def thresholds(self, candidate: Candidate) -> Thresholds:
         rows, memory, wait, _, chosen = candidate
         dates = None

@@ -7,22 +7,21 @@ import numpy as np
 
 from jaxinspect.search import (
     REPAIR_ROW,
-    ROUNDINGS,
     Candidate,
-    ListedWaitMoves,
-    ListMoves,
     Problem,
     distinct,
     guess,
-    safest,
     with_row,
 )
 from jaxinspect.simulation import Purpose, rules, stream
+from jaxinspect.systems._listing import ListedWaitMoves, ListMoves
 
 # A threshold under any reading; and so many dates at which a rule may turn from that.
 _ALWAYS, _MOST_TURNS = -0.5, 4
 # The chances of an inspection that are as good as 0 and 1, on a sample of paths.
 _UNREACHED, _REACHED = 1e-5, 0.97
+# Significant digits of the thresholds and of the waits, from the roundest.
+_ROUNDINGS = ((2, 1), (2, 2), (3, 2), (3, 3))
 
 
 class Recipe(NamedTuple):
@@ -79,10 +78,10 @@ class MemberMoves:
         return [own._replace(rows=with_row(own.rows, REPAIR_ROW, row)) for row in rows]
 
     def safest(self) -> Candidate:
-        return safest(self._lists.problem.space, self.on(np.ones(len(self.dates.times), bool)))[-1]
+        return self._lists.problem.space.safest(self._knots)[-1]
 
     def first_calendars(self) -> list[np.ndarray]:
-        return _masks(self._lists.starts(self._knots, 0, []))
+        return _masks(self._lists.starts(self._knots))
 
     def calendars(self, calendar: np.ndarray) -> list[np.ndarray]:
         """Others near it; some with a date that follows another, for a second look."""
@@ -173,7 +172,7 @@ class MemberMoves:
 
     def rounded(self, own: Candidate, looks: np.ndarray) -> list[Candidate]:
         space = self._for(own).problem.space
-        return distinct([space.rounded(own, *digits) for digits in ROUNDINGS])
+        return distinct([space.rounded(own, *digits) for digits in _ROUNDINGS])
 
 
 def _masks(candidates: list[Candidate]) -> list[np.ndarray]:

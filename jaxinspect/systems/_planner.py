@@ -11,30 +11,15 @@ from jax import Array
 
 from jaxinspect.execution import Job, Study
 from jaxinspect.model import Numbers, Policy
-from jaxinspect.search import (
-    BATCH,
-    MOST_POLICIES,
-    Batched,
-    Candidate,
-    Descent,
-    Layout,
-    Point,
-    Problem,
-    Setup,
-    Smoothed,
-    SmoothedProblem,
-    Table,
-    dealt,
-    memory_may_pay,
-    on_the_grid,
-    policy_at,
-    trimmed,
-    with_memory,
-)
+from jaxinspect.search import Candidate, Descent, Point, Problem, Setup, policy_at
 from jaxinspect.simulation import Dynamics, Thresholds
 from jaxinspect.smoothing import smoothable
+from jaxinspect.systems._adaptive import trimmed
 from jaxinspect.systems._coupling import Setting, ledger_of
+from jaxinspect.systems._layout import Layout, memory_may_pay, with_memory
 from jaxinspect.systems._moves import MemberMoves
+from jaxinspect.systems._smoothed import BATCH, MOST_POLICIES, Batched, Smoothed, Table
+from jaxinspect.systems._smoothed_problem import SmoothedProblem, dealt, on_the_grid
 
 T = TypeVar("T")
 # One batch cannot show that a member's failures have changed by more than these factors.
@@ -132,10 +117,9 @@ class Planner:
         self.moves = MemberMoves(self.lists, self.waits, knots, remembers)
 
     def _problem(self, layout: Layout) -> SmoothedProblem:
-        problem = SmoothedProblem.of(self._plain, layout, self._table)
         slopes = _Slopes(layout.shape, layout.firsts, layout.laters)
-        problem.descent = Descent(slopes, self._plain.descent.optimizer, capped=False, alone=True)
-        return problem
+        descent = Descent(slopes, self._plain.descent.optimizer, capped=False, alone=True)
+        return SmoothedProblem.of(self._plain, layout, self._table, descent)
 
     @property
     def samples(self) -> int:
@@ -143,7 +127,7 @@ class Planner:
 
     def visit(self, work: Study[T]) -> Study[T]:
         if self._table is None:
-            self._table = (yield from dealt(self._plain, self._layout)).table
+            self._table = yield from dealt(self._plain, self._layout)
         found = yield from work
         if not self._keeps:
             self._table, self._known = None, {}

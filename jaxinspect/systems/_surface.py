@@ -16,12 +16,9 @@ from jaxinspect.search import (
     Candidate,
     Dates,
     Descent,
-    Layout,
     Problem,
-    Smoothed,
     Space,
     candidate_times,
-    survey_layout,
     to_digits,
 )
 from jaxinspect.simulation import check_renewals, dynamics_of, scales_of
@@ -30,9 +27,11 @@ from jaxinspect.support import InputError, shown
 from jaxinspect.systems._coupling import Coupling, Joining, Setting, Totals, looks_in
 from jaxinspect.systems._draws import Line
 from jaxinspect.systems._goal import Goal
+from jaxinspect.systems._layout import Layout, survey_layout
 from jaxinspect.systems._members import Kind, Structure
 from jaxinspect.systems._planner import Pace, Planner, Pricing
 from jaxinspect.systems._request import SystemRequest
+from jaxinspect.systems._smoothed import Smoothed
 
 T = TypeVar("T")
 # Values of the system's draws, about a standard deviation apart.
@@ -232,11 +231,11 @@ def _problem(
     least = min(*filter(None, kind.caps), *levels or [limit], 1)
     descent = Descent(Smoothed(None), request.optimizer, capped=False)  # type: ignore[arg-type]
     seed = (request.seed * len(structure.kinds) + row) % 2**30
-    return Problem(space, dynamics, descent, seed, max(least, 1e-10), among_waits=True)
+    return Problem(space, dynamics, descent, seed, max(least, 1e-10))
 
 
 def _layout(kind: Kind, problem: Problem, adapts: bool) -> Layout:
-    if layout := survey_layout(problem.space, problem.dynamics, adapts, remembers=False):
+    if layout := survey_layout(problem.space, problem.dynamics, adapts):
         return layout
     cause = beyond_smoothing(kind.model, remembers=False) or "so many dates or shocks"
     if kind.model.failure is None:

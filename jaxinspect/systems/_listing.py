@@ -5,16 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxinspect.execution import Study
-from jaxinspect.model import LAST_MOMENT
-from jaxinspect.scoring import ANNUAL
-from jaxinspect.search._adaptive import AdaptiveMoves
-from jaxinspect.search._candidate import NEARLY_OFF, Candidate
-from jaxinspect.search._dates import Dates
-from jaxinspect.search._guess import guess
-from jaxinspect.search._moves import Moves
-from jaxinspect.search._problem import Problem
-from jaxinspect.simulation import rules
+from jaxinspect.search import NEARLY_OFF, Candidate, Dates, Problem, guess
+from jaxinspect.systems._adaptive import AdaptiveMoves
+from jaxinspect.systems._recounts import Moves
 
 # The starts' numbers of dates, relative to the model's calendar; and their first gaps, relative to
 # the others.
@@ -23,21 +16,15 @@ _COUNTS, _FIRST_GAPS = np.geomspace(0.25, 3, 9), (1, 2)
 _NUDGES = (0.8, 0.9, 0.96, 1.04)
 # A longer list has only so many of its dates moved at a time.
 _MOST_MOVED = 16
-# So many of the best changes to a list are also tried together.
-_TOGETHER = 4
-# How far a list's gaps shorten as the score rises, and lengthen in all, to make a table of waits.
-_LENT = ((0.5, 1.0), (1, 1.0), (1, 1.3), (0.5, 0.8))
 
 
 @dataclass
 class ListMoves(Moves):
     """Every date of the list brings an inspection."""
 
-    demand, climbs = 2.0, 10
-
-    def starts(self, knots: int, count: int, given: list[Candidate]) -> list[Candidate]:
+    def starts(self, knots: int) -> list[Candidate]:
         dates, dynamics = self._among, self.problem.dynamics
-        span, found = 1 - dates.now, list(given)
+        span, found = 1 - dates.now, []
         numbers = np.round(_COUNTS * span / min(float(dynamics.interval), span))
         for number, first in itertools.product(np.unique([0, *numbers]), _FIRST_GAPS):
             gap = span / (number + first)
@@ -47,31 +34,11 @@ class ListMoves(Moves):
                 found.append(Candidate(scale * centre, dates=dates.nearest(times, allowed)))
         return found
 
-    def constructed(self, like: Candidate, lives: int) -> Study[list[Candidate]]:
-        if self.problem.annual is None:
-            return []
-        return [(yield from just_in_time(self.problem, like, lives))]
-
-    def mutants(self, best: Candidate, count: int) -> list[Candidate]:
-        return [*super().mutants(best, count // 2), *self.other_lists(best)]
-
-    def neighbours(self, best: Candidate) -> list[Candidate]:
-        return [*self.other_lists(best), *self.other_rules(best)]
-
     def other_lists(self, best: Candidate) -> list[Candidate]:
         return [*self._respaced(best), *self._relisted(best)]
 
     def other_rules(self, best: Candidate) -> list[Candidate]:
         return [*_nudged(self.problem, best), *super().neighbours(best)]
-
-    def combined(self, best: Candidate, ranked: list[Candidate]) -> list[Candidate]:
-        changes = [each.dates ^ best.dates for each in ranked[:_TOGETHER]]
-        joint = np.logical_or.accumulate([each for each in changes if each.any()] or changes)
-        return [best._replace(dates=best.dates ^ each) for each in joint[1:]]
-
-    def kind(self, candidate: Candidate) -> tuple:
-        between = candidate.dates & ~self._among.on_turnaround
-        return (int(candidate.dates.sum()), bool(between.any()), *super().kind(candidate))
 
     @property
     def _among(self) -> Dates:
@@ -125,34 +92,17 @@ class ListMoves(Moves):
 class ListedWaitMoves(AdaptiveMoves):
     """A wait ends on the nearest date of the list."""
 
-    climbs = 5
-
-    def starts(self, knots: int, count: int, given: list[Candidate]) -> list[Candidate]:
-        """A given list with no waits is also followed as it stands, and lends its gaps."""
-        plain = [each for each in given if each.wait is None and each.dates is not None]
-        starts = super().starts(knots, count, given)
-        if not plain:
-            return starts
-        dates, listed, like = self.problem.space.dates, plain[0], starts[0]
-        assert dates is not None
-        lent = [self._lent(listed, like, *each) for each in _LENT]
-        every = like.wait._replace(values=0 * like.wait.values + dates.step, until=rules.NOT_DUE)
-        starts = [*lent, *starts]
-        stopped = [each._replace(dates=dates.on_turnaround | listed.dates) for each in starts]
-        followed = like._replace(rows=listed.rows, wait=every, dates=listed.dates)
-        return [*starts, followed, *(stopped if dates.on_turnaround.any() else ())]
-
     def lent(self, listed: Candidate, knots: int) -> Candidate:
         """Waits that follow a list's gaps."""
-        return self._lent(listed, self._start(self._guess(knots), 0), *_LENT[1])
+        return self._lent(listed, self._start(self._guess(knots), 0))
 
-    def _lent(self, listed: Candidate, like: Candidate, power: float, scale: float) -> Candidate:
+    def _lent(self, listed: Candidate, like: Candidate) -> Candidate:
         dates, past = self.problem.space.dates, self.problem.dynamics.initial_state
         assert dates is not None
         ends = np.r_[dates.now, dates.times[listed.dates], 1]
         ages = like.wait.ages + (0 if past is None else float(past.born))
         gaps = np.interp(ages, ends[:-1], np.diff(ends))[:, None]
-        values = gaps * (like.wait.values[:1] / like.wait.values[0, 0]) ** power * scale
+        values = gaps * (like.wait.values[:1] / like.wait.values[0, 0])
         wait = like.wait._replace(values=values, until=ends[-2] + dates.step / 4)
         return self.refitted(like._replace(rows=listed.rows, wait=wait))
 
@@ -172,39 +122,9 @@ class ListedWaitMoves(AdaptiveMoves):
 
 
 def _nudged(problem: Problem, best: Candidate) -> list[Candidate]:
-    if not problem.capped:
-        return []
     rows = [np.where(best.rows < NEARLY_OFF, best.rows * each, best.rows) for each in _NUDGES]
     found = [best._replace(rows=each) for each in rows]
     if best.wait is not None:
         waits = (best.wait._replace(values=best.wait.values * each) for each in _NUDGES)
         found += [best._replace(wait=each) for each in waits]
     return found
-
-
-def just_in_time(problem: Problem, like: Candidate, lives: int) -> Study[Candidate]:
-    """The list that inspects just before each period that would otherwise break the annual cap."""
-    space, dates = problem.space, problem.space.dates
-    assert dates is not None
-    found = space.allowed(like._replace(dates=np.zeros(len(dates.times), bool)))
-    # Where a repair must wait for a turnaround, no other date can help.
-    useful = dates.on_turnaround if space.must_wait_to_repair else np.ones(len(dates.times), bool)
-    while True:
-        yield from problem.follow(found)
-        (tally,) = yield from problem.simulate([found], lives)
-        for period in np.flatnonzero(tally[ANNUAL].mean > problem.annual):
-            start, end = problem.dynamics.periods[period : period + 2]
-            latest = dates.times[found.dates & (dates.times <= start + LAST_MOMENT)].max(initial=-1)
-            free = (
-                useful & ~found.dates & (dates.times > latest) & (dates.times < end - LAST_MOMENT)
-            )
-            if free.any():
-                break
-        else:
-            return found
-        options, before = np.flatnonzero(free), free & (dates.times <= start + LAST_MOMENT)
-        # Once the period's start is taken, the widest gap within it is halved.
-        taken = np.r_[start, dates.times[found.dates], end]
-        widest = options[abs(dates.times[options, None] - taken).min(axis=1).argmax()]
-        place = np.flatnonzero(before)[-1] if before.any() else widest
-        found = found._replace(dates=found.dates | (np.arange(len(free)) == place))

@@ -1,15 +1,11 @@
-"""The kernels of a search on the smoothed cost: to deal paths, read them, judge, and for slopes."""
+"""The kernels of a search on the smoothed cost: to deal paths and to read them."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.search._coordinates import Point, Setup, policy_at
-from jaxinspect.search._descent import annual_risks, priced
-from jaxinspect.search._layout import FIRSTS, LANES, LATERS
 from jaxinspect.simulation import Dynamics, Thresholds, by_schedule, rules
 from jaxinspect.smoothing import (
     XLA_OPTIONS,
@@ -22,11 +18,12 @@ from jaxinspect.smoothing import (
     deal,
     deck_of,
 )
+from jaxinspect.systems._layout import FIRSTS, LANES, LATERS
 
 # A batch counts as this many paths, which is what a usual one holds.
 BATCH = LANES * (FIRSTS + LATERS)
-# A job compares up to so many policies, on up to so many batches.
-MOST_POLICIES, MOST_BATCHES = 32, 96
+# A job compares up to so many policies.
+MOST_POLICIES = 32
 # A list of up to so many dates for each later cycle is short.
 _SHORT = 3
 _GOLDEN = (5**0.5 - 1) / 2
@@ -81,11 +78,6 @@ def _renewal_dates(dynamics: Dynamics, thresholds: Thresholds, near: Array, inde
     return by_schedule(thresholds, lambda: each, lambda: some)
 
 
-def _risks(dynamics: Dynamics, curves: Curves) -> Array:
-    by_period = [] if dynamics.periods is None else [curves.already, curves.first_failures]
-    return jnp.hstack([curves.risk, *by_period])
-
-
 @dataclass(frozen=True)
 class Dealing(Batched):
     def __call__(self, dynamics: Dynamics, grid: Grid, words: Array, rarest: Array) -> Any:
@@ -104,36 +96,8 @@ class Classing(Batched):
 
 
 @dataclass(frozen=True)
-class Judging(Batched):
-    """The hard cost, the inspections and the risks of so many policies, in so many batches."""
-
-    def __call__(
-        self,
-        dynamics: Dynamics,
-        policies: tuple[Thresholds, Array],
-        table: Table,
-        count: Array,
-        first: Array,
-        batches: Array,
-    ) -> Array:
-        def judge(number: Array, found: Array) -> Array:
-            which, batch = number // batches, number % batches
-            thresholds, interval = jax.tree.map(lambda leaf: leaf[which], policies)
-            own = dynamics._replace(interval=interval)
-            curves = self.batch(own, thresholds, table, first + batch, 0.0)
-            risks = annual_risks(_risks(dynamics, curves))
-            # As a scatter, this would copy all that was found so far.
-            row = jnp.hstack([curves.cost, curves.regular.sum(), risks])
-            return jax.lax.dynamic_update_slice(found, row[None, None], (which, batch, 0))
-
-        periods = 0 if dynamics.periods is None else len(dynamics.periods) - 1
-        none = jnp.zeros((MOST_POLICIES, MOST_BATCHES, 3 + periods))
-        return jax.lax.fori_loop(0, count * batches, judge, none)
-
-
-@dataclass(frozen=True)
 class Smoothed(Batched):
-    """Slopes by `jax.grad`, on one batch a step."""
+    """What a descent must know of slopes by `jax.grad`, on one batch a step."""
 
     lanes = BATCH
     # These slopes are quiet enough for momentum. A wait that moves the cost by less than the least
@@ -142,22 +106,3 @@ class Smoothed(Batched):
     least_slope: ClassVar[float] = 1e-3
     usual_price: ClassVar[float] = 0.01
     most_gain: ClassVar[float] = 0.1
-
-    def __call__(
-        self,
-        dynamics: Dynamics,
-        setup: Setup,
-        point: Point,
-        index: Array,
-        softness: Array,
-        risk_price: Array,
-    ) -> tuple[Point, Array, Array]:
-        number = index + (setup.words[0] % 1024).astype(index.dtype)
-
-        def objective(at: Point) -> tuple[Array, tuple[Array, Array]]:
-            curves = self.batch(dynamics, policy_at(setup, at), setup.table, number, softness)
-            risks = _risks(dynamics, curves)
-            return (curves.cost + priced(risk_price, risks)) / setup.cost, (curves.cost, risks)
-
-        slope, (cost, risk) = jax.grad(objective, has_aux=True)(point)
-        return jax.tree.map(jnp.nan_to_num, slope), cost, annual_risks(risk)

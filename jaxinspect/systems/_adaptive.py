@@ -6,32 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxinspect.search._candidate import (
+from jaxinspect.search import (
+    ANY_FIND,
     ESCALATE_ROW,
     NEARLY_OFF,
     REPAIR_ROW,
-    STOP_ROW,
     Candidate,
+    size_to_repair,
     to_digits,
+    typical_lifetime,
     with_row,
 )
-from jaxinspect.search._guess import ANY_FIND, size_to_repair, typical_lifetime
-from jaxinspect.search._moves import Moves
 from jaxinspect.simulation import SMALL, Waits, rules
+from jaxinspect.systems._recounts import Moves
 
 # A table's ages, as shares of the time that a component lasts. Most is learnt early in a life.
 _AGES = (0, 1 / 6, 1 / 3, 2 / 3)
 # Its scores, as shares of the highest that is not acted on. One find is a hit/miss device's top.
 _SIZE_SCORES, _FIND_SCORES = (0, 1 / 3, 2 / 3, 1), (0, 1)
-_LONG_MEMORY = 0.3
-# Limits to start from, as shares of the critical size, and where those that rise end.
-_LEVELS, _NEARLY_CRITICAL = (0.45, 0.62, 0.75, 0.84, 0.92), 0.96
-# A wait is the longest up to this share of the limit, and shortens to these shares at the limit.
-_CALM, _LAST_WAITS = 0.6, (1, 0.3)
 # A memory with which a second find soon after a first is acted on, and shares of the waits for it.
 _PATIENT_MEMORY, _CLOSER = 0.8, (0.9, 0.8, 0.7, 0.6)
-# The share of the usual threshold from which nearly every inspection brings a repair.
-_EAGER = 0.15
 # A wait of fewer steps than this is also tried so many steps longer and shorter.
 _FINE_STEPS, _NUDGE = 15, 0.6
 # How many of the latest inspections count when thresholds on finds are tried.
@@ -42,58 +36,6 @@ _LIKE_READINGS = 0.7
 
 @dataclass
 class AdaptiveMoves(Moves):
-    demand, slack, gain = 9.0, 1.2e-3, 15
-    # Whether the user gave the table, and so its axes.
-    _given = False
-
-    def starts(self, knots: int, count: int, given: list[Candidate]) -> list[Candidate]:
-        """A given policy with waits is the only start; one without lends its thresholds."""
-        self._given = bool(given) and given[0].wait is not None
-        if self._given:
-            return [each._replace(memory=each.memory or 0.0) for each in given]
-        # The calendar's thresholds may rest on its dates, as when they ignore the reading.
-        centres = [self._guess(knots), *(each.rows for each in given)]
-        starts = [
-            self._start(centres[index % len(centres)], spread=min(index // 2, 4) / 4)
-            for index in range(2 * count)
-        ]
-        # The model's interval may be far from the time for which a new component is safe.
-        plain, firsts = starts[0], self._lifetime * np.geomspace(0.1, 0.8, count // 2)
-        for first, scale in itertools.product(firsts, (1, 1.6)):
-            values = plain.wait.values.copy()
-            values[0, 0] = first
-            late = _with(plain, values=values)._replace(rows=scale * plain.rows)
-            starts.append(self.refitted(late))
-        # Or it may be best to renew at a set age, nearly whatever is found.
-        for cycles in np.unique(np.maximum(np.round(1 / firsts), 2)):
-            alike = _with(plain, values=np.full_like(values, 1 / cycles), until=1 - 0.5 / cycles)
-            starts.append(
-                alike._replace(rows=with_row(_EAGER * plain.rows, STOP_ROW, plain.rows[STOP_ROW]))
-            )
-        return starts
-
-    def under_critical(self, like: Candidate) -> list[Candidate]:
-        """For a gauged past: limits of several heights, level or rising to the critical size.
-
-        A rising one may spare the last repair, which no small change to a level one shows.
-        """
-        dynamics, found = self.problem.dynamics, []
-        if self._given or dynamics.initial_state is None or dynamics.large.output != "size":
-            return []
-        critical, knots = float(dynamics.failure.critical.at(np.zeros(()))), like.rows.shape[1]
-        longest = min(float(dynamics.longest or 1), 2 * float(dynamics.interval))
-        along = (np.linspace(0, 1, knots) - dynamics.now) / (1 - dynamics.now) if knots > 1 else 0
-        for level, rises, last in itertools.product(_LEVELS, (0, 1), _LAST_WAITS):
-            limits = critical * (level + rises * (_NEARLY_CRITICAL - level) * along) + np.zeros(
-                knots
-            )
-            shares = np.interp(like.wait.scores / critical, [_CALM * level, level], [1, last])
-            waiting = _with(
-                like, values=longest * shares + 0 * like.wait.values, until=rules.NOT_DUE
-            )
-            found.append(waiting._replace(rows=with_row(like.rows, REPAIR_ROW, limits)))
-        return found
-
     def mutants(self, best: Candidate, count: int) -> list[Candidate]:
         """Other memories; and all waits changed alike, as for one inspection more or fewer."""
         candidates = self.neighbours(best)
@@ -125,13 +67,6 @@ class AdaptiveMoves(Moves):
             candidates.append(_with(best, values=wait.values + change * size))
         return [*candidates, _with(best, values=wait.values * np.append(np.ones(scores - 1), 0.3))]
 
-    def sharpened(self, best: Candidate) -> list[Candidate]:
-        """A higher threshold also goes without the short waits, which would undo its gain."""
-        flat = np.broadcast_to(best.wait.values[:, :1], best.wait.values.shape)
-        moved = super().sharpened(best)
-        raised = [each for each in moved if (each.rows >= best.rows).all()]
-        return [*moved, *(_with(each, values=flat) for each in raised)]
-
     def plainer(self, best: Candidate) -> list[Candidate]:
         """Also in order, without memory, without a last date, or with a row or a column fewer."""
         candidates, wait = super().plainer(best), best.wait
@@ -149,23 +84,13 @@ class AdaptiveMoves(Moves):
         wait, dynamics = best.wait, self.problem.dynamics
         first = min(wait.values[0, 0], dynamics.longest or 1)
         last = max(_AGES[-1] * self._lifetime, min(3 * first, 0.8))
-        if self._given or first >= last or dynamics.initial_state is not None:
+        if first >= last or dynamics.initial_state is not None:
             return best
         ages = self._round_ages(np.append(0, np.geomspace(first, last, len(_AGES) - 1)))
         if len(ages) != len(wait.ages):
             return best
         values = np.array([np.interp(ages, wait.ages, column) for column in wait.values.T]).T
         return _with(best, ages=ages, values=values)
-
-    def bare(self, best: Candidate) -> Candidate:
-        return trimmed(best)
-
-    def kind(self, candidate: Candidate) -> tuple:
-        """Also whether it remembers much or, on finds, how many in a row it takes to act."""
-        if not self._hit_or_miss:
-            return (candidate.memory > _LONG_MEMORY, *super().kind(candidate))
-        scores = np.cumsum(candidate.memory ** np.arange(3))
-        return (int(np.sum(scores <= candidate.rows[self._rule].mean())),)
 
     @cached_property
     def _hit_or_miss(self) -> bool:
