@@ -68,3 +68,10 @@ def assert_mean(samples, expected, error=0.0):
     """Within four standard errors, or rounding if the samples are all alike."""
     allowed = 4 * np.hypot(np.std(samples) / len(samples) ** 0.5, error) + 2e-5 * abs(expected)
     assert float(np.mean(samples)) == pytest.approx(expected, abs=float(allowed))
+
+
+def step(time, limits=(), actions="c", next=None, device="large"):
+    """One of a table. Its `actions` are given by their initials."""
+    words = [{"c": "continue", "r": "repair", "s": "stop"}[each] for each in actions]
+    following = next or [None] * len(words)
+    return {"time": time, "limits": limits, "actions": words, "next": following, "device": device}

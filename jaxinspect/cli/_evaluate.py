@@ -9,7 +9,6 @@ from jaxinspect.cli._options import Campaigns, Entered, Lives, ModelPath, Policy
 from jaxinspect.cli._output import AsJson, emit, note, progress_bar
 from jaxinspect.cli._results import check_campaigns
 from jaxinspect.cli._runtime import check_outputs
-from jaxinspect.support import prefixed
 
 
 @reads_history
@@ -31,16 +30,12 @@ def evaluate(
 ) -> None:
     """The cost and risk of a policy, or of a system's plan, with 95% intervals."""
     from jaxinspect.histories import state_to_plan_from
-    from jaxinspect.model import check_gaps
     from jaxinspect.rules import instructions
     from jaxinspect.systems import member_table
 
     check_outputs([campaigns], [model, policy, history])
     component, past = model_and_past(locals(), systems=True)
     whole, rules = check_campaigns(campaigns, component), read_policy(policy, component)
-    if not whole:
-        with prefixed(f"{model if rules.dates is None else policy}: "):
-            check_gaps(component, rules, past.time if past else 0.0)
     options = given(lives=lives, period=period, history=past)
     with progress_bar("Simulating") as progress:
         result: Any = ji.evaluate(component, rules, seed=seed, progress=progress, **options)

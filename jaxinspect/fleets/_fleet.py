@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -16,9 +16,10 @@ from jaxinspect.histories import (
     HistoryTable,
     Naming,
     beyond_any_plan,
+    jump_statements,
     unmeasured_statements,
 )
-from jaxinspect.model import FleetTable, Model, Policy, check_model, lacks_entry, unlisted
+from jaxinspect.model import AnyPolicy, FleetTable, Model, check_model, lacks_entry, unlisted
 from jaxinspect.search import CapError, Request, upper_bound
 from jaxinspect.studies import Plan
 from jaxinspect.support import (
@@ -254,9 +255,13 @@ def fleet(
     return Fleet(tuple(ranked(rows)), folder.summary, len(stored), members, as_of, options)
 
 
-def _listed(row: FleetRow, members: Members, index: int, policy: Policy | None) -> Study[FleetRow]:
+def _listed(
+    row: FleetRow, members: Members, index: int, policy: AnyPolicy | None
+) -> Study[FleetRow]:
     member = members[index]
     assert member.history is not None
+    cautions = filter(None, [row.caution, *jump_statements(member.model, member.history)])
+    row = replace(row, caution=" ".join(cautions))
     return listed(row, member, policy, members.now(member.history), member.common.half_life_binds)
 
 
@@ -295,7 +300,7 @@ def _finished(
 
 def _survey(
     folder: FleetFolder, rows: list[FleetRow], inputs: dict[int, str]
-) -> tuple[dict[int, tuple[FleetRow, Policy | None]], list[str]]:
+) -> tuple[dict[int, tuple[FleetRow, AnyPolicy | None]], list[str]]:
     """By index, the rows that are done and their policies; and what has changed since then."""
     loaded = {i: folder.load(rows[i].name, rows[i].row, inputs[i]) for i in inputs}
     changes = []

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import jax
 
 from jaxinspect.execution import from_all_processes
-from jaxinspect.model import Policy, policy_document, policy_from_document, save_policy
+from jaxinspect.model import AnyPolicy, policy_document, policy_from_document, save_policy
 from jaxinspect.support import InputError, PathLike, checks, csv_bytes, prefixed, write_atomically
 
 FORMAT, _YEARLY = 3, "annual_failure_probability"
@@ -136,7 +136,7 @@ class FleetFolder:
         known = {self._record(name) for name in names}
         return sum(path not in known for path in (self.path / "records").glob("*.json"))
 
-    def load(self, name: str, number: int, inputs: str) -> tuple[FleetRow, Policy | None] | None:
+    def load(self, name: str, number: int, inputs: str) -> tuple[FleetRow, AnyPolicy | None] | None:
         """The stored result for these inputs, or None if there is none or it is damaged."""
         path = self._record(name)
         try:
@@ -160,7 +160,7 @@ class FleetFolder:
             save_policy(policy, self.path / self.policy_file(name))
         return row, policy
 
-    def policy(self, name: str) -> Policy:
+    def policy(self, name: str) -> AnyPolicy:
         """The one behind a finished component's figures, whatever has become of its file."""
         try:
             return policy_from_document(json.loads(self._record(name).read_bytes())["policy"])
@@ -169,7 +169,7 @@ class FleetFolder:
                 f"{self._record(name)}: is gone or damaged. Run the fleet again."
             ) from None
 
-    def store(self, row: FleetRow, policy: Policy | None, inputs: str) -> None:
+    def store(self, row: FleetRow, policy: AnyPolicy | None, inputs: str) -> None:
         if not self._writes:
             return
         # The old record goes first, so that a kill cannot leave it beside a new policy.

@@ -22,7 +22,7 @@ from jaxinspect.gradients._arguments import (
 from jaxinspect.gradients._branch import Slopes, branch
 from jaxinspect.gradients._density import stepwise
 from jaxinspect.gradients._estimator import GradientSettings
-from jaxinspect.model import MAX_LIVES, Model, Policy, check_walls, rows_of
+from jaxinspect.model import MAX_LIVES, Model, Policy, check_thresholds, check_walls, rows_of
 from jaxinspect.simulation import (
     Draws,
     Scales,
@@ -61,6 +61,7 @@ def expected_cost(model: Model, policy: Policy, key: Array, lives: int = 4096) -
     >>> slopes.stop, bool(slopes.repair[0] > 0)
     (None, True)
     """
+    check_thresholds("expected_cost", policy)
     policy = check_pair(model, policy)
     check_range(model)
     check_walls(model, policy)

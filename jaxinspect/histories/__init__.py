@@ -18,6 +18,7 @@ from jaxinspect.histories._assessment import (
     gauged_of,
     given_model,
     inspect_by,
+    just_inspected,
     last_found,
     locations_of,
     reading_options,
@@ -37,6 +38,7 @@ from jaxinspect.histories._layout import Naming
 from jaxinspect.histories._locations import (
     Thicknesses,
     is_below_minimum,
+    jump_statements,
     minimum_statements,
     thicknesses_of,
     unmeasured_statements,

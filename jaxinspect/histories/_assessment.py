@@ -15,6 +15,8 @@ from jaxinspect.histories._judged import anchor_of, as_judged, reading_of
 from jaxinspect.histories._locations import (
     Location,
     Thicknesses,
+    jump_statements,
+    jumps_of,
     location_table,
     minimum_statements,
     place_name,
@@ -23,6 +25,7 @@ from jaxinspect.histories._locations import (
     unmeasured_statements,
 )
 from jaxinspect.histories._prognosis import QUANTILES
+from jaxinspect.histories._surveys import survey_span
 from jaxinspect.histories._tracks import size_shown
 from jaxinspect.histories._verdict import Verdict
 from jaxinspect.model import NOTHING, Model, hides_failures
@@ -161,6 +164,11 @@ class Assessment(Displayed):
         return self._thicknesses.below_minimum
 
     @property
+    def measure_again(self) -> tuple[str, ...]:
+        """The locations whose last reading fell far faster than the earlier ones."""
+        return tuple(jumps_of(self.model, self._history))
+
+    @property
     def replacements(self) -> tuple[tuple[float, str], ...]:
         """The time and the name of each location that was renewed alone."""
         return self._history.replaced
@@ -180,7 +188,8 @@ class Assessment(Displayed):
         document = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
         document["periods"] = [period._asdict() for period in self.periods]
         document["columns"] = self.columns
-        document |= self._thicknesses.to_dict() if self.locations else {}
+        if self.locations:
+            document |= self._thicknesses.to_dict() | {"measure_again": [*self.measure_again]}
         if self._verdict is not None:
             document |= {key: getattr(self._verdict.decision, key) for key in ("score", "repair")}
         if self._history.clock:
@@ -203,7 +212,8 @@ class Assessment(Displayed):
         return f"median {with_unit(middle, unit)}; {span}"
 
     def _advice(self) -> list[str]:
-        lines = [*thickness_statements(self), *unmeasured_statements(self.model, self._history)]
+        lines = [*thickness_statements(self), *jump_statements(self.model, self._history)]
+        lines += unmeasured_statements(self.model, self._history)
         if self._verdict is not None:
             decision, due = self._verdict.decision, self.next_inspection
             who = "What is due" if self.below_minimum else "The policy says"
@@ -367,6 +377,12 @@ def inspect_by(result: Assessment, half_life_binds: bool) -> float | None:
     return min((limit for limit in limits if limit is not None), default=None)
 
 
+def just_inspected(result: Assessment) -> bool:
+    """Whether the last inspection is still under way, so that work now needs no other visit."""
+    times = (survey.time for survey in result._history.surveys)
+    return result.time - max(times, default=-math.inf) <= survey_span(result.model)
+
+
 def last_found(result: Assessment) -> float | None:
     """The latest large reading since the last renewal, as a policy sees it; None without one.
 
@@ -388,7 +404,10 @@ def given_model(result: Assessment) -> Model:
 
 def rule_remarks(result: Assessment | None) -> list[str]:
     """What whoever applies a plan's rule must know of its locations."""
-    return shortfall_statements(result.model, result._history) if result else []
+    if result is None:
+        return []
+    model, history = result.model, result._history
+    return [*jump_statements(model, history), *shortfall_statements(model, history)]
 
 
 def reading_options(result: Assessment) -> dict[str, Any]:

@@ -12,6 +12,9 @@ from jaxinspect.support import Summary, figure, figure_or_dash, headed, per, sho
 
 # The standard errors by which readings must put the starting wall over the nominal one.
 _CLEARLY = 3
+# A rate has jumped if it is so many times the earlier one, and the last reading lies so many
+# standard errors under the earlier line. The gauge alone does that to one location in 160 at most.
+_JUMP_FACTOR, _JUMP_ERRORS = 2, 2.5
 
 
 class Location(NamedTuple):
@@ -118,6 +121,36 @@ def _initial_wall(model: Model, since: list[Wall], born: float) -> float:
     error = device.error_at(last.nominal - last.thickness) * math.hypot(1 + back, back)
     thicker = first.thickness > last.nominal or start - last.nominal > _CLEARLY * error
     return round(start, 12) if thicker else last.nominal
+
+
+def jumps_of(model: Model, history: History) -> dict[str, tuple[float, float]]:
+    """Where the rate of loss has jumped at the last reading: the rate before it, and that to it."""
+    device, jumps = getattr(model.inspection, model.schedule.regular), {}
+    for name in dict.fromkeys(wall.defect for wall in history.walls):
+        walls = list({wall.time: wall for wall in history.walls_since_new(name)}.values())
+        if len(walls) < 3:
+            continue
+        first, (before, last) = walls[0], walls[-2:]
+        span, gap = before.time - first.time, last.time - before.time
+        earlier = max(first.thickness - before.thickness, 0) / span
+        latest = (before.thickness - last.thickness) / gap
+        # The line through two readings, carried on to a third, has the errors of all three.
+        spread = math.hypot(gap / span, 1 + gap / span, 1)
+        error = spread * device.error_at(last.nominal - last.thickness)
+        if latest > _JUMP_FACTOR * earlier and (latest - earlier) * gap > _JUMP_ERRORS * error:
+            jumps[name] = earlier, latest
+    return jumps
+
+
+def jump_statements(model: Model, history: History) -> list[str]:
+    """One for each location that is to be measured again."""
+    unit = per(model.units.size, model.units.time)
+    return [
+        f"Measure {place_name(name)} again: its rate of loss rose from {figure(earlier, 2)} to "
+        f"{with_unit(figure(latest, 2), unit)} at the last reading, by more than the gauge's "
+        "error explains."
+        for name, (earlier, latest) in jumps_of(model, history).items()
+    ]
 
 
 def place_name(name: str | None) -> str:

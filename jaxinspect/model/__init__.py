@@ -132,9 +132,11 @@ from jaxinspect.model._policy import (
     beyond_thresholds,
     check_gaps,
     check_policy,
+    check_thresholds,
     check_walls,
     dates_of,
     never_act,
+    remembers,
     rows_of,
 )
 from jaxinspect.model._policy_file import (

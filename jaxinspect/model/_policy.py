@@ -260,8 +260,15 @@ def dates_of(model: Model, policy: Policy) -> np.ndarray | None:
     return None if dates is None else dates[(dates > 0) & (dates < horizon * (1 - LAST_MOMENT))]
 
 
-def adapts(policy: Policy) -> str | None:
-    """The key, "wait" or "memory", by which a policy follows its findings."""
+def remembers(policy: AnyPolicy) -> bool:
+    """Whether it acts on a score, which needs the sizes of all earlier finds."""
+    return isinstance(policy, Policy) and bool(policy.memory)
+
+
+def adapts(policy: AnyPolicy) -> str | None:
+    """The key, "steps", "wait" or "memory", by which a policy follows its findings."""
+    if isinstance(policy, Steps):
+        return "steps"
     if policy.wait is not None:
         return "wait"
     return None if policy.memory is None else "memory"
@@ -271,12 +278,28 @@ def never_act(model: Model) -> Policy:
     return Policy((0.0, model.horizon))
 
 
+def is_system_plan(value: Any) -> bool:
+    """Whether it is a dictionary of policies, as a system's members have."""
+    policies = value.values() if isinstance(value, Mapping) else ()
+    return bool(policies) and all(isinstance(each, AnyPolicy) for each in policies)
+
+
+def check_thresholds(what: str, policy: Any) -> None:
+    """Refuse a table of steps where only thresholds will do."""
+    if isinstance(policy, Steps):
+        raise InputError(
+            f"{what} needs a Policy of thresholds, and this is a table of steps. For a table's "
+            "cost and risk call `evaluate`; for their slopes by the inputs, `sensitivity`; and to "
+            "measure a change to the table, `compare`."
+        )
+
+
 def check_policy(model: Model, policy: Any) -> Any:
     """Refuse anything but a policy that spans the model's horizon, or a table that fits it."""
     if isinstance(policy, Steps):
         check_steps(model, policy)
         return policy
-    if isinstance(policy, Mapping) and {type(each) for each in policy.values()} == {Policy}:
+    if is_system_plan(policy):
         raise InputError(
             "this is a system's plan, but the model is one component. Give the system's model, or "
             "one member's policy."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxinspect.model._limits import MAX_FILE_BYTES
-from jaxinspect.model._policy import RULES, AnyPolicy, Policy, adapts
+from jaxinspect.model._policy import RULES, AnyPolicy, Policy, adapts, is_system_plan
 from jaxinspect.model._steps import Steps
 from jaxinspect.support import InputError, PathLike, checks, prefixed, read_text, write_atomically
 
@@ -28,7 +28,7 @@ def load_policy(path: PathLike) -> Any:
         return _policies(values) if "members" in values else policy_from_document(values)
 
 
-def _policies(values: dict[str, Any]) -> dict[str, Policy]:
+def _policies(values: dict[str, Any]) -> dict[str, AnyPolicy]:
     checks.file_format(values.get("format", PLAN_FORMAT), PLAN_FORMAT)
     checks.keys(values, ["members"], ["format"])
     members, found = values["members"], {}
@@ -40,7 +40,7 @@ def _policies(values: dict[str, Any]) -> dict[str, Policy]:
     return found
 
 
-def save_policy(policy: AnyPolicy | Mapping[str, Policy], path: PathLike) -> None:
+def save_policy(policy: AnyPolicy | Mapping[str, AnyPolicy], path: PathLike) -> None:
     """Write a policy or a system's plan, atomically. `load_policy` gives back the same numbers."""
 
     def text(key: str, value: Any) -> str:
@@ -54,7 +54,7 @@ def save_policy(policy: AnyPolicy | Mapping[str, Policy], path: PathLike) -> Non
 
     if isinstance(policy, AnyPolicy):
         body = lines(policy_document(policy), "  ")
-    elif isinstance(policy, Mapping) and {type(each) for each in policy.values()} == {Policy}:
+    elif is_system_plan(policy):
         members = lines(policies_document(policy)["members"], "    ")
         body = f'  "format": {PLAN_FORMAT},\n  "members": {{\n{members}\n  }}'
     else:
@@ -64,7 +64,7 @@ def save_policy(policy: AnyPolicy | Mapping[str, Policy], path: PathLike) -> Non
     write_atomically(path, f"{{\n{body}\n}}\n")
 
 
-def policies_document(policies: Mapping[str, Policy]) -> dict[str, Any]:
+def policies_document(policies: Mapping[str, AnyPolicy]) -> dict[str, Any]:
     members = {str(name): policy_document(policy) for name, policy in policies.items()}
     return {"format": PLAN_FORMAT, "members": members}
 

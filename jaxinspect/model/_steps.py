@@ -103,6 +103,10 @@ class Steps(Displayed):
         checks.keys(fields, (), vars(self))
         return dataclasses.replace(self, **fields)
 
+    @property
+    def _stops(self) -> bool:
+        return self.now == "stop" or any("stop" in step.actions for step in self.steps)
+
     def to_dict(self) -> dict[str, Any]:
         """The keys of its file, without those that it lacks."""
         values: dict[str, Any] = {"first": self.first}

@@ -18,6 +18,7 @@ from jaxinspect.model._limits import MAX_GROUPS, MAX_MEMBERS, MAX_PLACES
 from jaxinspect.model._numerics import Numbers
 from jaxinspect.model._policy import Policy, check_policy
 from jaxinspect.model._record import Record, checked, holding
+from jaxinspect.model._steps import Steps
 from jaxinspect.support import (
     Displayed,
     InputError,
@@ -347,11 +348,11 @@ def check_policies(system: System, policies: Any) -> Policies:
                 "it is never inspected."
             )
         with prefixed(f"members.{name}: "):
-            found[name] = check_policy(model, policies[name])
-            if name in grouped and found[name].stop is not None:
+            own = found[name] = check_policy(model, policies[name])
+            if name in grouped and (own._stops if isinstance(own, Steps) else own.stop is not None):
                 raise InputError(
                     "stop retires a member of a group, which would then count as sound. Make it "
-                    "null."
+                    "null or, in a table of steps, choose another action."
                 )
     return found
 

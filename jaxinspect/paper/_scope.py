@@ -1,10 +1,18 @@
 """The paper's formulas hold for the paper's model and policies, and refuse any other."""
 
-from jaxinspect.model import Model, Policy, beyond_the_paper, beyond_thresholds, check_model
+from jaxinspect.model import (
+    Model,
+    Policy,
+    beyond_the_paper,
+    beyond_thresholds,
+    check_model,
+    check_thresholds,
+)
 from jaxinspect.support import InputError
 
 
 def check_paper(what: str, model: Model, policy: Policy | None = None) -> Model:
+    check_thresholds(what, policy)
     key = beyond_the_paper(check_model(model)) or (policy and beyond_thresholds(policy))
     if key:
         raise InputError(

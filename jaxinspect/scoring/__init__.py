@@ -11,6 +11,7 @@ from jaxinspect.scoring._annual import (
 )
 from jaxinspect.scoring._evaluation import (
     LIVES,
+    Break,
     Comparison,
     Evaluation,
     Figures,

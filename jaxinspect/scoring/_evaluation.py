@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ _FEW = 30
 _SERIOUS_LIVES = 1000
 # A difference of costs under this share of them is rounding.
 _ROUNDING = 1e-6
+# One component breaks fewer rules than this, but a system's members may break thousands.
+_BREAKS_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,14 @@ class Figures(Mapping[str, float]):
         return len(vars(self))
 
 
+class Break(NamedTuple):
+    """The name of a `rule`, the earliest `time` at which a policy can break it, and how."""
+
+    rule: str
+    time: float
+    text: str
+
+
 @dataclass(frozen=True)
 class Evaluation(Displayed):
     """The `mean` of each measure over simulated `lives`, and its `stderr`.
@@ -75,6 +85,9 @@ class Evaluation(Displayed):
 
     `annual_failure_probability` has, for each period between two `period_edges`, the chance that
     the first failure falls in it, given none before. It is None unless periods were counted.
+
+    From `evaluate` and `compare`, `breaks` has a ``rule``, a ``time`` and a ``text`` for each rule
+    on what a plan may do that the policy breaks. Elsewhere it is None.
     """
 
     mean: Figures
@@ -88,6 +101,7 @@ class Evaluation(Displayed):
     _worst: tuple[str, str] | None = field(default=None, repr=False, compare=False)
     # Whether too few lives failed for the ± to be trusted.
     _few_failures: bool = field(default=False, repr=False, compare=False)
+    breaks: tuple[Break, ...] | None = field(default=None, compare=False)
 
     @property
     def period_edges(self) -> tuple[float, ...] | None:
@@ -108,6 +122,8 @@ class Evaluation(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         document = {"mean": dict(self.mean), "stderr": dict(self.stderr), "lives": self.lives}
+        if self.breaks is not None:
+            document["breaks"] = [each._asdict() for each in self.breaks]
         if self.failure_probability_upper is None:
             return document
         bound = {"failure_probability_upper": self.failure_probability_upper, "caveat": self.caveat}
@@ -124,7 +140,14 @@ class Evaluation(Displayed):
         if self._worst is not None:
             rows.insert([label for label, _ in rows].index("failure probability") + 1, self._worst)
         title = f"Expected over {self.lives:,} simulated lives, ± 95% interval"
-        return Summary(title, rows=rows, notes=[self.caveat] if self.caveat else ())
+        return Summary(title, rows=rows, notes=self._notes)
+
+    @property
+    def _notes(self) -> list[str]:
+        said = [f"Breaks the rule {rule}. {text}" for rule, _, text in self.breaks or ()]
+        if (more := len(said) - _BREAKS_SHOWN) > 0:
+            said[_BREAKS_SHOWN:] = [f"{more:,} more breaks are in the JSON."]
+        return [*filter(None, [self.caveat]), *said]
 
 
 @dataclass(frozen=True)
@@ -155,7 +178,7 @@ class Comparison(Displayed):
         mean, stderr = self.difference.mean.cost, self.difference.stderr.cost
         amount = with_unit(interval(abs(mean), stderr), self.first.units.money)
         verdict = f"The {'second' if mean > 0 else 'first'} policy is cheaper by {amount}."
-        notes = [f"{name}: {e.caveat}" for name, e in self._sides.items() if e.caveat]
+        notes = [f"{name}: {note}" for name, each in self._sides.items() for note in each._notes]
         if self.first_interval is not None:
             every = with_unit(figure(self.first_interval, 6), self.first.units.time)
             notes.insert(0, f"The first has an inspection interval of its own: {every}.")

@@ -1,6 +1,7 @@
 """Questions about one component, and their answers."""
 
 from jaxinspect.studies._baselines import SAVINGS
+from jaxinspect.studies._breaks import breaks_of
 from jaxinspect.studies._evaluate import at_interval, compare, evaluate
 from jaxinspect.studies._forecast import check_assessed, forecast
 from jaxinspect.studies._gradient import Gradient, gradient

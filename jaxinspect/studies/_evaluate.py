@@ -6,7 +6,16 @@ import numpy as np
 
 from jaxinspect.execution import Progress, Study, complete
 from jaxinspect.histories import Assessment, assessed, state_to_plan_from
-from jaxinspect.model import Model, Policy, check_gaps, check_model, check_policy, dates_of, year_of
+from jaxinspect.model import (
+    AnyPolicy,
+    Model,
+    Steps,
+    check_model,
+    check_policy,
+    dates_of,
+    remembers,
+    year_of,
+)
 from jaxinspect.scoring import (
     LIVES,
     MAX_PERIODS,
@@ -19,13 +28,14 @@ from jaxinspect.scoring import (
     warned,
 )
 from jaxinspect.simulation import InitialState, warn_of_mixed_units
+from jaxinspect.studies._breaks import breaks_of
 from jaxinspect.support import InputError, prefixed
 from jaxinspect.tables import TableLike
 
 
 def evaluate(
     model: Model,
-    policy: Policy,
+    policy: AnyPolicy,
     *,
     lives: int = LIVES,
     seed: int = 0,
@@ -38,6 +48,7 @@ def evaluate(
     Where failures are rare they are sampled on purpose, and weighted so that the means hold. The
     annual failure probability is for each `period`: by default a year, or else one unit of time,
     if that makes no more than 500 periods. With a `history`, the figures count from its time.
+    Any policy is scored, and the result's `breaks` are the rules that it does not keep.
     A `System` takes a dictionary of its members' policies.
 
     >>> import jaxinspect as ji
@@ -46,20 +57,21 @@ def evaluate(
     (40.0, True)
     """
     warn_of_mixed_units(check_model(model))
-    model, now, state = _start(model, history, seed, policy)
-    check_gaps(model, check_policy(model, policy), now)
+    model, past, state = _start(model, history, seed, policy)
+    policy, now = check_policy(model, policy), past.time if past else 0.0
     counted = period is not None or model.horizon - now <= MAX_PERIODS * year_of(model)
     edges = annual_edges(model, period, now) if counted else None
     (tally,) = complete(
         score([(model, policy)], lives, seed, progress, initial_state=state, edges=edges)
     )
-    return warned(evaluation_of(model, tally, edges))
+    found = evaluation_of(model, tally, edges)
+    return warned(replace(found, breaks=breaks_of(model, policy, past)))
 
 
 def compare(
     model: Model,
-    first: Policy,
-    second: Policy,
+    first: AnyPolicy,
+    second: AnyPolicy,
     *,
     lives: int = LIVES,
     seed: int = 0,
@@ -73,28 +85,31 @@ def compare(
     `history`, the figures count from its time.
     """
     warn_of_mixed_units(check_model(model))
-    model, _, state = _start(model, history, seed, first, second)
+    model, past, state = _start(model, history, seed, first, second)
     study = comparing(model, first, second, lives, seed, first_interval, progress, state)
     result = complete(study)
-    warned(result.first)
-    warned(result.second)
-    return result
+    own = at_interval(model, first, first_interval)
+    return replace(
+        result,
+        first=warned(replace(result.first, breaks=breaks_of(own, first, past))),
+        second=warned(replace(result.second, breaks=breaks_of(model, second, past))),
+    )
 
 
 def _start(
-    model: Model, history: TableLike | Assessment | None, seed: int, *policies: Policy
-) -> tuple[Model, float, InitialState | None]:
+    model: Model, history: TableLike | Assessment | None, seed: int, *policies: AnyPolicy
+) -> tuple[Model, Assessment | None, InitialState | None]:
     if history is None:
-        return model, 0.0, None
+        return model, None, None
     past = assessed(model, history, seed)
-    remembers = any(getattr(check_policy(past.model, each), "memory", None) for each in policies)
-    return past.model, past.time, state_to_plan_from(past, remembers)
+    memory = any(remembers(check_policy(past.model, each)) for each in policies)
+    return past.model, past, state_to_plan_from(past, memory)
 
 
 def comparing(
     model: Model,
-    first: Policy,
-    second: Policy,
+    first: AnyPolicy,
+    second: AnyPolicy,
     lives: int,
     seed: int,
     first_interval: float | None,
@@ -104,9 +119,6 @@ def comparing(
 ) -> Study[Comparison]:
     other = at_interval(model, first, first_interval)
     cases = [(other, first), (model, second)]
-    for policy in (first, second):
-        now = float(initial_state.time) * model.horizon if initial_state else 0.0
-        check_gaps(model, check_policy(model, policy), now)
     tallies = yield from score(
         cases, lives, seed, progress, initial_state=initial_state, edges=edges
     )
@@ -114,14 +126,14 @@ def comparing(
     return replace(comparison_of(model, tallies[0], tallies[1], edges), first_interval=own)
 
 
-def at_interval(model: Model, policy: Policy, every: float | None) -> Model:
+def at_interval(model: Model, policy: AnyPolicy, every: float | None) -> Model:
     """The model in which a policy runs that may have an inspection interval of its own."""
     if every is None:
         return model
-    if check_policy(model, policy).wait is not None:
+    if isinstance(policy, Steps) or check_policy(model, policy).wait is not None:
         raise InputError(
-            "the policy to compare has a table of waits, which sets its dates, so an interval "
-            "would do nothing. Leave the interval out."
+            "the policy to compare has a table of waits or of steps, which sets its dates, so an "
+            "interval would do nothing. Leave the interval out."
         )
     if dates_of(model, policy) is not None:
         raise InputError(

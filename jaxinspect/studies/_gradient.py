@@ -27,6 +27,7 @@ from jaxinspect.model import (
     beyond_the_paper,
     check_model,
     check_policy,
+    check_thresholds,
     devices_used,
     rows_of,
 )
@@ -82,6 +83,7 @@ def gradient(
     >>> ji.gradient(ji.example(), policy).mean.shape
     (3, 2)
     """
+    check_thresholds("gradient", policy)
     policy = check_policy(check_model(model), policy)
     samples, words = sample_count("samples", samples), stream(seed_number(seed), Purpose.GRADIENT)
     sampler = _Slopes(estimator_for(model, method, policy))

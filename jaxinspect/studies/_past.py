@@ -12,7 +12,7 @@ from jaxinspect.histories import (
     state_to_plan_from,
     state_under,
 )
-from jaxinspect.model import Model, Policy, dotted, tied_to
+from jaxinspect.model import Model, dotted, tied_to
 from jaxinspect.scoring import Case, score
 from jaxinspect.simulation import InitialState
 from jaxinspect.tables import TableLike
@@ -65,7 +65,7 @@ class Past:
             self._states[name] = state_under(self.assessment, model, self.seed, self.effort)
         return self._states[name]
 
-    def stamped(self, model: Model, policy: Policy) -> Policy:
+    def stamped(self, model: Model, policy: Any) -> Any:
         if self.assessment is None:
             return policy
         return component_under(self.assessment, model).history.stamped(policy)

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.model import (
+    LAST_MOMENT,
     TIME_TOLERANCE,
+    AnyPolicy,
     Model,
-    Policy,
+    Steps,
     dates_of,
     dotted,
     is_calendar,
@@ -23,8 +25,8 @@ from jaxinspect.support import InputError
 STEP = 0.02
 # With more dates than this, a step spans several, and their jumps are the slope.
 _DENSE = round(1 / STEP)
-# Dates that a plant has set are no estimates.
-_LISTS = ("schedule.dates", "schedule.turnarounds")
+# Dates and rules that a plant has set are no estimates.
+_GIVEN = ("schedule.dates", "schedule.turnarounds", "rules.")
 
 
 class Probe(NamedTuple):
@@ -41,11 +43,18 @@ class Probe(NamedTuple):
 
 def numeric_keys(model: Model) -> list[str]:
     values = dotted(model.to_dict())
-    return [k for k, v in values.items() if isinstance(v, float | tuple) and k not in _LISTS]
+    return [
+        k for k, v in values.items() if isinstance(v, float | tuple) and not k.startswith(_GIVEN)
+    ]
 
 
-def stretched(policy: Policy, model: Model) -> Policy:
-    """With its knots spread over this model's horizon, and its thresholds kept under any wall."""
+def stretched(policy: AnyPolicy, model: Model) -> Any:
+    """With its knots spread over this model's horizon, and its thresholds kept under any wall.
+
+    Dates and steps stay where they are, and those past the horizon are dropped.
+    """
+    if isinstance(policy, Steps):
+        return _before(policy, model.horizon * (1 - LAST_MOMENT)).replace(walls=None)
     dates = policy.dates
     if dates and not is_calendar(dates):
         dates = [date for date in dates if date <= model.horizon]
@@ -53,12 +62,23 @@ def stretched(policy: Policy, model: Model) -> Policy:
     return policy.replace(times=times, dates=dates, walls=None)
 
 
-def probe_of(model: Model, policy: Policy, key: str, narrowing: float = 1.0) -> Probe:
+def _before(plan: Steps, end: float) -> Steps:
+    kept = [place for place, step in enumerate(plan.steps) if step.time < end]
+    moved: dict[int | None, int] = {old: new for new, old in enumerate(kept)}
+
+    def renumbered(entry: Any) -> Any:
+        return entry and entry._replace(next=tuple(map(moved.get, entry.next)))
+
+    return plan.replace(
+        first=moved.get(plan.first),
+        steps=[renumbered(plan.steps[place]) for place in kept],
+        after_failure=renumbered(plan.after_failure),
+    )
+
+
+def probe_of(model: Model, policy: AnyPolicy, key: str, narrowing: float = 1.0) -> Probe:
     value, step = dotted(model.to_dict())[key], STEP * narrowing
-    unused = ["schedule.interval"] if policy.wait else ["schedule.step", "schedule.longest"]
-    if dates_of(model, policy) is not None:
-        unused += ["schedule.interval", "schedule.step"]
-    if key in unused:
+    if key.startswith(_unused(model, policy)):
         return Probe(key, value, model, model, 1.0, "not used by this policy")
     if key.endswith(".count"):
         mean, fewer = float(np.arange(len(value)) @ value), _thinned(value, step)
@@ -87,8 +107,16 @@ def probe_of(model: Model, policy: Policy, key: str, narrowing: float = 1.0) -> 
     return Probe(key, shown, *_ends(model, policy, moved, step, smooth), note, smooth)
 
 
+def _unused(model: Model, policy: AnyPolicy) -> tuple[str, ...]:
+    """The keys of the schedule that do not move this policy's dates."""
+    if isinstance(policy, Steps):
+        return ("schedule.",)
+    unused = ("schedule.interval",) if policy.wait else ("schedule.step", "schedule.longest")
+    return unused + ("schedule.interval", "schedule.step") * (dates_of(model, policy) is not None)
+
+
 def _ends(
-    model: Model, policy: Policy, moved: Callable[[float], Model], step: float, smooth: bool
+    model: Model, policy: AnyPolicy, moved: Callable[[float], Model], step: float, smooth: bool
 ) -> tuple[Model, Model, float]:
     # The cost jumps where a life gains an inspection. Unless such jumps are dense, they are no
     # part of the slope, so step to the side that has none.
@@ -108,8 +136,10 @@ def _sides(moved: Callable[[float], Model], step: float) -> Iterator[tuple[Model
                 yield moved(low), moved(high), high - low
 
 
-def _dates(model: Model, policy: Policy) -> Any:
+def _dates(model: Model, policy: AnyPolicy) -> Any:
     """How many dates for inspections fall before the horizon."""
+    if isinstance(policy, Steps):
+        return len({step.time for step in stretched(policy, model).steps})
     if (dates := dates_of(model, stretched(policy, model))) is not None:
         return len(dates)
     if policy.wait is None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from jaxinspect.model import (
     DEVICES,
+    AnyPolicy,
     Model,
-    Policy,
+    Steps,
     devices_used,
     dotted,
     model_keys,
@@ -122,7 +123,7 @@ def nearest_model(model: Model, inputs: dict[str, float]) -> tuple[Model, dict[s
     raise InputError(f"no model comes near {shown(inputs)}. Narrow these ranges.")
 
 
-def as_applied(model: Model, policy: Policy, truth: Model) -> Policy:
+def as_applied(model: Model, policy: AnyPolicy, truth: Model) -> AnyPolicy:
     """The policy in `truth`'s sizes, when its inspectors read signals by `model`'s calibration."""
 
     def converted(device: str, sizes: Any) -> Any:
@@ -134,6 +135,9 @@ def as_applied(model: Model, policy: Policy, truth: Model) -> Policy:
         signals = np.exp(believed.intercept) * np.abs(sizes) ** believed.slope
         return np.sign(sizes) * np.minimum(real.indicated_size(signals), checks.MAX_MAGNITUDE)
 
+    if isinstance(policy, Steps):
+        steps = [s._replace(limits=tuple(converted(s.device, s.limits))) for s in policy.steps]
+        return stretched(policy.replace(steps=steps), truth)
     changes = {rule: converted(DEVICE_OF[rule], row) for rule, row in rows_of(policy).items()}
     if policy.wait is not None:
         scores = converted(model.schedule.regular, policy.wait.scores)

@@ -7,6 +7,7 @@ from typing import Any
 from jaxinspect.execution import Progress, Tally, complete, complete_all
 from jaxinspect.histories import Assessment
 from jaxinspect.model import (
+    AnyPolicy,
     Model,
     Policy,
     adapts,
@@ -60,7 +61,7 @@ class RangeRow:
     inputs: dict[str, float]
     evaluation: Evaluation
     cap_holds: bool | None
-    policy: Policy | None = None
+    policy: AnyPolicy | None = None
     gain: float | None = None
     gain_stderr: float | None = None
     feasible: bool = True
@@ -158,7 +159,7 @@ class RangeStudy(Displayed):
 
 def ranges(
     model: Model,
-    policy: Policy,
+    policy: AnyPolicy,
     inputs: Any,
     *,
     max_failure_probability: float | None = None,
@@ -184,7 +185,7 @@ def ranges(
     ['the model as it is', 'shocks.rate = 0.3', 'shocks.rate = 0.8']
     """
     policy = check_policy(check_model(model), policy)
-    past, model = Past.of(model, history, seed, bool(adapts(policy)))
+    past, model = Past.of(model, history, seed, isinstance(policy, Policy) and bool(adapts(policy)))
     state = past.state(model)
     check_walls(past.model(model), policy, state and state.shortfalls)
     given, replan = checked_ranges(model, inputs), checks.flag("replan", replan)
@@ -224,7 +225,7 @@ class _Cases:
     """The rows so far, by the model that is true in each."""
 
     request: Request
-    policy: Policy
+    policy: AnyPolicy
     past: Past
     rows: dict[Model, RangeRow] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -232,7 +233,7 @@ class _Cases:
     def _truth(self, inputs: dict[str, float]) -> Model:
         return nearest_model(self.request.model, inputs)[0]
 
-    def _applied(self, truth: Model) -> Policy:
+    def _applied(self, truth: Model) -> AnyPolicy:
         return as_applied(self.request.model, self.policy, truth)
 
     def _scored(self, cases: list[Any], progress: Progress | None = None) -> list[Tally]:
@@ -276,8 +277,9 @@ class _Cases:
 
     def plan_again(self, corners: list[dict[str, float]], progress: Progress | None) -> None:
         truths = list(dict.fromkeys(map(self._truth, corners)))
-        # A search of the same kind as the plan's: its knots, and its table of waits to start from.
-        plain = not adapts(self.policy) and len(self.policy.times) == 2
+        # A search of the same kind as the plan's: its knots, and its table to start from.
+        own = self.policy
+        plain = isinstance(own, Policy) and not adapts(own) and len(own.times) == 2
         requests = [
             dataclasses.replace(
                 self.request,

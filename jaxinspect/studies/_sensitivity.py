@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxinspect.execution import Progress, Tally, complete
 from jaxinspect.histories import Assessment
-from jaxinspect.model import Model, Policy, check_model, check_policy
+from jaxinspect.model import AnyPolicy, Model, Policy, check_model, check_policy, remembers
 from jaxinspect.scoring import LIVES, MEASURES, Case, Evaluation, evaluation_of, score, warned
 from jaxinspect.simulation import Purpose, stream, warn_of_mixed_units
 from jaxinspect.studies._past import Past
@@ -88,7 +88,7 @@ class Sensitivity(Displayed):
 
 def sensitivity(
     model: Model,
-    policy: Policy,
+    policy: AnyPolicy,
     *,
     lives: int = LIVES,
     seed: int = 0,
@@ -98,12 +98,12 @@ def sensitivity(
     """Elasticities of cost and failure probability by every numeric input, for a fixed policy.
 
     At the cheapest policy, optimising again would not change the cost's elasticities. The policy's
-    times stretch with the horizon, and a device is taken to be read with its true calibration.
+    knots stretch with the horizon, and a device is taken to be read with its true calibration.
     With a `history`, as for `optimize`, the findings are assessed again under each change.
     """
     policy = check_policy(check_model(model), policy)
     warn_of_mixed_units(model)
-    past, model = Past.of(model, history, seed, bool(policy.memory))
+    past, model = Past.of(model, history, seed, remembers(policy))
     (base,) = complete(past.scored([(model, policy)], lives))
     evaluation, slopes = evaluation_of(model, base), None
     step = 1 if history is None else _WIDER
@@ -111,7 +111,7 @@ def sensitivity(
     for index, probe in enumerate(probes):
         if probe.low != probe.high and past.model(probe.low) == past.model(probe.high):
             probes[index] = probe._replace(low=model, high=model, note="the records set it")
-    if history is None and lives >= _LIVES_FOR_SLOPES:
+    if history is None and isinstance(policy, Policy) and lives >= _LIVES_FOR_SLOPES:
         slopes = complete(slopes_of(model, policy, seed, evaluation))
     rows = [_row(p, slopes.along(p), slopes.levels) for p in probes if slopes and slopes.covers(p)]
     if any(abs(row.failure_probability) > _STEEPEST_SLOPE for row in rows):
@@ -124,7 +124,7 @@ def sensitivity(
 
 def _by_differences(
     model: Model,
-    policy: Policy,
+    policy: AnyPolicy,
     wanted: list[Probe],
     step: float,
     past: Past,

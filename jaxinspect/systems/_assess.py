@@ -15,6 +15,7 @@ from jaxinspect.histories import (
     History,
     HistoryTable,
     checked_target,
+    jump_statements,
     mean_and_error,
     state_to_plan_from,
     target_lines,
@@ -300,7 +301,11 @@ def structure_of(
 def member_cautions(result: SystemAssessment) -> list[str]:
     """What must be read of the members' walls before any figure, the thinnest first."""
     members = sorted(result.members.items(), key=lambda pair: not pair[1].below_minimum)
-    said = [f"{name}: {text}" for name, each in members for text in wall_cautions(each)]
+    said = [
+        f"{name}: {text}"
+        for name, each in members
+        for text in (*wall_cautions(each), *jump_statements(each.model, each._history))
+    ]
     more = len(said) - _MOST_SHOWN
     return said[:_MOST_SHOWN] + [f"{more:,} more are with the members."] * (more > 0)
 

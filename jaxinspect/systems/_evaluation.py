@@ -1,7 +1,7 @@
 """What a system's plan comes to: the whole, each member, each group and each campaign."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, Tally
+from jaxinspect.histories import Assessment
 from jaxinspect.model import Policies, System
 from jaxinspect.scoring import (
     BY_PERIOD,
@@ -21,6 +22,7 @@ from jaxinspect.scoring import (
     labels,
     shown_figure,
 )
+from jaxinspect.studies import breaks_of
 from jaxinspect.support import Summary, figure, floored, headed, risk_text
 from jaxinspect.systems._campaigns import Campaigns, campaigns_of
 from jaxinspect.systems._members import Structure
@@ -150,6 +152,24 @@ def _evaluation(system: System, found: Scored, edges: np.ndarray) -> SystemEvalu
         _cost=rows["cost"],
         _firsts=firsts,
     )
+
+
+def with_breaks(
+    found: SystemEvaluation,
+    structure: Structure,
+    policies: Policies,
+    pasts: Mapping[str, Assessment],
+) -> SystemEvaluation:
+    """With the rules that each member's policy breaks; the system's have the members' names."""
+    cases = {(structure.rows[name], policy): name for name, policy in policies.items()}
+    known = {
+        (row, policy): breaks_of(structure.kinds[row].model, policy, pasts.get(name))
+        for (row, policy), name in cases.items()
+    }
+    own = {name: known[structure.rows[name], policy] for name, policy in policies.items()}
+    members = {name: replace(each, breaks=own[name]) for name, each in found.members.items()}
+    named = (each._replace(text=f"{name}: {each.text}") for name in own for each in own[name])
+    return replace(found, members=members, breaks=tuple(named))
 
 
 def member_table(result: SystemEvaluation, most: int = _MOST_SHOWN) -> Summary:

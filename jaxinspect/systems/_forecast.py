@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxinspect.gradients import arguments
-from jaxinspect.model import Policies, System, check_policies, dates_of
+from jaxinspect.model import Policies, System, check_policies, check_thresholds, dates_of
 from jaxinspect.simulation import flawless_profit, substream
 from jaxinspect.smoothing import (
     Curves,
@@ -66,6 +66,8 @@ def forecast_system(
     nodes: int | None = None,
 ) -> SystemForecast:
     policies = check_policies(model, policy)
+    for name, each in policies.items():
+        check_thresholds(f"members.{name}: a system's forecast", each)
     structure = _structure(model, policies, history, key)
     kinds, own = structure.kinds, [policies[kind.names[0]] for kind in structure.kinds]
     horizon = own[0].times[-1]

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxinspect.execution import Job, Progress, Study, Tally, sample_count, together
-from jaxinspect.model import LAST_MOMENT, Model, Policies, Policy, dates_of, members_of
+from jaxinspect.model import LAST_MOMENT, AnyPolicy, Model, Policies, Steps, dates_of, members_of
 from jaxinspect.scoring import (
     LIVES,
     Tilted,
@@ -74,8 +74,12 @@ def lives_for(structure: Structure, lives: int | None, capped: bool = False) -> 
     return -(-sample_count("lives", lives) // _JOB) * _JOB
 
 
-def possible_dates(model: Model, policy: Policy, state: InitialState | None) -> np.ndarray | None:
+def possible_dates(
+    model: Model, policy: AnyPolicy, state: InitialState | None
+) -> np.ndarray | None:
     """The times at which it may inspect. None if those may be any."""
+    if isinstance(policy, Steps):
+        return np.unique([step.time for step in policy.steps])
     if (dates := dates_of(model, policy)) is not None:
         return dates
     if policy.wait is not None:
@@ -102,7 +106,7 @@ def scored(
     times = _cell_edges(dates, periods)
     edges = np.pad(times / model.horizon, (0, padded_cells(len(times)) - len(times)), "constant")
     edges[len(times) :] = 3
-    waits = any(policy.wait is not None for _, policy in cases)
+    waits = any(getattr(policy, "wait", None) for _, policy in cases)
     studies = [_ready(kinds[row], policy, waits, periods, seed) for row, policy in cases]
     ready = dict(zip(cases, (yield from together(studies)), strict=True))
     harm, jobs = (yield from structure.harm()), lives // _JOB
@@ -183,7 +187,7 @@ def _cell_edges(dates: list[np.ndarray | None], periods: np.ndarray) -> np.ndarr
 
 
 def _ready(
-    kind: Kind, policy: Policy, waits: bool, periods: np.ndarray, seed: int
+    kind: Kind, policy: AnyPolicy, waits: bool, periods: np.ndarray, seed: int
 ) -> Study[tuple[Tilted, Thresholds]]:
     dynamics, thresholds = kernel_arguments(kind.model, policy, kind.state)
     thresholds = padded(thresholds, waits)

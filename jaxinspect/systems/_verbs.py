@@ -12,16 +12,16 @@ from jaxinspect.histories import check_sound
 from jaxinspect.model import (
     Policies,
     System,
-    check_gaps,
     check_policies,
     check_walls,
     hides_failures,
+    remembers,
 )
 from jaxinspect.scoring import warned
 from jaxinspect.simulation import warn_of_mixed_units
 from jaxinspect.support import InputError, prefixed
 from jaxinspect.systems._assess import assess_system, structure_of
-from jaxinspect.systems._evaluation import SystemEvaluation, evaluated
+from jaxinspect.systems._evaluation import SystemEvaluation, evaluated, with_breaks
 from jaxinspect.systems._forecast import forecast_system
 from jaxinspect.systems._plan import SystemPlan
 from jaxinspect.systems._request import SystemRequest
@@ -37,16 +37,16 @@ def _evaluate(
     **options: Any,
 ) -> SystemEvaluation:
     request, policies = SystemRequest(**options), check_policies(model, policy)
-    remembers = any(each.memory for each in policies.values())
-    structure, _ = structure_of(model, history, request.seed, remembers)
+    structure, past = structure_of(
+        model, history, request.seed, any(map(remembers, policies.values()))
+    )
     for name, own in policies.items():
         with prefixed(f"members.{name}: "):
             kind = structure.kind_of(name)
-            check_gaps(kind.model, own, structure.now)
             check_walls(kind.model, own, kind.state and kind.state.shortfalls)
     warn_of_mixed_units(model.model)
     warned(found := complete(evaluated(request, structure, policies, progress)))
-    return found
+    return with_breaks(found, structure, policies, past.members if past else {})
 
 
 def _optimize(

@@ -1,11 +1,15 @@
 """Thickness records by location. The tables' values are illustrative."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import jaxinspect as ji
-from jaxinspect.histories import HistoryTable
+from jaxinspect.histories import HistoryTable, rule_remarks
+from jaxinspect.histories._locations import jumps_of
+from jaxinspect.model import FleetTable
 from jaxinspect.rules import Rulebook
 from jaxinspect.studies import plan_remarks
 
@@ -131,3 +135,35 @@ def test_a_plan_repairs_the_drain_in_time_and_says_how_to_read_it(pipe):
     assert "add 3 mm at 'drain'" in plan_remarks(plan)[0]
     assert plan.baselines["never"].first.mean.inspection_cost == 0
     assert plan.baselines["half_life"].first.mean.failure_probability < 0.05
+
+
+@pytest.mark.parametrize(
+    ("walls", "again"),
+    [
+        ((7.0, 6.0, 5.3), True),
+        # Three times the earlier rate, but within what a gauge with an error of 0.1 explains.
+        ((7.0, 6.0, 5.7), False),
+        # Far beyond the gauge's error, but under twice the earlier rate.
+        ((14.0, 7.0, 5.8), False),
+        ((7.0, 6.0, 6.5), False),
+    ],
+)
+def test_a_jump_in_the_rate_asks_for_the_place_to_be_measured_again(pipe, walls, again, quick):
+    rows = [
+        ("tee", t, wall, walls[0] + 1, 3, "") for t, wall in zip((10, 20, 21), walls, strict=True)
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        found = ji.assess(pipe.replace({"defects.count": None}), table(rows))
+    assert found.to_dict()["measure_again"] == ["tee"] * again
+    said = "Measure tee again: its rate of loss rose from 0.1 to 0.7 mm"
+    assert (said in str(found), said in " ".join(rule_remarks(found))) == (again, again)
+
+
+def test_a_year_of_a_refinerys_readings_holds_one_jump(shared):
+    folder = shared / "cases/refinery"
+    table = FleetTable(ji.load_model(folder / "unit.toml"), folder / "circuits.csv")
+    readings, jumps = HistoryTable(folder / "ut2027.csv", table.names, ignore="Inspector"), []
+    for index, name in enumerate(table.names):
+        history = readings.history(table.model(index), name, table.entered(index))
+        jumps += jumps_of(table.model(index), history)
+    assert jumps == ["05-01"]

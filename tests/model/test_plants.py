@@ -11,6 +11,7 @@ from toys import drawn, toy
 
 import jaxinspect as ji
 from jaxinspect.model import edit_model, format_of, policy_document, scheduled
+from jaxinspect.studies import breaks_of
 
 SAMPLE = Path(__file__).parents[1] / "project/formats/3/model.toml"
 GRIND = {"name": "grind", "up_to": 2, "cost": 1}
@@ -65,15 +66,27 @@ def test_a_bad_key_is_named_with_its_remedy(changes, message):
         ({}, {"dates": [3, 12]}, "dates runs to 12, which is past the horizon"),
         ({}, {"outage": [1, 1]}, "the model has no schedule.turnarounds"),
         ({"schedule.dates": [2, 4]}, {"dates": [3]}, "3, which is not among the model's"),
-        ({"schedule.longest": 4}, {"dates": [4, 9]}, "no inspection from 4 to 9.*longest, 4"),
-        ({"schedule.longest": 4}, {"dates": []}, "no inspection from 0 to 10"),
-        ({"schedule.longest": 4, "schedule.dates": [3]}, {}, "schedule.dates leaves no insp"),
         (YEARS | {"schedule.dates": ["2024-01-01"]}, {}, "entered = 2004-06-01.*--entered"),
     ],
 )
 def test_a_policy_that_does_not_fit_the_schedule_is_refused(changes, keys, message):
     with pytest.raises(ji.InputError, match=message):
         ji.evaluate(toy(changes, hazard={}), ji.Policy([0, 10], **keys))
+
+
+@pytest.mark.parametrize(
+    ("changes", "keys", "message"),
+    [
+        ({"schedule.longest": 4}, {"dates": [4, 9]}, "no inspection from 4 to 9.*longest, 4"),
+        ({"schedule.longest": 4}, {"dates": []}, "no inspection from 0 to 10"),
+        ({"schedule.longest": 4, "schedule.dates": [3]}, {}, "schedule.dates leaves no insp"),
+    ],
+)
+def test_dates_too_far_apart_are_scored_but_not_followed(changes, keys, message):
+    model, policy = toy(changes, hazard={}), ji.Policy([0, 10], **keys)
+    assert [each.rule for each in breaks_of(model, policy)] == ["longest"]
+    with pytest.raises(ji.InputError, match=message):
+        ji.decide(model, policy, 0, sizes=[1])
 
 
 def test_calendar_dates_become_times_in_service():
