@@ -45,6 +45,9 @@ def decide(
     calendar_start: Annotated[
         float | None, option("T", "When the calendar last started, if not now.")
     ] = None,
+    step: Annotated[
+        int | None, option("N", "This inspection's step, if the plan is a table of steps.")
+    ] = None,
     as_json: AsJson = False,
     entered: Entered = None,
     history: Annotated[Path | None, option("TABLE", "The earlier findings.")] = None,
@@ -80,6 +83,7 @@ def decide(
         at_shock=at_shock,
         calendar_start=calendar_start,
         history=table,
+        step=step,
     )
     emit(result, result.to_dict(), as_json, table and SimpleNamespace(columns=table.reading))
 

@@ -30,7 +30,7 @@ def evaluate(
     reading: dict[str, Any],
 ) -> None:
     """The cost and risk of a policy, or of a system's plan, with 95% intervals."""
-    from jaxinspect.histories import state_to_plan_from
+    from jaxinspect.histories import policy_after, state_to_plan_from
     from jaxinspect.model import check_gaps
     from jaxinspect.rules import instructions
     from jaxinspect.systems import member_table
@@ -39,7 +39,7 @@ def evaluate(
     component, past = model_and_past(locals(), systems=True)
     whole, rules = check_campaigns(campaigns, component), read_policy(policy, component)
     if not whole:
-        with prefixed(f"{model if rules.dates is None else policy}: "):
+        with prefixed(f"{model if getattr(rules, 'dates', None) is None else policy}: "):
             check_gaps(component, rules, past.time if past else 0.0)
     options = given(lives=lives, period=period, history=past)
     with progress_bar("Simulating") as progress:
@@ -47,7 +47,8 @@ def evaluate(
     if whole:
         lines = [str(result.campaigns), "", member_table(result).text()]
     else:
-        lines = instructions(component, rules, past and state_to_plan_from(past, False))
+        state = past and state_to_plan_from(past, False)
+        lines = instructions(component, policy_after(past, rules), state)
     if campaigns:
         result.campaigns.save(campaigns)
         note(f"Wrote {campaigns}.")

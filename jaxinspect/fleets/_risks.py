@@ -7,8 +7,8 @@ import numpy as np
 from jaxinspect.execution import Study
 from jaxinspect.fleets._folder import FleetRow
 from jaxinspect.fleets._members import Member
-from jaxinspect.histories import Assessment, assessing, mean_and_error
-from jaxinspect.model import TIME_TOLERANCE, Policy, hides_failures, minor_repair_for, year_of
+from jaxinspect.histories import Assessment, assessing, mean_and_error, policy_after
+from jaxinspect.model import TIME_TOLERANCE, AnyPolicy, hides_failures, minor_repair_for, year_of
 from jaxinspect.scoring import evaluation_of, score
 from jaxinspect.support import LEAST_RISK
 
@@ -36,7 +36,7 @@ def with_risk_until(row: FleetRow, past: Assessment, seed: int, now: float) -> S
 
 
 def with_delay(
-    row: FleetRow, member: Member, past: Assessment, policy: Policy, now: float
+    row: FleetRow, member: Member, past: Assessment, policy: AnyPolicy, now: float
 ) -> Study[FleetRow]:
     """The risks to the horizon, if nothing has been done up to `now` and the plan resumes then."""
     model, seed = member.model, member.common.seed
@@ -44,7 +44,8 @@ def with_delay(
     if risk < _ALL_BUT_SURE and now < model.horizon * (1 - TIME_TOLERANCE):
         today = yield from assessing(model, past._history, seed, now, effort=LIGHT)
         state, lives = today._initial_state, member.common.lives or _LIVES
-        (tally,) = yield from score([(model, policy)], lives, seed, initial_state=state)
+        resumed = policy_after(today, policy)
+        (tally,) = yield from score([(model, resumed)], lives, seed, initial_state=state)
         rest = evaluation_of(model, tally)
         # Lives that start from a failure which has passed unseen already count it.
         if state.down.any() or (today.already_failed and row.action not in ("repair", "stop")):

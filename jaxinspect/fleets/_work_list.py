@@ -14,14 +14,16 @@ from jaxinspect.histories import (
     History,
     Thicknesses,
     assessing,
+    followed,
     is_below_minimum,
     minimum_statements,
+    repair_statements,
     thicknesses_of,
     unmeasured_statements,
     verdict_of,
 )
-from jaxinspect.model import TIME_TOLERANCE, Policy, usual_interval
-from jaxinspect.rules import Rulebook, oddities
+from jaxinspect.model import TIME_TOLERANCE, AnyPolicy, usual_interval
+from jaxinspect.rules import book_of, oddities
 from jaxinspect.support import Z_95, figure, with_unit
 
 _URGENCY = ("review", "stop", "repair", "escalate", "continue", "")
@@ -36,7 +38,7 @@ _NONE_DUE = "The plan needs no further inspection."
 
 
 def with_work(
-    row: FleetRow, assessment: Assessment, policy: Policy | None, seed: int
+    row: FleetRow, assessment: Assessment, policy: AnyPolicy | None, seed: int
 ) -> Study[FleetRow]:
     """With no policy the cap was not met, and nothing can be said to be due."""
     model, history, now = assessment.model, assessment._history, assessment.time
@@ -58,7 +60,7 @@ def with_work(
 
 
 def listed(
-    row: FleetRow, member: Member, policy: Policy | None, now: float, half_life_binds: bool
+    row: FleetRow, member: Member, policy: AnyPolicy | None, now: float, half_life_binds: bool
 ) -> Study[FleetRow]:
     """A planned row as it stands at `now`, with its reason and its governing location."""
     model, history = member.model, member.history
@@ -117,7 +119,7 @@ def _breaks_a_cap(row: FleetRow, member: Member) -> bool:
 
 
 def _decided(
-    row: FleetRow, member: Member, policy: Policy | None, walls: Thicknesses, now: float
+    row: FleetRow, member: Member, policy: AnyPolicy | None, walls: Thicknesses, now: float
 ) -> tuple[str, float | None, list[str]]:
     """The action, the due date and the reasons. They are the policy's own, if it can be trusted."""
     model, action, due = member.model, row.action, row.next_inspection
@@ -138,31 +140,31 @@ def _decided(
         return "review", due, reasons
     else:
         reason = _REASONS[action] if due is not None or action in _WORK else _NONE_DUE
-        if not member.history or not member.history.surveys:
-            reason = "No finding is on record."
-        return action, due, [reason, *oddities(Rulebook(model, policy))]
+        reasons = ["No finding is on record."]
+        if (history := member.history) and history.surveys:
+            waiting = repair_statements(history, verdict_of(model, policy, history).decision)
+            reasons = waiting or [reason]
+        return action, due, [*reasons, *oddities(book_of(model, policy))]
     if walls.half_life_due is not None:
         return "review", walls.half_life_due, [doubt, "It is due on the half-life date."]
     return "review", None, [doubt, *[f"The plan would {action} now."] * (action in _WORK)]
 
 
 def _governing(
-    member: Member, policy: Policy | None, walls: Thicknesses, due: float | None, action: str
+    member: Member, policy: AnyPolicy | None, walls: Thicknesses, due: float | None, action: str
 ) -> dict[str, Any]:
     if walls.governing is None or member.history is None:
         return {}
     model, history, own = member.model, member.history, walls.locations[walls.governing]
     limit = None
     if policy and due is not None and action != "review" and model.inspection.reading == "largest":
-        book = Rulebook(model, policy)
+        book = book_of(model, followed(model, policy, history, history.last))
         carried = (
             verdict_of(model, policy, history).decision.score
             if book.memory and action != "repair"
             else 0
         )
-        loss = (
-            book.limits(due)["repair"] - book.memory * carried - history.shortfall(walls.governing)
-        )
+        loss = book.repair_limit(due) - book.memory * carried - history.shortfall(walls.governing)
         # Whatever the plan says, the list repairs a wall that is under its minimum.
         limit = min(max(own.nominal - loss, own.minimum or 0), own.nominal)
     figures = ("thickness", "minimum", "long_term_rate", "short_term_rate", "remaining_life")
@@ -175,7 +177,7 @@ def _governing(
 
 
 def _date(history: History, time: float | None) -> str:
-    return history.clock.date(time) if history.clock and time is not None else ""
+    return (time is not None and history.date(time)) or ""
 
 
 def _day(member: Member) -> float:

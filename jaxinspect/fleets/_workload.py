@@ -11,7 +11,7 @@ from jaxinspect.fleets._folder import FleetFolder, FleetRow
 from jaxinspect.fleets._members import Member
 from jaxinspect.fleets._risks import LIGHT
 from jaxinspect.fleets._work_list import ranked, with_work
-from jaxinspect.histories import History, assessing
+from jaxinspect.histories import History, assessing, policy_after
 from jaxinspect.model import Model, dotted, unlisted
 from jaxinspect.scoring import Periods, Series, period_edges, periods
 from jaxinspect.search import Caps
@@ -134,6 +134,7 @@ def _ahead(
         initial_state = assessment._initial_state if past.has_past else None
         if not row.action:
             row = yield from with_work(row, assessment, policy, seed)
+        policy = policy_after(assessment, policy)
     return row, (
         yield from periods(member.model, policy, edges, lives, seed, initial_state=initial_state)
     )

@@ -8,6 +8,7 @@ from jaxinspect.histories._assess import (
     check_sound,
     checked_target,
     component_under,
+    policy_after,
     state_to_plan_from,
     state_under,
 )
@@ -29,6 +30,7 @@ from jaxinspect.histories._assessment import (
 from jaxinspect.histories._component import component_of
 from jaxinspect.histories._curve import Curve, mean_and_error
 from jaxinspect.histories._decide import decide
+from jaxinspect.histories._following import followed
 from jaxinspect.histories._history import History
 from jaxinspect.histories._lasting import Proposal
 from jaxinspect.histories._layout import Naming
@@ -43,4 +45,4 @@ from jaxinspect.histories._moves import log_sum
 from jaxinspect.histories._posterior import Posterior, posterior_of, reweighed
 from jaxinspect.histories._prognosis import risk_without_shocks
 from jaxinspect.histories._reader import HistoryTable
-from jaxinspect.histories._verdict import verdict_of
+from jaxinspect.histories._verdict import repair_statements, verdict_of

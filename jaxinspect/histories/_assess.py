@@ -13,6 +13,7 @@ from jaxinspect.histories._assessment import Assessment, assessment_of, within_t
 from jaxinspect.histories._component import Component, component_of
 from jaxinspect.histories._curve import Curve
 from jaxinspect.histories._draws import draw_components
+from jaxinspect.histories._following import followed
 from jaxinspect.histories._history import History
 from jaxinspect.histories._initial_state import initial_state_of, slot_names, with_thin_walls_down
 from jaxinspect.histories._judged import check_sized
@@ -31,8 +32,8 @@ from jaxinspect.histories._reader import HistoryTable
 from jaxinspect.histories._verdict import verdict_of
 from jaxinspect.model import (
     TIME_TOLERANCE,
+    AnyPolicy,
     Model,
-    Policy,
     check_gaps,
     check_model,
     check_policy,
@@ -60,7 +61,7 @@ def assess(
     history: TableLike,
     *,
     at: Any = None,
-    policy: Policy | None = None,
+    policy: AnyPolicy | None = None,
     target: float | None = None,
     period: float | None = None,
     entered: Any = None,
@@ -123,7 +124,7 @@ def assessing(
     history: History,
     seed: int,
     now: float | None = None,
-    policy: Policy | None = None,
+    policy: AnyPolicy | None = None,
     target: float | None = None,
     period: float | None = None,
     effort: float = 1.0,
@@ -220,6 +221,13 @@ def state_to_plan_from(assessment: Assessment, remembers: bool) -> InitialState:
         )
     check_sized(model, history, remembers)
     return assessment._initial_state
+
+
+def policy_after(assessment: Assessment | None, policy: Any) -> Any:
+    """The policy for lives that start from an assessment: a table is `followed` up to then."""
+    if assessment is None:
+        return policy
+    return followed(assessment.model, policy, assessment._history, assessment.time)
 
 
 def component_under(assessment: Assessment, model: Model) -> Component:

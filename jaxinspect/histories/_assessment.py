@@ -24,7 +24,7 @@ from jaxinspect.histories._locations import (
 )
 from jaxinspect.histories._prognosis import QUANTILES
 from jaxinspect.histories._tracks import size_shown
-from jaxinspect.histories._verdict import Verdict
+from jaxinspect.histories._verdict import Verdict, repair_statements
 from jaxinspect.model import NOTHING, Model, hides_failures
 from jaxinspect.scoring import period_noun
 from jaxinspect.simulation import InitialState, scales_of
@@ -172,8 +172,7 @@ class Assessment(Displayed):
 
     def date(self, time: float) -> str | None:
         """The day of a time in service, if the date of entry is known."""
-        clock = self._history.clock
-        return clock.date(time) if clock else None
+        return self._history.date(time)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``jaxinspect assess --json`` prints."""
@@ -182,7 +181,8 @@ class Assessment(Displayed):
         document["columns"] = self.columns
         document |= self._thicknesses.to_dict() if self.locations else {}
         if self._verdict is not None:
-            document |= {key: getattr(self._verdict.decision, key) for key in ("score", "repair")}
+            told = "score", "repair", "next_step", "repair_due"
+            document |= {key: getattr(self._verdict.decision, key) for key in told}
         if self._history.clock:
             keys = ["time", "target_date", "next_inspection"]
             keys += ["annual_target_date"] * (self.annual_target is not None)
@@ -212,7 +212,9 @@ class Assessment(Displayed):
             if self.action in ("continue", "repair", "review"):
                 late = ", which is past" if due is not None and due < self.time else ""
                 moment = "none is due" if due is None else f"{when(self, due)}{late}"
-                lines.append(f"Next inspection: {moment}.")
+                step = "" if decision.next_step is None else f" (step {decision.next_step})"
+                lines.append(f"Next inspection: {moment}{step}.")
+            lines += repair_statements(self._history, decision)
         targets = (self.target, self.target_date), (self.annual_target, self.annual_target_date)
         return lines + target_lines(self.model, targets, self._annual_period, partial(when, self))
 

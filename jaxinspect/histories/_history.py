@@ -81,6 +81,10 @@ class History:
         with prefixed(f"{self.source}: with its locations and minimum walls: "):
             return model.replace(self.changes) if self.changes else model
 
+    def date(self, time: float) -> str | None:
+        """The day of a time in service. Whole years fall on anniversaries, as in a plan's text."""
+        return self.clock and self.clock._replace(anniversaries=True).date(time)
+
     def shortfall(self, defect: str | None) -> float:
         known = self.limits.shortfalls() if self.limits else {}
         return known.get(defect, known.get(None, 0.0))

@@ -1,10 +1,11 @@
 """Surveys as a policy's thresholds see them."""
 
 from collections import defaultdict
+from typing import Any
 
 from jaxinspect.histories._history import Finding, History, Survey
 from jaxinspect.histories._tracks import size_shown
-from jaxinspect.model import NOTHING, UNSIZED, Model, Reading, can_shift, fewest_of
+from jaxinspect.model import NOTHING, UNSIZED, AnyPolicy, Model, Reading, can_shift, fewest_of
 from jaxinspect.support import InputError
 
 
@@ -72,6 +73,23 @@ def reading_of(model: Model, survey: Survey) -> float:
     counts = getattr(model.inspection, survey.device).output == "found"
     parts = [1.0 if counts else part for part in parts if counts or part != UNSIZED]
     return float(Reading(model.inspection.reading).of(parts))
+
+
+def findings_of(model: Model, survey: Survey) -> dict[str, Any]:
+    """As `decide` takes them: "finds", "signals" or "sizes"."""
+    values = [finding.value for finding in survey.findings if finding.value != NOTHING]
+    output = getattr(model.inspection, survey.device).output
+    if output == "found":
+        return {"finds": len(values)}
+    return {f"{output}s": [value for value in values if value != UNSIZED]}
+
+
+def check_walled(policy: AnyPolicy, history: History) -> None:
+    if policy.walls and history.planned and not history.limits:
+        raise InputError(
+            f"{history.source}: has no minimum walls, but the policy's thresholds were set for "
+            "them. Add the columns 'nominal' and 't_min', or plan again from this table."
+        )
 
 
 def check_sized(model: Model, history: History, remembers: bool) -> None:

@@ -2,17 +2,31 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.histories._history import History, Survey
-from jaxinspect.histories._judged import anchor_of, as_judged, check_sized
+from jaxinspect.histories._following import last_decision
+from jaxinspect.histories._history import History
+from jaxinspect.histories._judged import (
+    anchor_of,
+    as_judged,
+    check_sized,
+    check_walled,
+    findings_of,
+)
 from jaxinspect.histories._locations import minimum_statements, thicknesses_of
 from jaxinspect.histories._tracks import size_shown
-from jaxinspect.model import DEVICES, NOTHING, UNSIZED, Model, Policy, snapped
-from jaxinspect.rules import Decision, Rulebook, decision_at, nothing_read, repairing, with_repair
-from jaxinspect.support import InputError
+from jaxinspect.model import DEVICES, AnyPolicy, Model, Policy, Steps, entered_on, snapped
+from jaxinspect.rules import (
+    Decision,
+    Rulebook,
+    decision_at,
+    nothing_read,
+    repair_statement,
+    repairing,
+    with_repair,
+)
 
 _REVIEW = "Under review: the model finds a reading implausible, so its plan cannot be relied on."
 
@@ -28,20 +42,42 @@ class Verdict(NamedTuple):
 
 
 def verdict_of(
-    model: Model, policy: Policy, history: History, under_review: bool = False
+    model: Model, policy: AnyPolicy, history: History, under_review: bool = False
 ) -> Verdict:
-    """The policy's decision at each inspection since the last renewal, in turn.
+    """The decision that stands after a history, by thresholds or by a table of steps.
 
     A wall under its minimum is repaired whatever the policy says. `under_review`, the component
     does not simply go on, and its date is no later than the half-life date.
     """
-    walls, own = thicknesses_of(model, history), policy.walls
-    judged = as_judged(model, history, own and own.critical_size)
-    if own and judged and not history.limits:
-        raise InputError(
-            f"{history.source}: has no minimum walls, but the policy's thresholds were set for "
-            "them. Add the columns 'nominal' and 't_min', or plan again from this table."
+    walls = thicknesses_of(model, history)
+    decision, passed_over = (
+        Verdict(last_decision(model, policy, history), ())
+        if isinstance(policy, Steps)
+        else _by_thresholds(model, policy, history)
+    )
+    if walls.below_minimum:
+        decision = repairing(decision, minimum_statements(model, walls))
+    elif history.planned:
+        decision = with_repair(decision, _largest_loss(model, history))
+    if under_review:
+        decision = replace(decision, under_review=True, remarks=(*decision.remarks, _REVIEW))
+    if under_review and decision.action == "continue":
+        dates = decision.next_inspection, walls.half_life_due
+        due = min(math.inf if each is None else each for each in dates)
+        step = decision.next_step if due == decision.next_inspection else None
+        decision = replace(
+            decision,
+            action="review",
+            next_inspection=due if due < math.inf else None,
+            next_step=step,
         )
+    return Verdict(decision, passed_over)
+
+
+def _by_thresholds(model: Model, policy: Policy, history: History) -> Verdict:
+    """The policy's decision at each inspection since the last renewal, in turn."""
+    check_walled(policy, history)
+    judged = as_judged(model, history, policy.walls and policy.walls.critical_size)
     book = Rulebook(judged_under(model, policy), policy)
     born, anchor = history.born, anchor_of(model, history)
     check_sized(model, history, bool(book.memory))
@@ -51,7 +87,7 @@ def verdict_of(
     for survey, time in zip(judged, times.tolist(), strict=True):
         decision = decision_at(
             *(book, time, survey.device),
-            **_findings(model, survey),
+            **findings_of(model, survey),
             previous_score=scores[survey.device],
             age=max(time - born, 0),
             small_score=scores["small"],
@@ -64,34 +100,23 @@ def verdict_of(
         if not decision.date_stands and (decision.action != "escalate" or survey is judged[-1]):
             due = decision.next_inspection
     passed_over = tuple(called[:-1] if decision.action in ("repair", "stop") else called)
-    decision = replace(decision, next_inspection=due)
-    if walls.below_minimum:
-        decision = repairing(decision, minimum_statements(model, walls))
-    elif judged:
-        decision = with_repair(decision, _largest_loss(model, history))
-    if under_review:
-        decision = replace(decision, under_review=True, remarks=(*decision.remarks, _REVIEW))
-    if under_review and decision.action == "continue":
-        due = min(math.inf if each is None else each for each in (due, walls.half_life_due))
-        decision = replace(
-            decision, action="review", next_inspection=due if due < math.inf else None
-        )
-    return Verdict(decision, passed_over)
+    return Verdict(replace(decision, next_inspection=due), passed_over)
 
 
-def judged_under(model: Model, policy: Policy) -> Model:
+def repair_statements(history: History, decision: Decision) -> list[str]:
+    """When the repair falls for which a wall is waiting, if it is: by date, if that is known."""
+    if decision.repair_due is None:
+        return []
+    book = decision._book
+    dated = replace(book, model=entered_on(book.model, history.clock and history.clock.entered))
+    return [repair_statement(dated, decision.repair_due)]
+
+
+def judged_under(model: Model, policy: AnyPolicy) -> Model:
     """With the critical size for which the policy's thresholds were set."""
     if policy.walls is None or model.failure is None:
         return model
     return model.replace({"failure.critical_size": policy.walls.critical_size})
-
-
-def _findings(model: Model, survey: Survey) -> dict[str, Any]:
-    values = [finding.value for finding in survey.findings if finding.value != NOTHING]
-    output = getattr(model.inspection, survey.device).output
-    if output == "found":
-        return {"finds": len(values)}
-    return {f"{output}s": [value for value in values if value != UNSIZED]}
 
 
 def _largest_loss(model: Model, history: History) -> float | None:

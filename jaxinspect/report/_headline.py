@@ -4,7 +4,7 @@ import math
 import warnings
 
 from jaxinspect.report._period_table import period_name, period_risk
-from jaxinspect.rules import Rulebook, date_text, span_text
+from jaxinspect.rules import Book, Rulebook, date_text, span_text
 from jaxinspect.scoring import Comparison, Periods, period_noun, shown_figure
 from jaxinspect.simulation import warn_of_mixed_units
 from jaxinspect.studies import SAVINGS, Plan, day_in, first_cautions, rivals, saving_text
@@ -14,7 +14,7 @@ Tile = tuple[str, str, str]
 _ORDERS = {"repair": "Repair", "stop": "Retire", "escalate": "Large inspection"}
 
 
-def tiles(plan: Plan, book: Rulebook, found: Periods, current: Comparison | None) -> list[Tile]:
+def tiles(plan: Plan, book: Book, found: Periods, current: Comparison | None) -> list[Tile]:
     """Each is a label, a value and a remark."""
     model, figures = plan.model, plan.evaluation
     parts = "inspections, repairs and failures"
@@ -42,7 +42,7 @@ def cautions(plan: Plan, current: Comparison | None) -> list[str]:
     return list(filter(None, said))
 
 
-def _next(plan: Plan, book: Rulebook) -> Tile:
+def _next(plan: Plan, book: Book) -> Tile:
     model, due = book.model, book.first_due
 
     def moment(time: float) -> str:
@@ -60,7 +60,9 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
         return "Now", _ORDERS[book.pending], f"next regular inspection: {when}"
     remarks = [f"as planned {moment(book.now)}"] * bool(book.now)
     remarks += ["and after each shock"] * bool(book.at_shocks)
-    if due is not None and not remarks:
+    if book.first_step is not None:
+        remarks.append(f"step {book.first_step} of the table")
+    if due is not None and not remarks and isinstance(book, Rulebook):
         more = book.policy.wait is not None or len(book.calendar_ahead) > 1
         remarks = ["then as set out below" * more]
         if book.policy.wait is None and book.listed is None:
@@ -68,7 +70,7 @@ def _next(plan: Plan, book: Rulebook) -> Tile:
     return f"{'Next' if book.now else 'First'} inspection", when, "; ".join(remarks[::-1])
 
 
-def _risk(plan: Plan, book: Rulebook, found: Periods) -> Tile:
+def _risk(plan: Plan, book: Book, found: Periods) -> Tile:
     cap, model, figures = plan.options.max_failure_probability, book.model, plan.evaluation
     remarks = [] if cap is None else [f"meets the cap of {figure(cap, 6)}"]
     if (annual := plan.options.max_annual_failure_probability) is not None:

@@ -4,10 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from jaxinspect.model import DEVICES, Model, Policy, check_model, check_policy
+from jaxinspect.model import DEVICES, AnyPolicy, Model, Steps, check_model, check_policy
 from jaxinspect.report import _style as style
+from jaxinspect.report._steps_plot import draw_steps
 from jaxinspect.report._style import axis_label
-from jaxinspect.rules import DEVICE_OF, Rulebook, score_text, wait_ages, wait_scores
+from jaxinspect.rules import (
+    DEVICE_OF,
+    Book,
+    Rulebook,
+    Stepbook,
+    book_of,
+    score_text,
+    wait_ages,
+    wait_scores,
+)
 from jaxinspect.scoring import Traces, traces
 from jaxinspect.simulation import ACTIONS, CONTINUE, ESCALATE, REPAIR, STOP, scales_of
 from jaxinspect.support import InputError, choice, figure, whole_number, with_unit
@@ -28,7 +38,7 @@ _MOST_CURVES = 6
 
 def policy(
     model: Model,
-    policy: Policy,
+    policy: AnyPolicy,
     ax: style.Axes | None = None,
     *,
     inspection: str = "large",
@@ -38,17 +48,20 @@ def policy(
     """The action regions after a "large" or "small" inspection, with sample lives over them.
 
     Markers are the lives' scores, shaped by the action taken. Where a score is a measured size,
-    lines are the true sizes.
+    lines are the true sizes. A table of steps is drawn without lives: a bar for each step, whose
+    bands are coloured by their action or their wait.
     """
     device = choice("inspection", inspection, DEVICES)
     if getattr(check_model(model).inspection, device) is None:
         raise InputError("this model has no small device. Draw the large one.")
+    if isinstance(check_policy(model, policy), Steps):
+        return draw_steps(style.axes_or_new(ax), Stepbook(model, policy), device)
     recorded = traces(model, policy, lives or 1, seed)
     return draw_regions(style.axes_or_new(ax), Rulebook(model, policy), device, recorded, lives)
 
 
 def timeline(
-    model: Model, policy: Policy, ax: style.Axes | None = None, *, lives: int = 6, seed: int = 0
+    model: Model, policy: AnyPolicy, ax: style.Axes | None = None, *, lives: int = 6, seed: int = 0
 ) -> style.Axes:
     """A row for each life: its largest defect, and what each inspection found and led to.
 
@@ -57,12 +70,18 @@ def timeline(
     recorded = traces(
         model, policy, max(LIVES_RECORDED, whole_number("lives", lives, 1, LIVES_RECORDED)), seed
     )
-    return draw_timeline(style.axes_or_new(ax), Rulebook(model, policy), recorded, lives)
+    return draw_timeline(style.axes_or_new(ax), book_of(model, policy), recorded, lives)
 
 
-def waits(model: Model, policy: Policy, ax: style.Axes | None = None) -> style.Axes:
-    """The wait until the next inspection by age and score, within the schedule's limits."""
-    if check_policy(check_model(model), policy).wait is None:
+def waits(model: Model, policy: AnyPolicy, ax: style.Axes | None = None) -> style.Axes:
+    """The wait until the next inspection by age and score, within the schedule's limits.
+
+    A table's waits go by date and reading, as in `policy`.
+    """
+    policy = check_policy(check_model(model), policy)
+    if isinstance(policy, Steps):
+        return draw_steps(style.axes_or_new(ax), Stepbook(model, policy), model.schedule.regular)
+    if policy.wait is None:
         raise InputError(
             "this policy keeps to the model's calendar, so it has no waits to draw. "
             "optimize(model, adaptive=True) chooses some."
@@ -139,7 +158,7 @@ def draw_regions(
     return ax
 
 
-def draw_timeline(ax: style.Axes, book: Rulebook, recorded: Traces, lives: int) -> style.Axes:
+def draw_timeline(ax: style.Axes, book: Book, recorded: Traces, lives: int) -> style.Axes:
     model, picks = book.model, _telling_lives(recorded, lives)
     recorded = Traces._make(part[:, picks] for part in recorded)
     rows = np.broadcast_to(np.arange(len(picks), 0, -1), recorded.time.shape)
@@ -170,13 +189,13 @@ def draw_timeline(ax: style.Axes, book: Rulebook, recorded: Traces, lives: int) 
     return ax
 
 
-def _mark_turnarounds(ax: style.Axes, book: Rulebook) -> None:
+def _mark_turnarounds(ax: style.Axes, book: Book) -> None:
     for index, time in enumerate(() if book.turnarounds is None else book.turnarounds):
         label = None if index else "turnaround"
         ax.axvline(time, color=style.GREY, ls=":", lw=0.9, zorder=1, label=label)
 
 
-def _marks(book: Rulebook, recorded: Traces) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
+def _marks(book: Book, recorded: Traces) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
     made, action = recorded.inspected, recorded.action
     passed = made & recorded.large & (action == CONTINUE)
     finds = recorded.found & book.can_miss("large")

@@ -9,25 +9,28 @@ import numpy as np
 
 from jaxinspect.execution import complete
 from jaxinspect.histories import given_model
-from jaxinspect.model import Policy, adapts, policy_document, year_of
+from jaxinspect.model import Policy, Steps, adapts, policy_document, year_of
 from jaxinspect.report import _headline, _life_plots, _period_plots, _study_plots
 from jaxinspect.report._assumptions import assumptions, model_file
 from jaxinspect.report._history_section import history_flags, history_section, reading_flags
 from jaxinspect.report._period_table import period_table, worst_statement
+from jaxinspect.report._steps_plot import STEPS_CAPTION, draw_steps
 from jaxinspect.report._system_page import system_page
 from jaxinspect.report._template import HALF, WIDE, image, render
 from jaxinspect.rules import (
-    Rulebook,
-    instructions,
+    Book,
+    Stepbook,
+    cards,
     sentences,
     span_text,
-    threshold_table,
     wait_table,
+    whole_table,
 )
 from jaxinspect.scoring import (
     Comparison,
     Evaluation,
     Periods,
+    Traces,
     period_edges,
     periods,
     shown_figure,
@@ -124,8 +127,9 @@ def save_report(
         model=model,
         tiles=_headline.tiles(plan, book, found, versus),
         cautions=[*_headline.cautions(plan, versus), *doubts],
-        rules=[*sentences(model, policy, initial_state), *plan_remarks(plan)],
-        cards=_cards(book),
+        rules=[*sentences(model, book.policy, initial_state), *plan_remarks(plan)],
+        cards=cards(book, dated=True),
+        whole_table=whole_table(book),
         in_doubt=summary_of(ranges).lines[:2] if ranges else (),
         risk=shown_figure(plan.evaluation, "failure_probability"),
         upper=figure(upper_bound(plan.evaluation), 5),
@@ -147,7 +151,7 @@ def save_report(
     write_atomically(path, page)
 
 
-def _edges(plan: Plan, book: Rulebook, period: float | None) -> np.ndarray:
+def _edges(plan: Plan, book: Book, period: float | None) -> np.ndarray:
     if plan.options.max_annual_failure_probability is None:
         return period_edges(plan.model, plan.options.period if period is None else period, book.now)
     length = plan.options.period or year_of(plan.model)
@@ -162,16 +166,6 @@ def _edges(plan: Plan, book: Rulebook, period: float | None) -> np.ndarray:
 def _require(name: str, value: Any, kind: type, maker: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be the result of jaxinspect.{maker}, but is {shown(value)}.")
-
-
-def _cards(book: Rulebook) -> list[Summary]:
-    """The waits, and the thresholds where a table adds to the sentences."""
-    policy = book.model, book.policy, book.initial_state
-    limits = threshold_table(*policy)
-    # Its notes are about interpolating, which the sentences have spared the reader.
-    if limits and limits.notes and limits.title not in instructions(*policy):
-        limits = None
-    return [card for card in (wait_table(book.model, book.policy), limits) if card]
 
 
 def _studies(
@@ -196,8 +190,9 @@ def _studies(
     if intervals is not None:
         _require("intervals", intervals, IntervalStudy, "intervals")
         picture = image(partial(_study_plots.intervals, intervals))
-        adapting = plan.options.adaptive or bool(adapts(plan.policy))
-        fixed = "These are fixed calendars, without waits or memory." * adapting
+        tabled = isinstance(plan.policy, Steps)
+        adapting = plan.options.adaptive or tabled or bool(adapts(plan.policy))
+        fixed = "These are fixed calendars, which no finding moves." * adapting
         sections.append(Section("Inspection interval", summary_of(intervals), picture, net + fixed))
         strangers += sections[-1:] * (
             intervals.model != plan.model
@@ -206,7 +201,8 @@ def _studies(
             )
         )
         own = [row for row in intervals.rows if row.interval == plan.model.schedule.interval]
-        if plan.policy.wait is None and plan.policy.dates is None and own and not own[0].tied:
+        on_calendar = not tabled and plan.policy.wait is None and plan.policy.dates is None
+        if on_calendar and own and not own[0].tied:
             every = span_text(plan.model, intervals.best.interval)
             doubts.append(f"Inspecting every {every} would cost less: see “Inspection interval”.")
     if sensitivity is not None:
@@ -250,11 +246,34 @@ def _alternatives(plan: Plan, current: Comparison | None) -> Summary:
     return Summary("Alternatives", header=("", *header, *risks), rows=rows)
 
 
-def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
+def _pictures(plan: Plan, book: Book, found: Periods) -> dict[str, Any]:
     model, policy, options = book.model, plan.policy, plan.options
     quiet = complete(if_nothing_is_found(book, found.edges, plan.evaluation.lives, options.seed))
     target = options.max_annual_failure_probability
     recorded = traces(model, policy, _life_plots.LIVES_RECORDED, options.seed, book.initial_state)
+    rules = _rule_pictures(book, recorded)
+    return {
+        "risk": image(lambda ax: _period_plots.draw_risk(ax, model, found, target, quiet), HALF),
+        "quiet": quiet is not None,
+        "so_far": image(
+            lambda ax: _period_plots.draw_risk_so_far(
+                ax, model, found, options.max_failure_probability
+            ),
+            HALF,
+        ),
+        "spending": image(lambda ax: _period_plots.draw_spending(ax, model, found), HALF),
+        "timeline": image(lambda ax: _life_plots.draw_timeline(ax, book, recorded, _LIVES_DRAWN)),
+        "rules": [(image(draw, HALF if rules[1:] else WIDE), caption) for draw, caption in rules],
+        "convergence": image(partial(_study_plots.convergence, plan), (WIDE[0], 2.4)),
+    }
+
+
+def _rule_pictures(book: Any, recorded: Traces) -> list[tuple[Any, str]]:
+    """Each is a drawing and its caption."""
+    if isinstance(book, Stepbook):
+        devices = sorted({book.policy.steps[place].device for place in book.places}, reverse=True)
+        return [(partial(draw_steps, book=book, device=each), STEPS_CAPTION) for each in devices]
+    model, policy = book.model, book.policy
     # Where a rule is "on any find" there are no regions to draw.
     devices = [
         device
@@ -272,20 +291,7 @@ def _pictures(plan: Plan, book: Rulebook, found: Periods) -> dict[str, Any]:
         rules.append(
             (partial(_life_plots.waits, model, policy), "The wait until the next inspection.")
         )
-    return {
-        "risk": image(lambda ax: _period_plots.draw_risk(ax, model, found, target, quiet), HALF),
-        "quiet": quiet is not None,
-        "so_far": image(
-            lambda ax: _period_plots.draw_risk_so_far(
-                ax, model, found, options.max_failure_probability
-            ),
-            HALF,
-        ),
-        "spending": image(lambda ax: _period_plots.draw_spending(ax, model, found), HALF),
-        "timeline": image(lambda ax: _life_plots.draw_timeline(ax, book, recorded, _LIVES_DRAWN)),
-        "rules": [(image(draw, HALF if rules[1:] else WIDE), caption) for draw, caption in rules],
-        "convergence": image(partial(_study_plots.convergence, plan), (WIDE[0], 2.4)),
-    }
+    return rules
 
 
 def _inputs(

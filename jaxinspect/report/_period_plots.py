@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from jaxinspect.execution import complete
-from jaxinspect.model import Model, Policy, check_model
+from jaxinspect.model import AnyPolicy, Model, check_model
 from jaxinspect.report import _style as style
 from jaxinspect.report._style import axis_label
-from jaxinspect.rules import Rulebook
+from jaxinspect.rules import book_of
 from jaxinspect.scoring import Periods, Series, period_edges, periods
 from jaxinspect.studies import if_nothing_is_found
 from jaxinspect.support import Z_95, checks, figure
@@ -20,7 +20,12 @@ _IN_POWERS = 2e-3
 
 
 def hazard(
-    model: Model, policy: Policy, ax: style.Axes | None = None, *, lives: int = 2000, seed: int = 0
+    model: Model,
+    policy: AnyPolicy,
+    ax: style.Axes | None = None,
+    *,
+    lives: int = 2000,
+    seed: int = 0,
 ) -> style.Axes:
     """The failure rate of components in service that have not yet failed, with its 95% interval."""
     found, ax = _periods(model, policy, None, lives, seed), style.axes_or_new(ax)
@@ -31,7 +36,12 @@ def hazard(
 
 
 def failure_probability(
-    model: Model, policy: Policy, ax: style.Axes | None = None, *, lives: int = 2000, seed: int = 0
+    model: Model,
+    policy: AnyPolicy,
+    ax: style.Axes | None = None,
+    *,
+    lives: int = 2000,
+    seed: int = 0,
 ) -> style.Axes:
     """The probability of a failure by each time, with its 95% interval.
 
@@ -43,7 +53,7 @@ def failure_probability(
 
 def risk_by_period(
     model: Model,
-    policy: Policy,
+    policy: AnyPolicy,
     ax: style.Axes | None = None,
     *,
     period: float | None = None,
@@ -58,7 +68,7 @@ def risk_by_period(
     device can miss and the policy then does nothing.
     """
     found = _periods(model, policy, period, lives, seed)
-    study = if_nothing_is_found(Rulebook(model, policy), found.edges, lives, seed)
+    study = if_nothing_is_found(book_of(model, policy), found.edges, lives, seed)
     quiet = complete(study) if nothing_found else None
     target = None if target is None else checks.positive("target", target)
     return draw_risk(style.axes_or_new(ax), model, found, target, quiet)
@@ -105,7 +115,9 @@ def draw_spending(ax: style.Axes, model: Model, found: Periods) -> style.Axes:
     return _over_time(ax, model, found, axis_label("expected spending", model.units.money))
 
 
-def _periods(model: Model, policy: Policy, period: float | None, lives: int, seed: int) -> Periods:
+def _periods(
+    model: Model, policy: AnyPolicy, period: float | None, lives: int, seed: int
+) -> Periods:
     return complete(periods(model, policy, period_edges(check_model(model), period), lives, seed))
 
 

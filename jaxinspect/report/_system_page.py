@@ -19,7 +19,7 @@ from jaxinspect.report import _system_plots
 from jaxinspect.report._assumptions import assumptions
 from jaxinspect.report._history_section import findings_table, reading_flags
 from jaxinspect.report._template import HALF, WIDE, image, render
-from jaxinspect.rules import sentences, threshold_table, wait_table
+from jaxinspect.rules import book_of, cards, sentences
 from jaxinspect.scoring import period_noun, period_text, shown_figure, worst_risk
 from jaxinspect.support import (
     LEAST_RISK,
@@ -83,9 +83,9 @@ def system_page(plan: SystemPlan) -> str:
         figures=[row for row in summary_of(found).rows if "in the worst" not in row[0]],
         alternatives=_alternatives(plan),
         rules=[
-            (", ".join(names), [*said, *member_remarks(plan, names[0])], cards)
+            (", ".join(names), [*said, *member_remarks(plan, names[0])], tables)
             for names, book in rules
-            for said, cards in [_told(book)]
+            for said, tables in [_told(book)]
         ],
         assumptions={"System": _coupling(system)} | assumptions(model),
         overrides=_overrides(system),
@@ -158,9 +158,7 @@ def _history(plan: SystemPlan) -> dict[str, Any]:
 
 def _told(book: Any) -> tuple[list[str], list[Summary]]:
     arguments = book.model, book.policy, book.initial_state
-    said, limits = sentences(*arguments), threshold_table(*arguments)
-    tabled = limits and any("table" in line and "wait" not in line for line in said)
-    return said, [card for card in (wait_table(*arguments[:2]), tabled and limits) if card]
+    return sentences(*arguments), cards(book_of(*arguments))
 
 
 def _alternatives(plan: SystemPlan) -> Summary:

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from jaxinspect.model import Model, Policy, clock_of, rows_of, snapped, usual_interval, year_of
+from jaxinspect.rules._book import Book
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER, Rulebook
 from jaxinspect.simulation import InitialState
 from jaxinspect.support import Summary, figure, headed, singular, with_unit
@@ -75,11 +76,28 @@ def score_text(book: Rulebook, device: str, score: float) -> str:
     if book.counts(device):
         # Downwards, since a score of exactly 2 exceeds 1.9996 but not 2.
         return figure(math.floor(score * 1000 + 1e-6) / 1000, 9)
-    error = _OF_THE_ERROR * getattr(book.model.inspection, device).error_at(score)
-    tolerance = np.clip(error, _FINEST * abs(score), _COARSEST * abs(score))
     rows = *rows_of(book.policy).values(), book.policy.wait and book.policy.wait.scores
     stated = any(score in row for row in rows if row is not None)
-    return with_unit(within(score, tolerance, stated), book.model.units.size)
+    return with_unit(within(score, _tolerance(book, device, score), stated), book.model.units.size)
+
+
+def _tolerance(book: Book, device: str, size: float) -> float:
+    error = _OF_THE_ERROR * getattr(book.model.inspection, device).error_at(size)
+    return float(np.clip(error, _FINEST * abs(size), _COARSEST * abs(size)))
+
+
+def size_figure(book: Book, device: str, size: float, wall: float | None = None) -> str:
+    """A limit on a measured size, or what it leaves of a `wall`. Empty if it is infinite."""
+    if math.isinf(size):
+        return ""
+    return within(size if wall is None else wall - size, _tolerance(book, device, size))
+
+
+def repair_statement(book: Book, due: float) -> str:
+    """Why a wall goes on in service that is already past the limit at which it will be repaired."""
+    waits = book.turnarounds is not None and book.repair_rule(due) == "repair"
+    when = "waits for the turnaround" if waits else "falls"
+    return f"Even with no further loss a repair is due: it {when} {at_text(book.model, due)}."
 
 
 def threshold_table(

@@ -12,9 +12,12 @@ from jaxinspect.model import (
     minor_repair_for,
     usual_interval,
 )
-from jaxinspect.rules._cards import at_text, wait_ages, wait_scores
+from jaxinspect.rules._book import Book
+from jaxinspect.rules._cards import at_text, repair_statement, wait_ages, wait_scores
 from jaxinspect.rules._findings import read_findings
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, NEVER, Rulebook
+from jaxinspect.rules._step_cards import band_text, step_text
+from jaxinspect.rules._stepbook import Stepbook
 from jaxinspect.simulation import rules
 from jaxinspect.support import Displayed, InputError, Summary, checks, figure, with_unit
 
@@ -41,6 +44,9 @@ class Decision(Displayed):
     is None if none is due or, with `date_stands`, if the one already planned stays as it is.
     `not_detected` lists the signals or sizes that were too small to count. Where the model has
     minor repairs, `repair` names the one that the sizes call for, or is "full".
+
+    Under a table, `step` is the one that was read and `next_step` the one that is due, and there is
+    no `rule`. `repair_due` is when a wall that continues is repaired even if it loses no more.
     """
 
     action: str
@@ -55,11 +61,14 @@ class Decision(Displayed):
     date_stands: bool
     not_detected: tuple[float, ...]
     remarks: tuple[str, ...]
-    _book: Rulebook = field(repr=False, compare=False)
+    _book: Book = field(repr=False, compare=False)
     _device: str | None = field(repr=False)
     _time: float = field(repr=False)
     repair: str | None = None
     under_review: bool = False
+    step: int | None = None
+    next_step: int | None = None
+    repair_due: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -69,7 +78,8 @@ class Decision(Displayed):
         due = "as already planned" if self.date_stands else "none is due"
         if self.next_inspection is not None:
             due = at_text(self._book.model, self.next_inspection)
-        rows.append(("next inspection", "now" if self.action == "escalate" else due))
+        step = "" if self.next_step is None else f" (step {self.next_step})"
+        rows.append(("next inspection", ("now" if self.action == "escalate" else due) + step))
         kind = "Repair in full." if self.repair == "full" else f"Repair: {self.repair}."
         order = _ORDERS[self.action] if self.repair is None else kind
         return Summary(order, rows=rows, notes=self.remarks)
@@ -84,6 +94,12 @@ class Decision(Displayed):
         rows = [("reading", f"{amount(self.reading)}, from {source}")]
         if counts:
             rows = [("finds", str(self.detected))]
+        if isinstance(book, Stepbook) and self.step is not None:
+            band = band_text(book, device, book.band(self.step, self.reading))
+            sized = with_unit(band, book.model.units.size * band[-1].isdigit())
+            rows = [("inspection", step_text(book, self.step)), *rows, ("band", sized)]
+        if not isinstance(book, Rulebook):
+            return rows
         if book.memory:
             rows.append(("score", amount(self.score)))
         if self.rule is None or self.threshold is None or self.margin is None:
@@ -99,11 +115,33 @@ class Decision(Displayed):
         return rows
 
 
-def nothing_read(book: Rulebook, time: float) -> Decision:
+def nothing_read(book: Book, time: float) -> Decision:
     """For a component that has not been inspected since it was new."""
     return Decision(
         "continue", 0.0, 0, None, None, None, None, 0.0, 0.0, False, (), (), book, None, time
     )
+
+
+def decision_of(
+    book: Stepbook, time: float, device: str | None, step: int | None, **findings: Any
+) -> Decision:
+    """What a table's `step` makes of the findings, which are as for `decision_at`.
+
+    With no step it is what the table orders at its start, beside the findings that it knew.
+    """
+    decision, action, after = nothing_read(book, time), book.pending, book.first_step
+    if device is not None:
+        found = read_findings(
+            book, device, **{"signals": (), "sizes": None, "finds": None} | findings
+        )
+        figures: dict[str, Any] = found._asdict() | {"score": found.reading}
+        del figures["parts"]
+        decision = replace(decision, _device=device, **figures)
+    if step is not None:
+        _, _, action, after = book.band(step, decision.reading)
+    due = time if action == "escalate" else book.time_of(after)
+    action = action or "continue"
+    return replace(decision, action=action, step=step, next_step=after, next_inspection=due)
 
 
 def repairing(decision: Decision, reasons: list[str]) -> Decision:
@@ -112,16 +150,25 @@ def repairing(decision: Decision, reasons: list[str]) -> Decision:
     if decision.action == "stop":
         return replace(decision, remarks=remarks)
     if decision.action != "repair":
-        due = book.due_after_renewal(decision._time, decision._time)
-        decision = replace(decision, next_inspection=due, date_stands=False, carried_score=0.0)
+        due, step = book.after_failure(decision._time, decision.next_step)
+        decision = replace(
+            decision, next_inspection=due, next_step=step, date_stands=False, carried_score=0.0
+        )
         remarks = (*reasons, "That calls for a repair, whatever the rule says.")
     kind = "full" if book.model.minor_repairs else None
     return replace(decision, action="repair", repair=kind, remarks=remarks)
 
 
 def with_repair(decision: Decision, largest: float | None) -> Decision:
-    """With the repair that the `largest` size measured calls for. The work may show a larger."""
-    model = decision._book.model
+    """With the repair that the `largest` size measured calls for. The work may show a larger.
+
+    A wall that continues gets the date of any repair for which it is already waiting.
+    """
+    book, model = decision._book, decision._book.model
+    if decision.action == "continue":
+        due = book.repair_due(decision.reading, decision.next_inspection, decision.next_step)
+        told = () if due is None else (repair_statement(book, due),)
+        return replace(decision, repair_due=due, remarks=(*decision.remarks, *told))
     if decision.action != "repair" or not model.minor_repairs:
         return decision
     minors = sorted(model.minor_repairs, key=lambda each: each.up_to)
@@ -231,7 +278,7 @@ def _within(name: str, value: Any, last: float, meaning: str) -> float:
     return value
 
 
-def device_of(book: Rulebook, inspection: str | None) -> str:
+def device_of(book: Book, inspection: str | None) -> str:
     if inspection is None and book.two_devices:
         raise _asking("inspection", "the schedule uses two devices", "small or large")
     device = "large" if inspection is None else checks.choice("inspection", inspection, DEVICES)

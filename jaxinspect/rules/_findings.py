@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jaxinspect.model import MAX_EVENTS, Reading, fewest_of, median, populations_of
+from jaxinspect.rules._book import Book
 from jaxinspect.rules._cards import listed
-from jaxinspect.rules._rulebook import Rulebook
 from jaxinspect.support import InputError, checks, figure, with_unit
 
 # By what a device reports: how to say so, and the arguments that it takes.
@@ -29,7 +29,7 @@ class Findings(NamedTuple):
         return max(self.parts, default=None)
 
 
-def read_findings(book: Rulebook, name: str, signals: Any, sizes: Any, finds: Any) -> Findings:
+def read_findings(book: Book, name: str, signals: Any, sizes: Any, finds: Any) -> Findings:
     model, device = book.model, getattr(book.model.inspection, name)
     signals = checks.number_list("signals", signals)
     sizes = () if sizes is None else checks.number_list("sizes", sizes)
@@ -60,7 +60,7 @@ def read_findings(book: Rulebook, name: str, signals: Any, sizes: Any, finds: An
     return Findings(float(reading.of(parts)), len(parts), missed, tuple(remarks), parts)
 
 
-def _missed(book: Rulebook, missed: tuple[float, ...], least: float, signals: bool) -> list[str]:
+def _missed(book: Book, missed: tuple[float, ...], least: float, signals: bool) -> list[str]:
     if not missed:
         return []
     unit, noun = book.model.units.size, ("signal" if signals else "size") + "s" * (len(missed) > 1)
@@ -75,7 +75,7 @@ def _missed(book: Rulebook, missed: tuple[float, ...], least: float, signals: bo
     ]
 
 
-def _doubts(book: Rulebook, parts: list[float]) -> list[str]:
+def _doubts(book: Book, parts: list[float]) -> list[str]:
     """Findings that the model does not expect are more likely mistyped than true."""
     model, doubts = book.model, []
     critical = model.failure and median(model.failure.critical_size)
@@ -88,7 +88,7 @@ def _doubts(book: Rulebook, parts: list[float]) -> list[str]:
     return doubts
 
 
-def _check_sum(book: Rulebook, name: str, count: int) -> None:
+def _check_sum(book: Book, name: str, count: int) -> None:
     model = book.model
     fewest = min(map(fewest_of, populations_of(model).values()))
     if not book.can_miss(name) and model.inspection.reading == "sum" and count < fewest:

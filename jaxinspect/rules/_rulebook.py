@@ -1,26 +1,20 @@
 """A policy as an inspector applies it: the simulator's rules on the host, in the user's units."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.model import DEVICES, RULES, Model, Policy, among, can_shift, dates_of, scheduled
+from jaxinspect.model import DEVICES, RULES, Policy, among, can_shift, dates_of
+from jaxinspect.rules._book import Book
 from jaxinspect.simulation import (
     ACTIONS,
     CONTINUE,
-    DEVICE_CODES,
-    TIME_ROUNDING,
-    Dynamics,
-    InitialState,
     Thresholds,
-    dynamics_of,
     rules,
     scales_of,
-    slots_of,
     thresholds_of,
 )
 
@@ -38,17 +32,10 @@ class Spell(NamedTuple):
     end: float
 
 
-@dataclass(frozen=True, eq=False)
-class Rulebook:
-    """For a new component, or for one with a past from its `initial_state`."""
+class Rulebook(Book):
+    """A `Policy` of thresholds, which may have a memory and waits."""
 
-    model: Model
     policy: Policy
-    initial_state: InitialState | None = None
-
-    @cached_property
-    def _dynamics(self) -> Dynamics:
-        return dynamics_of(self.model, np.float64)
 
     @cached_property
     def _thresholds(self) -> Thresholds:
@@ -59,64 +46,13 @@ class Rulebook:
         """The only times at which a regular inspection falls, if there is such a list."""
         return dates_of(self.model, self.policy)
 
-    @cached_property
-    def turnarounds(self) -> np.ndarray | None:
-        """Those that are still to come."""
-        stops = scheduled(self.model, "turnarounds")
-        return (
-            None
-            if stops is None
-            else self._after(stops[stops < self.model.horizon], self._exact_now)
-        )
-
-    def _after(self, times: np.ndarray, time: float) -> np.ndarray:
-        return times[times > time + TIME_ROUNDING * self.model.horizon]
-
-    def repair_rule(self, time: float) -> str:
-        """The rule that can call for a repair then."""
-        if self.turnarounds is None or rules.on_turnaround(
-            self._dynamics, time / self.model.horizon
-        ):
-            return "repair"
-        return "outage"
-
     @property
     def memory(self) -> float:
         return float(self.policy.memory or 0)
 
     @property
-    def regular(self) -> str:
-        return self.model.schedule.regular
-
-    @property
-    def at_shocks(self) -> str | None:
-        """The device that inspects after a shock, if any shock is followed by one."""
-        shocks, device = self.model.shocks, self.model.schedule.after_shock
-        return None if shocks is None or shocks.rate == 0 or device == "none" else device
-
-    @property
     def shifts(self) -> bool:
         return self.at_shocks is not None and can_shift(self.model)
-
-    @property
-    def two_devices(self) -> bool:
-        return "small" in (self.regular, self.at_shocks)
-
-    def counts(self, device: str) -> bool:
-        return getattr(self.model.inspection, device).output == "found"
-
-    def can_miss(self, device: str) -> bool:
-        return getattr(self.model.inspection, device).can_miss
-
-    def reading_name(self, device: str) -> str:
-        if self.counts(device):
-            return "the number of finds"
-        if slots_of(self.model) == 1:
-            return "the size"
-        return "the summed size" if self.model.inspection.reading == "sum" else "the largest size"
-
-    def score_name(self, device: str) -> str:
-        return "the score" if self.memory else self.reading_name(device)
 
     def action(self, device: str, time: float, score: float) -> str:
         return ACTIONS[int(rules.action_for(score, device == "large", **self.limits(time)))]
@@ -150,6 +86,19 @@ class Rulebook:
     def due(self, time: float, age: float, score: float) -> float | None:
         return self.waited(time, self.wait(age, score))
 
+    def after_failure(self, time: float, step: int | None) -> tuple[float | None, int | None]:
+        return self.due_after_renewal(time, time), None
+
+    def repair_limit(self, time: float) -> float:
+        return self.limits(time)["repair"]
+
+    def repair_due(self, reading: float, due: float | None, step: int | None) -> float | None:
+        if due is None or self.regular != "large" or not self.gauges:
+            return None
+        # Under waits only the next date is known.
+        dates = [due, *(() if self.policy.wait else self.calendar(due, due).tolist())]
+        return next((t for t in dates if self.action("large", t, reading) == "repair"), None)
+
     def due_after_renewal(self, time: float, anchor: float) -> float | None:
         if self.policy.wait is not None:
             return self.due(time, 0, 0)
@@ -163,37 +112,6 @@ class Rulebook:
         return anchor + interval * rules.numbers_after(
             self._dynamics, anchor / horizon, time / horizon
         )
-
-    def _past(self, name: str) -> float:
-        """A time of the initial state, as a round number if float32 allows that."""
-        scaled = 0.0 if self.initial_state is None else float(getattr(self.initial_state, name))
-        time = scaled * self.model.horizon
-        # Six digits can be hours off, which would move a date.
-        return short if math.isclose(short := float(f"{time:.6g}"), time, rel_tol=2e-7) else time
-
-    @property
-    def _exact_now(self) -> float:
-        """Six digits may fall just short of a listed date that is now."""
-        state = self.initial_state
-        return 0.0 if state is None else float(state.time) * self.model.horizon
-
-    @property
-    def now(self) -> float:
-        return self._past("time")
-
-    @cached_property
-    def scores(self) -> dict[str, float]:
-        """Each device's score now, before any pending action."""
-        if self.initial_state is None:
-            return dict.fromkeys(DEVICES, 0.0)
-        units = scales_of(self.model).rules[[2, 0], 0]
-        scores = rules.scores_of(self.initial_state, self.memory) * units
-        return dict(zip(DEVICES, scores.tolist(), strict=True))
-
-    @property
-    def pending_device(self) -> str | None:
-        code = self.initial_state and int(self.initial_state.pending)
-        return next((name for name in DEVICES if DEVICE_CODES[name] == code), None)
 
     @property
     def pending(self) -> str | None:
@@ -236,6 +154,12 @@ class Rulebook:
             score = rules.score_after(0.0, score, self.memory)
             due = self.due(due, due - born, score)
         return dates
+
+    def quiet_course(self, most: int) -> list[float]:
+        dates = self.quiet_dates(most) if self.policy.wait else self.calendar_ahead[:most].tolist()
+        score = self.memory * self.carried[self.regular]
+        acts = any(self.action(self.regular, date, score) != "continue" for date in dates)
+        return [] if acts else dates
 
     def dates(self, rule: str) -> np.ndarray | None:
         """When a rule may be applied, or None if the dates are not known beforehand."""
@@ -281,17 +205,6 @@ class Rulebook:
         for index in np.flatnonzero((limits < 0) & (limits > -1e-6 * np.ptp(row))):
             limits[index] = self.policy.at(times[index])[rule]
         return limits
-
-    def most(self, device: str) -> float:
-        """No score is higher."""
-        model, keys = self.model, getattr(self.model.inspection, device)
-        part, critical = math.inf, model.failure and model.failure.critical_size
-        if self.counts(device):
-            part = 1.0
-        elif not keys.error_at(1.0) and isinstance(critical, float):
-            part = critical
-        reading = float(self._dynamics.reading.of([part] * slots_of(model), bool(keys.false_calls)))
-        return max(reading / (1 - self.memory), self.scores[device]) if self.memory < 1 else np.inf
 
     def _least(self, rule: str) -> float:
         """Under this, a threshold that is not negative means "on any find"."""

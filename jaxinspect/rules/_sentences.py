@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from jaxinspect.model import Model, Policy, median
+from jaxinspect.model import AnyPolicy, Model, median
+from jaxinspect.rules._book import Book
 from jaxinspect.rules._cards import (
     at_text,
     date_text,
     list_text,
     listed,
+    repair_statement,
     score_text,
     span_text,
     threshold_table,
@@ -16,8 +18,10 @@ from jaxinspect.rules._cards import (
     wait_table,
 )
 from jaxinspect.rules._rulebook import ABOVE, ALWAYS, ANY_FIND, DEVICE_OF, NEVER, Rulebook, Spell
+from jaxinspect.rules._step_cards import next_step_card
+from jaxinspect.rules._stepbook import Stepbook, book_of
 from jaxinspect.simulation import InitialState, rules, slots_of
-from jaxinspect.support import figure, with_unit
+from jaxinspect.support import Summary, figure, with_unit
 
 _VERBS = {
     "stop": "retire",
@@ -32,7 +36,9 @@ _WHEN = {"repair": "at a turnaround", "outage": "between turnarounds"}
 _TABLED = "its threshold in the table"
 
 
-def sentences(model: Model, policy: Policy, initial_state: InitialState | None = None) -> list[str]:
+def sentences(
+    model: Model, policy: AnyPolicy, initial_state: InitialState | None = None
+) -> list[str]:
     """When to inspect, what score to keep and when to act. Rules that cannot fire are left out.
 
     >>> import jaxinspect as ji
@@ -40,31 +46,41 @@ def sentences(model: Model, policy: Policy, initial_state: InitialState | None =
     Inspect every 6 years, from 6 years to 48 years.
     After an inspection, repair on any find.
     """
-    book = Rulebook(model, policy, initial_state)
+    book = book_of(model, policy, initial_state)
     if book.pending == "stop":
         return _now(book)
-    dates = _calendar(book) if policy.wait is None else _waits(book)
+    if isinstance(book, Stepbook):
+        return [*_now(book), *_repairs(book), _next_step(book)]
+    dates = _calendar(book) if book.policy.wait is None else _waits(book)
     return [*_now(book), *dates, *_shocks(book), *_score(book), *_rules(book), *_repairs(book)]
 
 
 def instructions(
-    model: Model, policy: Policy, initial_state: InitialState | None = None
+    model: Model, policy: AnyPolicy, initial_state: InitialState | None = None
 ) -> list[str]:
     """The sentences and the tables that they refer to, as lines of text."""
     lines = sentences(model, policy, initial_state)
-    tabled = any(_TABLED in line for line in lines)
-    tables = (
-        threshold_table(model, policy, initial_state) if tabled else None,
-        wait_table(model, policy),
-    )
-    for table in filter(None, tables):
+    for table in cards(book_of(model, policy, initial_state)):
         lines += ["", *filter(None, table.text().splitlines())]
     return lines
 
 
-def oddities(book: Rulebook) -> list[str]:
-    """Why a rule repairs whatever is found, or inspects though it cannot act."""
-    if book.first_due is None or book.model.failure is None:
+def cards(book: Book, dated: bool = False) -> list[Summary]:
+    """The tables to which the sentences refer. `dated` adds any thresholds by inspection."""
+    if isinstance(book, Stepbook):
+        return next_step_card(book)
+    arguments = book.model, book.policy, book.initial_state
+    tabled = any(_TABLED in line for line in sentences(*arguments))
+    limits = threshold_table(*arguments) if tabled or dated else None
+    # Its notes are about interpolating, which the sentences have spared the reader.
+    if limits and limits.notes and not tabled:
+        limits = None
+    return [card for card in (limits, wait_table(book.model, book.policy)) if card]
+
+
+def oddities(book: Book) -> list[str]:
+    """Why thresholds repair whatever is found, or inspect though they cannot act."""
+    if not isinstance(book, Rulebook) or book.first_due is None or book.model.failure is None:
         return []
     dates, error = book.dates("repair"), book.model.inspection.large.error_at(0.0)
     times = (
@@ -92,12 +108,25 @@ def oddities(book: Rulebook) -> list[str]:
     return []
 
 
-def _now(book: Rulebook) -> list[str]:
+def _now(book: Book) -> list[str]:
     if book.pending is None:
         return []
     order = _VERBS.get(book.pending, "continue in service")
     between = ", between turnarounds" * (book.repair_rule(book.now) == "outage")
-    return [f"Now, {at_text(book.model, book.now)}{between}: {order}."]
+    said, device = [f"Now, {at_text(book.model, book.now)}{between}: {order}."], book.pending_device
+    if book.pending == "continue" and device is not None:
+        due = book.repair_due(book.scores_with(0.0)[device], book.first_due, book.first_step)
+        said += [] if due is None else [repair_statement(book, due)]
+    return said
+
+
+def _next_step(book: Stepbook) -> str:
+    if book.first_step is None or book.first_due is None:
+        return "No regular inspection is due."
+    device = book.policy.steps[book.first_step].device
+    inspect = f"Make a {device} inspection" if book.two_devices else "Inspect"
+    when = f"{'next' if book.now else 'first'} {at_text(book.model, book.first_due)}"
+    return f"{inspect} {'now' if book.due_now else when}: step {book.first_step} of the table."
 
 
 def _inspect(book: Rulebook) -> str:
@@ -175,11 +204,8 @@ def _step_of(book: Rulebook) -> float | None:
 
 def _quiet_dates(book: Rulebook) -> list[float]:
     """None where shocks could move them, or a rule could act without a find."""
-    device, dates = book.regular, book.quiet_dates(_MOST_DATES + 1)
-    score = book.memory * book.carried[device]
-    acts = any(book.action(device, date, score) != "continue" for date in dates)
-    shaken = book.shifts or (score and book.at_shocks)
-    return dates if book.can_miss(device) and not (acts or shaken) else []
+    shaken = book.shifts or (book.memory * book.carried[book.regular] and book.at_shocks)
+    return book.quiet_course(_MOST_DATES + 1) if book.can_miss(book.regular) and not shaken else []
 
 
 def _shocks(book: Rulebook) -> list[str]:
@@ -239,7 +265,7 @@ def _may_look_between(book: Rulebook) -> bool:
     return book.turnarounds is not None and (dates is None or len(dates) > 0)
 
 
-def _repairs(book: Rulebook) -> list[str]:
+def _repairs(book: Book) -> list[str]:
     """When the turnarounds fall, and which repair is done."""
     model, said = book.model, list[str]()
     if not {"repair", "outage"} & {*book.live_rules, book.pending}:

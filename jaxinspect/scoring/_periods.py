@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxinspect import simulation
 from jaxinspect.execution import Study, Tally, sample, sample_count
-from jaxinspect.model import CEILING, LAST_MOMENT, TINY, Model, Policy
+from jaxinspect.model import CEILING, LAST_MOMENT, TINY, AnyPolicy, Model
 from jaxinspect.scoring._annual import check_periods, given_none_before, kernel_edges, upper_bounds
 from jaxinspect.scoring._outcomes import Lives
 from jaxinspect.scoring._score import tilted_cases, with_posterior
@@ -107,7 +107,7 @@ def _usual_period(model: Model) -> float:
 
 def periods(
     model: Model,
-    policy: Policy,
+    policy: AnyPolicy,
     edges: Sequence[float] | np.ndarray,
     lives: int,
     seed: int,

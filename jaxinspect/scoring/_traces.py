@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxinspect import simulation
 from jaxinspect.execution import Job, Study, complete_all
-from jaxinspect.model import Model, Policy, expected_events
+from jaxinspect.model import AnyPolicy, Model, expected_events
 from jaxinspect.scoring._score import kernel_arguments
 from jaxinspect.simulation import (
     Draws,
@@ -49,7 +49,11 @@ class Traces(NamedTuple):
 
 
 def traces(
-    model: Model, policy: Policy, lives: int, seed: int, initial_state: InitialState | None = None
+    model: Model,
+    policy: AnyPolicy,
+    lives: int,
+    seed: int,
+    initial_state: InitialState | None = None,
 ) -> Traces:
     """Up to `lives` lives, as they come and with no weights: fewer where so many would not fit."""
     seed = seed_number(seed)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, complete
-from jaxinspect.histories import Assessment, assessed, state_to_plan_from
+from jaxinspect.histories import Assessment, assessed, policy_after, state_to_plan_from
 from jaxinspect.model import Model, Policy, check_gaps, check_model, check_policy, dates_of, year_of
 from jaxinspect.scoring import (
     LIVES,
@@ -46,7 +46,7 @@ def evaluate(
     (40.0, True)
     """
     warn_of_mixed_units(check_model(model))
-    model, now, state = _start(model, history, seed, policy)
+    model, now, state, (policy,) = _start(model, history, seed, policy)
     check_gaps(model, check_policy(model, policy), now)
     counted = period is not None or model.horizon - now <= MAX_PERIODS * year_of(model)
     edges = annual_edges(model, period, now) if counted else None
@@ -73,7 +73,7 @@ def compare(
     `history`, the figures count from its time.
     """
     warn_of_mixed_units(check_model(model))
-    model, _, state = _start(model, history, seed, first, second)
+    model, _, state, (first, second) = _start(model, history, seed, first, second)
     study = comparing(model, first, second, lives, seed, first_interval, progress, state)
     result = complete(study)
     warned(result.first)
@@ -83,12 +83,14 @@ def compare(
 
 def _start(
     model: Model, history: TableLike | Assessment | None, seed: int, *policies: Policy
-) -> tuple[Model, float, InitialState | None]:
+) -> tuple[Model, float, InitialState | None, list[Policy]]:
+    """The model, the time and the state from which lives start, and the policies from then on."""
     if history is None:
-        return model, 0.0, None
+        return model, 0.0, None, list(policies)
     past = assessed(model, history, seed)
     remembers = any(getattr(check_policy(past.model, each), "memory", None) for each in policies)
-    return past.model, past.time, state_to_plan_from(past, remembers)
+    state = state_to_plan_from(past, remembers)
+    return past.model, past.time, state, [policy_after(past, each) for each in policies]
 
 
 def comparing(

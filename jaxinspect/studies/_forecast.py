@@ -2,7 +2,7 @@
 
 from jax import Array
 
-from jaxinspect.histories import Assessment, assess, given_model, state_to_plan_from
+from jaxinspect.histories import Assessment, assess, given_model, policy_after, state_to_plan_from
 from jaxinspect.model import Model, Policy, check_model, dotted
 from jaxinspect.smoothing import Forecast, smoothed
 from jaxinspect.studies._past import bears_on_findings
@@ -51,7 +51,8 @@ def forecast(
             history = assess(model, history)
         check_assessed(model, history)
         model = history._history.applied_to(model)
-        state = state_to_plan_from(history, policy.memory is not None)
+        state = state_to_plan_from(history, getattr(policy, "memory", None) is not None)
+        policy = policy_after(history, policy)
     return smoothed(model, policy, key, paths, softness, state, period, nodes)
 
 

@@ -9,6 +9,7 @@ from jaxinspect.histories import (
     assessed,
     component_under,
     given_model,
+    policy_after,
     state_to_plan_from,
     state_under,
 )
@@ -73,7 +74,7 @@ class Past:
     def scored(self, cases: list[Case], lives: int, **options: Any) -> Study[list[Tally]]:
         """As `score` does, each from its own state."""
         states = [self.state(model) for model, _ in cases]
-        applied = [(self.model(model), policy) for model, policy in cases]
+        applied = [(self.model(model), policy_after(self.assessment, own)) for model, own in cases]
         return score(applied, lives, self.seed, initial_state=states, **options)
 
 

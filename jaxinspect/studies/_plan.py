@@ -6,9 +6,19 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxinspect.execution import complete
-from jaxinspect.histories import Assessment, rule_remarks, wall_cautions, when
-from jaxinspect.model import Model, Policy, check_policy, clock_of, entered_on, policy_document
-from jaxinspect.rules import Rulebook, instructions, oddities, span_text
+from jaxinspect.histories import Assessment, policy_after, rule_remarks, wall_cautions, when
+from jaxinspect.model import (
+    Model,
+    Place,
+    Policy,
+    Steps,
+    Walls,
+    check_policy,
+    clock_of,
+    entered_on,
+    policy_document,
+)
+from jaxinspect.rules import Book, book_of, instructions, oddities, span_text, wall_scales
 from jaxinspect.scoring import (
     Comparison,
     Evaluation,
@@ -170,12 +180,26 @@ def plan_of(request: Request, solution: Solution) -> Plan:
     return Plan(request.model, *solution[:4], options, request, solution)
 
 
-def rulebook_of(plan: Plan) -> Rulebook:
-    """A rule on dates reads as dates, if the history says when the component entered service."""
+def rulebook_of(plan: Plan) -> Book:
+    """A table, or a rule on dates, reads as dates if the history says when service began.
+
+    A table stands as `decide` would have it, so it repairs a wall that is under its minimum.
+    """
     model, past = plan.model, plan.assessment
-    if past and (clock := past._history.clock) and plan.policy.dates is not None:
+    policy = policy_after(past, plan.policy)
+    tabled = isinstance(policy, Steps)
+    if past and (clock := past._history.clock) and (tabled or policy.dates is not None):
         model = entered_on(model, clock.entered)
-    return Rulebook(model, plan.policy, plan._request.initial_state)
+    if past and tabled and policy.walls is None:
+        policy = policy.replace(walls=_typical_walls(past))
+    return book_of(model, policy, plan._request.initial_state)
+
+
+def _typical_walls(past: Assessment) -> Walls | None:
+    """Records with no minimum walls still give thicknesses, by the typical critical size."""
+    own = past.locations.items()
+    places = tuple(Place(name, w.nominal, w.minimum) for name, w in own if w.minimum is not None)
+    return Walls(places) if places else None
 
 
 def against(plan: Plan, current: Policy, every: float | None = None) -> Comparison:
@@ -184,7 +208,7 @@ def against(plan: Plan, current: Policy, every: float | None = None) -> Comparis
     if key not in plan._comparisons:
         lives, seed, initial_state = plan.evaluation.lives, request.seed, request.initial_state
         study = comparing(
-            *(plan.model, current, plan.policy, lives, seed, every),
+            *(plan.model, policy_after(plan.assessment, current), plan.policy, lives, seed, every),
             initial_state=initial_state,
             edges=request.edges,
         )
@@ -196,10 +220,11 @@ def plan_summary(plan: Plan, current: Comparison | None = None) -> Summary:
     figures, book = plan_figures(plan), rulebook_of(plan)
     lines = [
         *first_cautions(plan),
-        *instructions(book.model, plan.policy, book.initial_state),
+        *instructions(book.model, book.policy, book.initial_state),
         *plan_remarks(plan),
     ]
-    if book.first_due is not None and (date := day_in(plan, book.first_due)):
+    due = book.first_due if book.first_step is None else None
+    if due is not None and (date := day_in(plan, due)):
         lines += [f"The next regular inspection falls on {date}."]
     if plan.assessment is not None:
         now = when(plan.assessment, plan.assessment.time)
@@ -218,11 +243,13 @@ def first_cautions(plan: Plan) -> list[str]:
     """What must be read before the rule."""
     past = plan.assessment
     below = wall_cautions(past) if past else []
-    if past and past.below_minimum and rulebook_of(plan).pending not in ("repair", "stop"):
+    # The figures are those of the policy as it was found.
+    pending = book_of(plan.model, plan.policy, plan._request.initial_state).pending
+    if past and past.below_minimum and pending not in ("repair", "stop"):
         below.append(
             "Repair it now, whatever the rule below says. The figures count it as failing at once."
         )
-    unsure = not plan.converged and rulebook_of(plan).pending not in (None, "continue")
+    unsure = not plan.converged and pending not in (None, "continue")
     return (
         below
         + [
@@ -234,15 +261,15 @@ def first_cautions(plan: Plan) -> list[str]:
 
 
 def plan_remarks(plan: Plan) -> list[str]:
-    return [*rule_remarks(plan.assessment), *oddities(rulebook_of(plan))]
+    """A table that is told in wall thickness has the shortfalls in its figures already."""
+    book = rulebook_of(plan)
+    return [*rule_remarks(None if wall_scales(book) else plan.assessment), *oddities(book)]
 
 
 def day_in(plan: Plan, time: float) -> str | None:
     """The day of a time in service, if the date of entry is known."""
     clock = clock_of(plan.model)
-    if plan.assessment and (clock is None or plan.policy.dates is None):
-        clock = plan.assessment._history.clock
-    return clock and clock.date(time)
+    return (plan.assessment and plan.assessment.date(time)) or (clock and clock.date(time))
 
 
 def plan_title(plan: Plan) -> str:
