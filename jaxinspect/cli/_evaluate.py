@@ -29,7 +29,7 @@ def evaluate(
     reading: dict[str, Any],
 ) -> None:
     """The cost and risk of a policy, or of a system's plan, with 95% intervals."""
-    from jaxinspect.histories import state_to_plan_from
+    from jaxinspect.histories import policy_after, state_to_plan_from
     from jaxinspect.rules import instructions
     from jaxinspect.systems import member_table
 
@@ -42,7 +42,8 @@ def evaluate(
     if whole:
         lines = [str(result.campaigns), "", member_table(result).text()]
     else:
-        lines = instructions(component, rules, past and state_to_plan_from(past, False))
+        state = past and state_to_plan_from(past, False)
+        lines = instructions(component, policy_after(past, rules), state)
     if campaigns:
         result.campaigns.save(campaigns)
         note(f"Wrote {campaigns}.")

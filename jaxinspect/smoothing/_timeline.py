@@ -28,7 +28,9 @@ class Timeline:
     edges: np.ndarray
 
     @classmethod
-    def of(cls, visits: np.ndarray, spacing: float, edges: np.ndarray, block: int = 1) -> "Timeline":
+    def of(
+        cls, visits: np.ndarray, spacing: float, edges: np.ndarray, block: int = 1
+    ) -> "Timeline":
         """With further dates between the `visits`, so that none is over `spacing` from the next.
 
         The number of dates is a multiple of `block`.
@@ -82,7 +84,10 @@ class Timeline:
         """The avoidable cost is the sum of these times a plan's curves."""
         xp, rule = namespace(dynamics), dynamics.failure
         starts, ends = xp.asarray(self.times[:-1]), xp.asarray(self.times[1:])
-        worth, span = rules.discount(dynamics, starts), rules.discounted_span(dynamics, starts, ends)
+        worth, span = (
+            rules.discount(dynamics, starts),
+            rules.discounted_span(dynamics, starts, ends),
+        )
         looks = [dynamics.small_price] * (dynamics.small is not None) + [dynamics.large_price]
         kinds = np.eye(1 + len(dynamics.minors))
         repairs = [rules.repair_price(dynamics, list(kind), starts) * worth for kind in kinds]

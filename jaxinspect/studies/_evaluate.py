@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, complete
-from jaxinspect.histories import Assessment, assessed, state_to_plan_from
+from jaxinspect.histories import Assessment, assessed, policy_after, state_to_plan_from
 from jaxinspect.model import (
     AnyPolicy,
     Model,
@@ -58,7 +58,7 @@ def evaluate(
     """
     warn_of_mixed_units(check_model(model))
     model, past, state = _start(model, history, seed, policy)
-    policy, now = check_policy(model, policy), past.time if past else 0.0
+    policy, now = policy_after(past, check_policy(model, policy)), past.time if past else 0.0
     counted = period is not None or model.horizon - now <= MAX_PERIODS * year_of(model)
     edges = annual_edges(model, period, now) if counted else None
     (tally,) = complete(
@@ -86,6 +86,7 @@ def compare(
     """
     warn_of_mixed_units(check_model(model))
     model, past, state = _start(model, history, seed, first, second)
+    first, second = policy_after(past, first), policy_after(past, second)
     study = comparing(model, first, second, lives, seed, first_interval, progress, state)
     result = complete(study)
     own = at_interval(model, first, first_interval)

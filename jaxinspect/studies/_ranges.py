@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxinspect.execution import Progress, Tally, complete, complete_all
-from jaxinspect.histories import Assessment
+from jaxinspect.histories import Assessment, policy_after
 from jaxinspect.model import (
     AnyPolicy,
     Model,
@@ -284,7 +284,7 @@ class _Cases:
             dataclasses.replace(
                 self.request,
                 model=self.past.model(t),
-                start=None if plain else self._applied(t),
+                start=None if plain else policy_after(self.past.assessment, self._applied(t)),
                 initial_state=self.past.state(t),
             )
             for t in truths

@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxinspect import histories, studies
 from jaxinspect.execution import Progress, complete
-from jaxinspect.histories import check_sound
+from jaxinspect.histories import check_sound, policy_after
 from jaxinspect.model import (
     Policies,
     System,
@@ -40,13 +40,15 @@ def _evaluate(
     structure, past = structure_of(
         model, history, request.seed, any(map(remembers, policies.values()))
     )
+    pasts = past.members if past else {}
     for name, own in policies.items():
         with prefixed(f"members.{name}: "):
             kind = structure.kind_of(name)
             check_walls(kind.model, own, kind.state and kind.state.shortfalls)
+            policies[name] = policy_after(pasts.get(name), own)
     warn_of_mixed_units(model.model)
     warned(found := complete(evaluated(request, structure, policies, progress)))
-    return with_breaks(found, structure, policies, past.members if past else {})
+    return with_breaks(found, structure, policies, pasts)
 
 
 def _optimize(
