@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -16,9 +16,10 @@ from jaxinspect.histories import (
     HistoryTable,
     Naming,
     beyond_any_plan,
+    jump_statements,
     unmeasured_statements,
 )
-from jaxinspect.model import FleetTable, Model, Policy, check_model, lacks_entry, unlisted
+from jaxinspect.model import AnyPolicy, FleetTable, Model, check_model, lacks_entry, unlisted
 from jaxinspect.search import CapError, Request, upper_bound
 from jaxinspect.studies import Plan
 from jaxinspect.support import (
@@ -172,7 +173,7 @@ def fleet(
     period: float | None = None,
     where: Mapping[str, object] | None = None,
     at: Any = None,
-    half_life_binds: bool = False,
+    half_life_binds: bool = True,
     **columns: Unpack[Naming],
 ) -> Fleet:
     """Optimise each row of a table, and write the policies and ``summary.csv`` into `out`.
@@ -186,8 +187,8 @@ def fleet(
 
     `history` is one table of findings for them all, as for `assess`, with a column ``component``;
     `ignore`, `where` and `columns` are for reading it, as there. It makes the summary a work list.
-    That is as of the day `at`, or else of the latest finding. With `half_life_binds`, no inspection
-    of a wall falls later than at half its remaining life.
+    That is as of the day `at`, or else of the latest finding. Unless `half_life_binds` is false,
+    the next inspection of a wall falls no later than at half its remaining life.
     """
     period = None if period is None else checks.positive("period", period)
     # Calendar dates wait for each row's date of entry, so the options are checked without them.
@@ -197,6 +198,7 @@ def fleet(
         adaptive=adaptive,
         max_annual_failure_probability=max_annual_failure_probability,
         period=max_annual_failure_probability and period,
+        half_life_binds=checks.flag("half_life_binds", half_life_binds),
     )
     reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "dates": dates}
     components, findings = FleetTable(model, table, sheet=sheet, **reading), None
@@ -240,8 +242,8 @@ def fleet(
         if progress:
             progress(done / len(waiting))
     if members.lists_work:
-        indices, binds = list(policies), checks.flag("half_life_binds", half_life_binds)
-        lines = (_listed(rows[i], members, i, policies[i], binds) for i in indices)
+        indices = list(policies)
+        lines = (_listed(rows[i], members, i, policies[i]) for i in indices)
         for place, row in complete_all(lines):
             rows[indices[place]] = row
     for row in rows:
@@ -254,11 +256,13 @@ def fleet(
 
 
 def _listed(
-    row: FleetRow, members: Members, index: int, policy: Policy | None, binds: bool
+    row: FleetRow, members: Members, index: int, policy: AnyPolicy | None
 ) -> Study[FleetRow]:
     member = members[index]
     assert member.history is not None
-    return listed(row, member, policy, members.now(member.history), binds)
+    cautions = filter(None, [row.caution, *jump_statements(member.model, member.history)])
+    row = replace(row, caution=" ".join(cautions))
+    return listed(row, member, policy, members.now(member.history), member.common.half_life_binds)
 
 
 def _refused(row: FleetRow, error: InputError) -> FleetRow:
@@ -296,7 +300,7 @@ def _finished(
 
 def _survey(
     folder: FleetFolder, rows: list[FleetRow], inputs: dict[int, str]
-) -> tuple[dict[int, tuple[FleetRow, Policy | None]], list[str]]:
+) -> tuple[dict[int, tuple[FleetRow, AnyPolicy | None]], list[str]]:
     """By index, the rows that are done and their policies; and what has changed since then."""
     loaded = {i: folder.load(rows[i].name, rows[i].row, inputs[i]) for i in inputs}
     changes = []

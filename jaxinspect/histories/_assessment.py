@@ -11,10 +11,12 @@ import numpy as np
 
 from jaxinspect.histories._curve import Curve, mean_and_error
 from jaxinspect.histories._history import History
-from jaxinspect.histories._judged import as_judged
+from jaxinspect.histories._judged import anchor_of, as_judged, reading_of
 from jaxinspect.histories._locations import (
     Location,
     Thicknesses,
+    jump_statements,
+    jumps_of,
     location_table,
     minimum_statements,
     place_name,
@@ -23,8 +25,9 @@ from jaxinspect.histories._locations import (
     unmeasured_statements,
 )
 from jaxinspect.histories._prognosis import QUANTILES
+from jaxinspect.histories._surveys import survey_span
 from jaxinspect.histories._tracks import size_shown
-from jaxinspect.histories._verdict import Verdict
+from jaxinspect.histories._verdict import Verdict, repair_statements
 from jaxinspect.model import NOTHING, Model, hides_failures
 from jaxinspect.scoring import period_noun
 from jaxinspect.simulation import InitialState, scales_of
@@ -161,6 +164,11 @@ class Assessment(Displayed):
         return self._thicknesses.below_minimum
 
     @property
+    def measure_again(self) -> tuple[str, ...]:
+        """The locations whose last reading fell far faster than the earlier ones."""
+        return tuple(jumps_of(self.model, self._history))
+
+    @property
     def replacements(self) -> tuple[tuple[float, str], ...]:
         """The time and the name of each location that was renewed alone."""
         return self._history.replaced
@@ -172,17 +180,18 @@ class Assessment(Displayed):
 
     def date(self, time: float) -> str | None:
         """The day of a time in service, if the date of entry is known."""
-        clock = self._history.clock
-        return clock.date(time) if clock else None
+        return self._history.date(time)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``jaxinspect assess --json`` prints."""
         document = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
         document["periods"] = [period._asdict() for period in self.periods]
         document["columns"] = self.columns
-        document |= self._thicknesses.to_dict() if self.locations else {}
+        if self.locations:
+            document |= self._thicknesses.to_dict() | {"measure_again": [*self.measure_again]}
         if self._verdict is not None:
-            document |= {key: getattr(self._verdict.decision, key) for key in ("score", "repair")}
+            told = "score", "repair", "next_step", "repair_due"
+            document |= {key: getattr(self._verdict.decision, key) for key in told}
         if self._history.clock:
             keys = ["time", "target_date", "next_inspection"]
             keys += ["annual_target_date"] * (self.annual_target is not None)
@@ -203,7 +212,8 @@ class Assessment(Displayed):
         return f"median {with_unit(middle, unit)}; {span}"
 
     def _advice(self) -> list[str]:
-        lines = [*thickness_statements(self), *unmeasured_statements(self.model, self._history)]
+        lines = [*thickness_statements(self), *jump_statements(self.model, self._history)]
+        lines += unmeasured_statements(self.model, self._history)
         if self._verdict is not None:
             decision, due = self._verdict.decision, self.next_inspection
             who = "What is due" if self.below_minimum else "The policy says"
@@ -212,7 +222,9 @@ class Assessment(Displayed):
             if self.action in ("continue", "repair", "review"):
                 late = ", which is past" if due is not None and due < self.time else ""
                 moment = "none is due" if due is None else f"{when(self, due)}{late}"
-                lines.append(f"Next inspection: {moment}.")
+                step = "" if decision.next_step is None else f" (step {decision.next_step})"
+                lines.append(f"Next inspection: {moment}{step}.")
+            lines += repair_statements(self._history, decision)
         targets = (self.target, self.target_date), (self.annual_target, self.annual_target_date)
         return lines + target_lines(self.model, targets, self._annual_period, partial(when, self))
 
@@ -355,6 +367,33 @@ def within_the_walls(result: Assessment, date: float | None) -> float | None:
     return date if due is None else min(date, due)
 
 
+def inspect_by(result: Assessment, half_life_binds: bool) -> float | None:
+    """The time in service by which the next inspection must fall, if nothing is renewed now.
+
+    It is the earlier of the half-life date, if that binds, and ``schedule.longest`` after the last
+    inspection or renewal. It may be past, or beyond the horizon. None if neither limits it.
+    """
+    model, history = result.model, result._history
+    longest, since = model.schedule.longest, max(history.born, anchor_of(model, history))
+    limits = longest and since + longest, result.half_life_due if half_life_binds else None
+    return min((limit for limit in limits if limit is not None), default=None)
+
+
+def just_inspected(result: Assessment) -> bool:
+    """Whether the last inspection is still under way, so that work now needs no other visit."""
+    times = (survey.time for survey in result._history.surveys)
+    return result.time - max(times, default=-math.inf) <= survey_span(result.model)
+
+
+def last_found(result: Assessment) -> float | None:
+    """The latest large reading since the last renewal, as a policy sees it; None without one.
+
+    It is a count of finds, or a size in the model's unit with the locations' shortfalls added.
+    """
+    large = [each for each in as_judged(result.model, result._history) if each.device == "large"]
+    return reading_of(result.model, large[-1]) if large else None
+
+
 def wall_cautions(result: Assessment) -> list[str]:
     """What must be read before any figure."""
     urgent = thickness_statements(result) if result.below_minimum or result.under_review else []
@@ -367,7 +406,10 @@ def given_model(result: Assessment) -> Model:
 
 def rule_remarks(result: Assessment | None) -> list[str]:
     """What whoever applies a plan's rule must know of its locations."""
-    return shortfall_statements(result.model, result._history) if result else []
+    if result is None:
+        return []
+    model, history = result.model, result._history
+    return [*jump_statements(model, history), *shortfall_statements(model, history)]
 
 
 def reading_options(result: Assessment) -> dict[str, Any]:

@@ -96,6 +96,7 @@ from jaxinspect.model._limits import (
     MAX_FILE_BYTES,
     MAX_KNOTS,
     MAX_LIVES,
+    READING_ROUNDING,
     TIME_TOLERANCE,
 )
 from jaxinspect.model._model_edit import edit_model
@@ -125,14 +126,17 @@ from jaxinspect.model._part import is_shipped
 from jaxinspect.model._policy import (
     OUTAGE,
     RULES,
+    AnyPolicy,
     Policy,
     adapts,
     beyond_thresholds,
     check_gaps,
     check_policy,
+    check_thresholds,
     check_walls,
     dates_of,
     never_act,
+    remembers,
     rows_of,
 )
 from jaxinspect.model._policy_file import (
@@ -149,6 +153,7 @@ from jaxinspect.model._sections import (
     Defects,
     Failure,
     Hazard,
+    Rules,
     Schedule,
     Shocks,
     Units,
@@ -157,6 +162,7 @@ from jaxinspect.model._sections import (
     size_of,
 )
 from jaxinspect.model._stack import stack
+from jaxinspect.model._steps import STEP_ACTIONS, AfterFailure, Step, Steps
 from jaxinspect.model._system import (
     Entry,
     Group,

@@ -27,6 +27,7 @@ from jaxinspect.model._limits import (
     TIME_TOLERANCE,
 )
 from jaxinspect.model._record import Record, checked, section
+from jaxinspect.model._steps import Steps, check_steps
 from jaxinspect.model._wait import Wait
 from jaxinspect.model._walls import checked_walls
 from jaxinspect.support import Displayed, InputError, Summary, checks, figure, shown
@@ -222,6 +223,8 @@ class Policy(Record, Displayed):
         return Summary(title, header=("time", *rows_of(self)), rows=rows, notes=notes)
 
 
+# What the simulator can run.
+AnyPolicy = Policy | Steps
 _TRACED_TIMES = (
     "times must be plain numbers, not traced by JAX. Close over the model or the times instead of "
     "passing them through jit, grad or vmap."
@@ -257,8 +260,15 @@ def dates_of(model: Model, policy: Policy) -> np.ndarray | None:
     return None if dates is None else dates[(dates > 0) & (dates < horizon * (1 - LAST_MOMENT))]
 
 
-def adapts(policy: Policy) -> str | None:
-    """The key, "wait" or "memory", by which a policy follows its findings."""
+def remembers(policy: AnyPolicy) -> bool:
+    """Whether it acts on a score, which needs the sizes of all earlier finds."""
+    return isinstance(policy, Policy) and bool(policy.memory)
+
+
+def adapts(policy: AnyPolicy) -> str | None:
+    """The key, "steps", "wait" or "memory", by which a policy follows its findings."""
+    if isinstance(policy, Steps):
+        return "steps"
     if policy.wait is not None:
         return "wait"
     return None if policy.memory is None else "memory"
@@ -268,16 +278,35 @@ def never_act(model: Model) -> Policy:
     return Policy((0.0, model.horizon))
 
 
-def check_policy(model: Model, policy: Any) -> Policy:
-    """Refuse anything but a policy that spans the model's horizon."""
-    if isinstance(policy, Mapping) and {type(each) for each in policy.values()} == {Policy}:
+def is_system_plan(value: Any) -> bool:
+    """Whether it is a dictionary of policies, as a system's members have."""
+    policies = value.values() if isinstance(value, Mapping) else ()
+    return bool(policies) and all(isinstance(each, AnyPolicy) for each in policies)
+
+
+def check_thresholds(what: str, policy: Any) -> None:
+    """Refuse a table of steps where only thresholds will do."""
+    if isinstance(policy, Steps):
+        raise InputError(
+            f"{what} needs a Policy of thresholds, and this is a table of steps. For a table's "
+            "cost and risk call `evaluate`; for their slopes by the inputs, `sensitivity`; and to "
+            "measure a change to the table, `compare`."
+        )
+
+
+def check_policy(model: Model, policy: Any) -> Any:
+    """Refuse anything but a policy that spans the model's horizon, or a table that fits it."""
+    if isinstance(policy, Steps):
+        check_steps(model, policy)
+        return policy
+    if is_system_plan(policy):
         raise InputError(
             "this is a system's plan, but the model is one component. Give the system's model, or "
             "one member's policy."
         )
     if not isinstance(policy, Policy):
         raise InputError(
-            f"policy must be a jaxinspect.Policy, but is {shown(policy)}. "
+            f"policy must be a jaxinspect.Policy or Steps, but is {shown(policy)}. "
             "Read one with load_policy."
         )
     if not checks.is_traced(policy):
@@ -315,7 +344,7 @@ def _check_dates(model: Model, policy: Policy) -> None:
             )
 
 
-def check_walls(model: Model, policy: Policy, shortfalls: Any = None) -> None:
+def check_walls(model: Model, policy: AnyPolicy, shortfalls: Any = None) -> None:
     """Thresholds that were set for some walls would leave another margin on others.
 
     `shortfalls` are those of the records from which the lives start, if any.
@@ -332,10 +361,12 @@ def check_walls(model: Model, policy: Policy, shortfalls: Any = None) -> None:
         )
 
 
-def check_gaps(model: Model, policy: Policy, now: float = 0.0) -> None:
+def check_gaps(model: Model, policy: AnyPolicy, now: float = 0.0) -> None:
     """From `now` on, a list of dates must keep within `schedule.longest`."""
     longest = model.schedule.longest
-    if longest is None or checks.is_traced(longest) or (dates := dates_of(model, policy)) is None:
+    if longest is None or checks.is_traced(longest) or isinstance(policy, Steps):
+        return
+    if (dates := dates_of(model, policy)) is None:
         return
     times = np.r_[now, dates[dates > now], policy.times[-1]]
     for index in np.flatnonzero(np.diff(times) > longest + LAST_MOMENT * times[-1])[:1]:

@@ -76,6 +76,7 @@ class Request:
     period: float | None = None
     # Whether the policy keeps to the model's calendar, where it might have chosen its dates.
     keeps_calendar: bool = False
+    half_life_binds: bool = True
 
     def __post_init__(self) -> None:
         check_model(self.model)
