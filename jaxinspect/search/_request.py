@@ -24,7 +24,7 @@ from jaxinspect.model import (
 )
 from jaxinspect.paper import estimator_for
 from jaxinspect.scoring import LIVES, annual_edges, kernel_edges
-from jaxinspect.search._candidate import to_digits
+from jaxinspect.search._candidate import REPAIR_ROW, to_digits
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer
@@ -192,7 +192,8 @@ class Request:
         if (start := self.start) is None:
             return []
         allowed = self.space.policy(self.space.candidate(start, self.free_knots()))
-        return [allowed.replace(memory=start.memory, wait=start.wait, dates=start.dates)]
+        dates = None if start.dates is None else allowed.dates
+        return [allowed.replace(memory=start.memory, wait=start.wait, dates=dates)]
 
     def problem(self) -> Problem:
         estimator = estimator_for(self.model, self.method)
@@ -240,8 +241,14 @@ class Request:
         return min(_ORDINARY_WORK / work, 1)
 
     def _box(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The user's bounds, within those that the model's rules set on a repair's threshold."""
+        model, (least, most) = self.model, np.full((2, 3, 1), [[[-np.inf]], [[np.inf]]])
+        if model.failure and model.inspection.large.can_miss and not model.rules.blind_repairs:
+            least[REPAIR_ROW] = 0
+        if model.rules.repair_above is not None:
+            most[REPAIR_ROW] = model.rules.repair_above
         if self.bounds is None:
-            return None
+            return (least, most) if np.isfinite([least, most]).any() else None
         shape = (3, self.free_knots())
         try:
             lower, upper = (
@@ -255,4 +262,4 @@ class Request:
             ) from None
         if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
             raise InputError("bounds: lower must not exceed upper, and neither may be NaN.")
-        return lower, upper
+        return lower.clip(least, most), upper.clip(least, most)

@@ -33,7 +33,7 @@ _ALL_DIGITS = 5
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """`times` and `bounds`, of shape (3, knots), are in the user's units.
+    """`times` and `bounds`, of shape (3, knots) or (3, 1), are in the user's units.
 
     `reach` is the longest wait that the search can judge, in horizons. With `dates`, a policy keeps
     to a list of those.
