@@ -1,5 +1,6 @@
 """The policies that a search tries beside its descents: starts, mutants and neighbours."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,10 +23,11 @@ from jaxinspect.simulation import SMALL, Purpose, Waits, rules, stream
 # inspected but at shocks, which is often best where those bring inspections of their own.
 _WIDE, _NEAR = (*np.geomspace(0.35, 4, 8), 1000), (0.7, 0.85, 0.94, 1.06, 1.18, 1.4)
 # A table of waits has rows for these ages, as shares of the horizon, and columns for these shares
-# of the score that is acted on. Each further entry is tested by fewer lives.
-_AGES, _SCORES = (0, 0.25, 0.5), (0, 0.5, 1)
-# At first, waits shorten by these factors as the score rises.
-_SHORTENING = np.array([1, 0.7, 0.5])
+# of the score that is acted on. Most is learnt early in a life, so the ages crowd there.
+_AGES, _SCORES = (0, 0.03, 0.15, 0.6), (0, 1)
+# Factors on the waits of one age. A descent cannot cross the plateau of a wait that passes the
+# horizon, or find that one early look is worth more than many later ones.
+_LEAPS = (0.02, 0.15, 0.5, 2, 8)
 # Last dates to try, as so many typical waits before the horizon.
 _LAST_DATES = (0, 0.2, 0.4, 0.7, 1.1)
 # The changes that are tried where the cost moves in steps, which a descent blurs.
@@ -85,6 +87,9 @@ class Moves:
             lasts = [1 - each * typical if each else rules.NOT_DUE for each in _LAST_DATES]
             found = [best._replace(wait=best.wait._replace(until=max(at, 0))) for at in lasts]
             found += [self.nudged(best, "waits", -np.log(factor)) for factor in _NEAR]
+            for age, factor in itertools.product(np.eye(len(best.wait.ages)), _LEAPS):
+                values = best.wait.values * factor ** age[:, None]
+                found.append(best._replace(wait=best.wait._replace(values=values)))
         elif self.chooses_times:
             gap = best.interval or (1 - self.problem.dynamics.now) / (best.dates.sum() + 1)
             found = [each for factor in _NEAR for each in self._every(best, factor * gap)]
@@ -143,5 +148,4 @@ class Moves:
         )
         scores = to_digits(acted_on * np.array(_SCORES) * scales.score, 2) / scales.score
         ages = to_digits(np.array(_AGES) * scales.time, 2) / scales.time
-        values = gap * np.ones((len(ages), 1)) * (_SHORTENING if gap < 1 else np.ones(len(scores)))
-        return Waits(ages, scores, values, 1 - gap / 2)
+        return Waits(ages, scores, np.full((len(ages), len(scores)), gap), 1 - gap / 2)

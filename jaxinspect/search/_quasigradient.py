@@ -58,7 +58,7 @@ _NUDGE, _PASSES = (
     ((np.arange(-5, 6), 128), (np.arange(-3, 4) / 4, 32), (np.arange(-3, 4) / 16, 16)),
 )
 # It aims this far under the caps, since the next score has an error of its own.
-_SPARE = 1.001
+_SPARE = 1.0005
 # Significant digits that are finer than its own steps.
 _DIGITS = 4
 

@@ -175,7 +175,10 @@ class Space:
         if wait is not None:
             units = scales.time, scales.score, scales.time, scales.time
             ages, scores, values, until = map(to_digits, map(np.multiply, wait, units), [6] * 4)
-            wait = Wait(ages, scores, values, None if wait.until >= 1 else until)
+            # An axis along which no wait changes needs only its first entry.
+            down, across = (None if np.ptp(values, axis).any() else 1 for axis in (0, 1))
+            table = ages[:down], scores[:across], values[:down, :across]
+            wait = Wait(*table, None if wait.until >= 1 else until)
         dates = self.dates and to_digits(self.dates.times[chosen] * scales.time, 10)
         memory = round(memory, 5) if memory else None
         outage = next(iter(others), None)
