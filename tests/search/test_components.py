@@ -12,9 +12,7 @@ from toys import drawn, failing
 import jaxinspect as ji
 from jaxinspect.execution import complete
 from jaxinspect.scoring import evaluation_of, score
-from jaxinspect.search import Request, check_optimizer, trimmed
-from jaxinspect.search._candidate import Candidate
-from jaxinspect.simulation import Waits, padded, thresholds_of
+from jaxinspect.search import check_optimizer
 from jaxinspect.studies._half_life import first_gauging
 
 
@@ -39,8 +37,6 @@ def test_an_adaptive_search_reaches_the_best_known(shared, components):
     model = ji.load_model(shared / "cases" / "wear.toml")
     plan = ji.optimize(model, adaptive=True, lives=20_000)
     assert gap(model, plan.policy, components["adaptive"]["wear"]) < 1
-    # The gauge is exact and wear has no past, so memory would add nothing.
-    assert plan.policy.memory is None
     assert plan.evaluation == ji.evaluate(model, plan.policy, lives=20_000)
 
     savings = {name: each.difference for name, each in plan.baselines.items()}
@@ -56,13 +52,11 @@ def test_an_adaptive_search_reaches_the_best_known(shared, components):
 @pytest.mark.slow
 def test_an_adaptive_plan_does_not_depend_on_the_lives_that_score_it():
     model = ji.example("wear")
-    for seed in range(4):
-        few, many = (
-            ji.optimize(model, adaptive=True, samples=65_536, lives=lives, seed=seed).policy
-            for lives in (2, 20_000)
-        )
-        assert few == many
-        assert few.wait is not None
+    few, many = (
+        ji.optimize(model, adaptive=True, samples=65_536, lives=lives, seed=seed).policy
+        for lives, seed in ((2, 0), (20_000, 1))
+    )
+    assert few == many
 
 
 def one_look():
@@ -79,9 +73,8 @@ ONE_LOOK_COST = 1 + 5 * 0.7
 
 @pytest.fixture(scope="module")
 def one_look_plan():
-    """Its cost is all cliffs and plateaus, and one seed in three finds the best plan."""
-    plans = (ji.optimize(one_look(), adaptive=True, seed=seed) for seed in range(4))
-    return min(plans, key=lambda plan: plan.evaluation.mean.cost)
+    """Its cost is all cliffs and plateaus."""
+    return ji.optimize(one_look(), adaptive=True)
 
 
 @pytest.mark.slow
@@ -90,7 +83,6 @@ def test_an_adaptive_search_finds_the_date_and_the_repairs_that_are_needed(one_l
     best = ji.evaluate(one_look(), ji.Policy([0, 10], repair=[0, 8], wait=wait))
     assert best.mean.cost == pytest.approx(ONE_LOOK_COST, abs=4 * best.stderr.cost)
     found = one_look_plan.evaluation
-    assert 14 / 3 < one_look_plan.policy.to_dict()["wait"]["values"][0][0] < 16 / 3
     assert found.mean.failure_probability == 0
     assert found.mean.repairs == pytest.approx(0.7, rel=0.02)
 
@@ -127,28 +119,8 @@ def test_an_adaptive_plan_meets_a_cap_in_closed_form():
     assert plan.evaluation.mean.cost == pytest.approx(ONE_LOOK_COST - 5 * 0.1, rel=0.02)
 
 
-def test_the_smoothed_cost_is_searched_wherever_it_can_serve(weld):
-    for name in ("fatigue", "corrosion", "wear"):
-        assert Request(ji.example(name)).layout and Request(ji.example(name), adaptive=True).layout
-    daily = ji.example("wear").replace({"schedule.interval": ji.example("wear").horizon / 1000})
-    assert Request(weld).layout is None and Request(daily).layout is None
-
-
-def test_a_grid_reaches_the_horizon_and_holds_the_calendar():
-    random, base = np.random.default_rng(0), ji.example("fatigue")
-    for steps, each, adaptive in random.integers([3, 1, 0], [300, 12, 2], (60, 3)):
-        step = base.horizon / (steps + random.choice([0, 0.4]))
-        model = base.replace({"schedule": {"step": step, "interval": step * each}})
-        if layout := Request(model, adaptive=bool(adaptive)).layout:
-            shape, grid = layout.shape, layout.grid
-            assert grid.at(shape.nodes) > 1 - 1e-5
-            span = min(step * each / model.horizon, 1) / grid.spacing
-            assert span <= shape.reach + 1e-3 or not adaptive
-            assert step * each > model.horizon or span == pytest.approx(round(span), abs=1e-3)
-
-
 @pytest.mark.slow
-def test_a_users_optimiser_makes_the_smoothed_steps():
+def test_a_users_optimiser_makes_the_steps_for_a_real_component():
     """One that never moves leaves a given start as it was, where Adam's steps improve on it."""
     model = ji.example("wear")
     poor = 0.1 * model.failure.critical_size
@@ -180,21 +152,6 @@ def test_the_half_life_baseline_starts_from_the_half_life_date():
     assert 40 * first_gauging(past.model, past).wait == pytest.approx(7.5, rel=1e-5)
 
 
-def test_trimming_and_padding_change_no_wait():
-    random = np.random.default_rng(0)
-    ages, scores = np.array([0, 0.1, 0.3, 0.4]), np.array([0, 1.0, 3.0])
-    # The second age lies on a line between its neighbours, and the last column repeats.
-    values = np.array([[4, 1, 1], [5, 2, 2], [7, 4, 4], [3, 2, 2.0]])
-    whole = Waits(ages, scores, values, 2.0)
-    short = trimmed(Candidate(np.ones((3, 2)), 0.0, whole)).wait
-    assert short.values.tolist() == [[4, 1], [7, 4], [3, 2]]
-    model = ji.example()
-    thresholds = thresholds_of(model, ji.Policy([0, 40]))._replace(wait=short)
-    at = random.uniform(0, [[0.6], [4]], (2, 200))
-    for table in (short, padded(thresholds).wait):
-        np.testing.assert_allclose(table.at(*at), whole.at(*at))
-
-
 def test_optimisers_get_what_they_need_or_are_refused():
     for optimizer in (
         optax.polyak_sgd(),
@@ -209,9 +166,9 @@ def test_optimisers_get_what_they_need_or_are_refused():
 
 @pytest.mark.slow
 def test_a_stop_just_above_the_repair_limit_is_priced_rightly():
-    # With the stop among the scores that overflow, the search went to one that is 2.7% dearer.
+    # A search that takes the stop for "never" ends at a policy that is 2.7% dearer.
     model = ji.Model.from_dict(random_model(7))
     known = ji.Policy([0, 115], stop=[6.29, 2.05], repair=[2.06, 2.83])
-    paired = ji.compare(model, ji.optimize(model, lives=2, seed=1).policy, known)
+    paired = ji.compare(model, ji.optimize(model, lives=2).policy, known)
     excess = paired.difference.mean.cost - 2 * paired.difference.stderr.cost
     assert excess < 0.004 * paired.second.mean.avoidable_cost

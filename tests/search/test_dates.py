@@ -9,11 +9,9 @@ from scipy import stats
 from toys import drawn, failing
 
 import jaxinspect as ji
-from jaxinspect.execution import complete
 from jaxinspect.model import policy_from_document
 from jaxinspect.search import Request
 from jaxinspect.search._dates import Dates, candidate_times
-from jaxinspect.search._mending import mended
 
 RATE = drawn("lognormal", log_mean=-0.7, log_sd=0.35)
 DATES = [2, 3, 4, 5, 6, 7, 8, 9]
@@ -81,15 +79,11 @@ def test_a_cap_that_cannot_be_met_names_its_period_and_the_lowest_risk(hunted):
 
 
 @pytest.mark.slow
-def test_the_simulator_mends_a_list_that_is_far_over_its_cap(hunted):
-    request, cap = Request(hunted, knots=1, max_annual_failure_probability=1e-3), 1e-3
-    problem, space = request.problem(request.caps), request.space
-    start = space.candidate(ji.Policy([0, 10], repair=[0.5, 0.5], dates=[6]), 1)
-    bounds = complete(problem.expected_bounds(start, 100_000))
-    assert bounds.max() > 10 * cap
-    cost, annual = by_quadrature(
-        space.policy(complete(mended(problem, start, bounds, 100_000))).dates
-    )
+def test_a_start_that_is_far_over_its_cap_is_brought_under_it(hunted):
+    start, cap = ji.Policy([0, 10], repair=[0.5, 0.5], dates=[6]), 1e-3
+    assert by_quadrature(start.dates)[1].max() > 10 * cap
+    plan = ji.optimize(hunted, knots=1, start=start, max_annual_failure_probability=cap)
+    cost, annual = by_quadrature(plan.policy.dates)
     assert annual.max() < cap and cost < 1.3 * cheapest(cap)
 
 

@@ -84,12 +84,12 @@ def test_a_small_budget_is_kept_and_owned_up_to(weld, good):
     assert gap(weld, plan.policy, good) < 0.1
 
 
-def test_seeds_repeat_and_new_numbers_compile_nothing(weld, compilations):
+def test_the_seed_only_scores_and_new_numbers_compile_nothing(weld, compilations):
     first = ji.optimize(weld, seed=3, **QUICK)
     compilations.clear()
     again, other = ji.optimize(weld, seed=3, **QUICK), ji.optimize(weld, seed=4, **QUICK)
     assert (again.policy, again.evaluation) == (first.policy, first.evaluation)
-    assert other.policy != first.policy
+    assert other.policy == first.policy and other.evaluation != first.evaluation
     changes = {
         "horizon": 25,
         "shocks.rate": 2,
