@@ -33,7 +33,7 @@ _ALL_DIGITS = 5
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """`times` and `bounds`, of shape (3, knots), are in the user's units.
+    """`times` and `bounds`, of shape (3, knots) or (3, 1), are in the user's units.
 
     `reach` is the longest wait that the search can judge, in horizons. With `dates`, a policy keeps
     to a list of those.
@@ -121,6 +121,15 @@ class Space:
             dates,
         )
 
+    def safest(self, knots: int) -> list[Candidate]:
+        """On every date, act whatever the reading, or on anything found.
+
+        Risk only accrues in service, so where a component may retire, nothing is safer than the
+        first. Where it may not, a repair can do harm.
+        """
+        levels = [-1.0, 0.0] if STOP_ROW in self.idle_rules else [-1.0]
+        return [self.allowed(Candidate(np.full((self.rules, knots), each))) for each in levels]
+
     def thresholds(self, candidate: Candidate) -> Thresholds:
         rows, memory, wait, _, chosen = candidate
         dates = None
@@ -166,7 +175,10 @@ class Space:
         if wait is not None:
             units = scales.time, scales.score, scales.time, scales.time
             ages, scores, values, until = map(to_digits, map(np.multiply, wait, units), [6] * 4)
-            wait = Wait(ages, scores, values, None if wait.until >= 1 else until)
+            # An axis along which no wait changes needs only its first entry.
+            down, across = (None if np.ptp(values, axis).any() else 1 for axis in (0, 1))
+            table = ages[:down], scores[:across], values[:down, :across]
+            wait = Wait(*table, None if wait.until >= 1 else until)
         dates = self.dates and to_digits(self.dates.times[chosen] * scales.time, 10)
         memory = round(memory, 5) if memory else None
         outage = next(iter(others), None)

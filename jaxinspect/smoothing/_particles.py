@@ -102,7 +102,9 @@ def draw_batches(
 
     count = later.weight.shape[-1]
     paths = jax.tree.map(lambda *parts: jnp.concatenate(parts, -1), later, first)
-    ages = jnp.where(np.arange(count + sizes.first) < count, later_ages[:, None], first_ages[:, None])
+    ages = jnp.where(
+        np.arange(count + sizes.first) < count, later_ages[:, None], first_ages[:, None]
+    )
     # The kind of cycle that each kind of repair starts.
     repairs = np.eye(1 + len(dynamics.minors), dtype=np.float32)
     starts = np.array(rules.renewal_shares(dynamics, list(repairs))).T

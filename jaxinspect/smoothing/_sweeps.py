@@ -71,7 +71,9 @@ class _Date:
 
     def __init__(self, batch: Batch, index: Array, date: Dates) -> None:
         first = jax.tree.map(lambda leaf: leaf[jnp.minimum(index, len(leaf) - 1)], batch.first)
-        self.ages = Ages(*(jnp.concatenate(pair, -1) for pair in zip(batch.later, first, strict=True)))
+        self.ages = Ages(
+            *(jnp.concatenate(pair, -1) for pair in zip(batch.later, first, strict=True))
+        )
         self.block, later = batch.births.shape[-1], len(batch.later.fails)
         place = np.arange(len(batch.weight))
         self.present, self._date = batch.weight * (place >= later), date
@@ -91,7 +93,11 @@ class _Date:
         """[column, particle]: what a particle in service adds to `Flows.running`."""
         ages, cuts, moment = self.ages, self._date.cuts, self.ages.moment
         # These are the weights of a parabola through the interval's start, middle and end.
-        parabola = (1 - moment) * (1 - 2 * moment), 4 * moment * (1 - moment), moment * (2 * moment - 1)
+        parabola = (
+            (1 - moment) * (1 - 2 * moment),
+            4 * moment * (1 - moment),
+            moment * (2 * moment - 1),
+        )
         pieces = (moment > cuts[:-1, None]) & (moment <= cuts[1:, None])
         failing = self.fails * jnp.vstack([*parabola, pieces])
         return jnp.vstack([jnp.ones_like(moment), ages.size, ages.down, failing])

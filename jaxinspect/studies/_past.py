@@ -9,10 +9,11 @@ from jaxinspect.histories import (
     assessed,
     component_under,
     given_model,
+    policy_after,
     state_to_plan_from,
     state_under,
 )
-from jaxinspect.model import Model, Policy, dotted, tied_to
+from jaxinspect.model import Model, dotted, tied_to
 from jaxinspect.scoring import Case, score
 from jaxinspect.simulation import InitialState
 from jaxinspect.tables import TableLike
@@ -65,7 +66,7 @@ class Past:
             self._states[name] = state_under(self.assessment, model, self.seed, self.effort)
         return self._states[name]
 
-    def stamped(self, model: Model, policy: Policy) -> Policy:
+    def stamped(self, model: Model, policy: Any) -> Any:
         if self.assessment is None:
             return policy
         return component_under(self.assessment, model).history.stamped(policy)
@@ -73,7 +74,7 @@ class Past:
     def scored(self, cases: list[Case], lives: int, **options: Any) -> Study[list[Tally]]:
         """As `score` does, each from its own state."""
         states = [self.state(model) for model, _ in cases]
-        applied = [(self.model(model), policy) for model, policy in cases]
+        applied = [(self.model(model), policy_after(self.assessment, own)) for model, own in cases]
         return score(applied, lives, self.seed, initial_state=states, **options)
 
 
