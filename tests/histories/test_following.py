@@ -8,7 +8,13 @@ from jaxinspect.histories import policy_after
 
 pytestmark = pytest.mark.usefixtures("quick")
 TABLE = waiting_table()
-TWO = ji.example().replace({"schedule.after_shock": "none", "schedule.regular": "small"})
+TWO = PIPE.replace(
+    {
+        "inspection.small": {"sizing_error": 0.6},
+        "costs.small_inspection": 1,
+        "schedule.regular": "small",
+    }
+)
 
 
 def records(*rows):
