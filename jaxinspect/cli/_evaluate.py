@@ -30,9 +30,10 @@ def evaluate(
     reading: dict[str, Any],
 ) -> None:
     """The cost and risk of a policy, or of a system's plan, with 95% intervals."""
-    from jaxinspect.histories import policy_after, state_to_plan_from
+    from jaxinspect.histories import state_to_plan_from
     from jaxinspect.model import check_gaps
     from jaxinspect.rules import instructions
+    from jaxinspect.studies import book_after
     from jaxinspect.systems import member_table
 
     check_outputs([campaigns], [model, policy, history])
@@ -47,8 +48,8 @@ def evaluate(
     if whole:
         lines = [str(result.campaigns), "", member_table(result).text()]
     else:
-        state = past and state_to_plan_from(past, False)
-        lines = instructions(component, policy_after(past, rules), state)
+        book = book_after(component, rules, past, past and state_to_plan_from(past, False))
+        lines = instructions(book.model, book.policy, book.initial_state)
     if campaigns:
         result.campaigns.save(campaigns)
         note(f"Wrote {campaigns}.")

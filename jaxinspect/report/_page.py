@@ -302,6 +302,7 @@ def _inputs(
     flags = {
         **(history_flags(plan.assessment) if plan.assessment else {}),
         "adaptive": "" if options.adaptive else None,
+        "no-half-life-binds": None if options.half_life_binds else "",
         "max-failure-probability": options.max_failure_probability,
         "max-annual-failure-probability": options.max_annual_failure_probability,
         "knots": options.knots,

@@ -112,9 +112,13 @@ def _card(book: Stepbook, title: str, places: list[int], numbered: bool) -> Summ
         for place in places
         for index, row in enumerate(_band_rows(book, place))
     ]
-    notes = ["Find each location's row by its own minimum. The lowest of those rows holds."]
+    apart = "Find each location's row by its own minimum. The lowest of those rows holds."
+    notes = [apart] * (len(readings) > 1)
+    notes += ["Repair a wall that is under its minimum, whatever its row."] * bool(
+        book.policy.walls
+    )
     header = *["inspection"] * numbered, *readings, "action", "next inspection"
-    return Summary(title, header=header, rows=rows, notes=notes * (len(readings) > 1))
+    return Summary(title, header=header, rows=rows, notes=notes)
 
 
 def next_step_card(book: Stepbook) -> list[Summary]:

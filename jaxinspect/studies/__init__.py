@@ -11,6 +11,7 @@ from jaxinspect.studies._plan import (
     Options,
     Plan,
     against,
+    book_after,
     convergence_statement,
     day_in,
     first_cautions,

@@ -30,6 +30,7 @@ from jaxinspect.scoring import (
     worst_risk,
 )
 from jaxinspect.search import Request, Solution, upper_bound
+from jaxinspect.simulation import InitialState
 from jaxinspect.studies._baselines import Baselines, baselines
 from jaxinspect.studies._evaluate import comparing
 from jaxinspect.support import Displayed, Summary, figure, interval, roughly, summary_of, with_unit
@@ -182,18 +183,23 @@ def plan_of(request: Request, solution: Solution) -> Plan:
 
 
 def rulebook_of(plan: Plan) -> Book:
+    return book_after(plan.model, plan.policy, plan.assessment, plan._request.initial_state)
+
+
+def book_after(
+    model: Model, policy: Any, past: Assessment | None, state: InitialState | None
+) -> Book:
     """A table, or a rule on dates, reads as dates if the history says when service began.
 
     A table stands as `decide` would have it, so it repairs a wall that is under its minimum.
     """
-    model, past = plan.model, plan.assessment
-    policy = policy_after(past, plan.policy)
+    policy = policy_after(past, policy)
     tabled = isinstance(policy, Steps)
     if past and (clock := past._history.clock) and (tabled or policy.dates is not None):
         model = entered_on(model, clock.entered)
     if past and tabled and policy.walls is None:
         policy = policy.replace(walls=_typical_walls(past))
-    return book_of(model, policy, plan._request.initial_state)
+    return book_of(model, policy, state)
 
 
 def _typical_walls(past: Assessment) -> Walls | None:
