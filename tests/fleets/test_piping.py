@@ -7,11 +7,12 @@ import pytest
 
 import jaxinspect as ji
 from jaxinspect.fleets import FleetRow
-from jaxinspect.fleets._members import Member
+from jaxinspect.fleets._members import Member, Members
 from jaxinspect.fleets._work_list import _decided
-from jaxinspect.histories import History, thicknesses_of
-from jaxinspect.model import example_files
+from jaxinspect.histories import History, HistoryTable, thicknesses_of
+from jaxinspect.model import FleetTable, example_files
 from jaxinspect.rules import Rulebook, oddities
+from jaxinspect.search import Request
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +46,9 @@ def test_each_row_has_its_reason_and_its_location(listed):
 
 
 @pytest.mark.slow
-def test_a_later_day_and_a_binding_half_life_need_no_new_search(listed, tmp_path):
+def test_a_later_day_needs_no_new_search_and_the_half_life_date_binds(listed, tmp_path):
     _, before = listed()
-    found, rows = listed(at="2032-01-01", half_life_binds=True)
+    found, rows = listed(at="2032-01-01")
     assert found.reused == 8 and found.as_of == "2032-01-01"
     for row in (row for row in rows.values() if row.action == "continue" and row.half_life_date):
         assert row.next_date == min(before[row.name].next_date or "9", row.half_life_date)
@@ -57,6 +58,20 @@ def test_a_later_day_and_a_binding_half_life_need_no_new_search(listed, tmp_path
     page = (tmp_path / "list.html").read_text(encoding="utf-8")
     assert f"Issued on {datetime.date.today()}. The list is as of 2032-01-01." in page
     assert all(part in page for part in ("OVERDUE", 'id="walls"', 'id="assumptions"', "t-min"))
+
+
+def test_the_half_life_option_changes_the_inputs_of_gauged_components_alone():
+    model, table = ji.example("piping"), {"name": ["gauged", "new"]}
+    readings = {"component": ["gauged"], "time": [5], "thickness": [7.5], "nominal": [8]}
+
+    def fingerprints(binds):
+        common = Request(model, half_life_binds=binds)
+        members = Members(
+            common, FleetTable(model, table), HistoryTable(readings, table["name"]), None
+        )
+        return map(members.fingerprint, (0, 1))
+
+    assert list(map(str.__eq__, fingerprints(True), fingerprints(False))) == [False, True]
 
 
 def test_a_search_that_has_not_converged_orders_no_work():

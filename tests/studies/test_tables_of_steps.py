@@ -6,6 +6,7 @@ import pytest
 from toys import step
 
 import jaxinspect as ji
+from jaxinspect.fleets._folder import FleetFolder, FleetRow
 from jaxinspect.studies._range_inputs import as_applied
 
 THRESHOLDS = ji.Policy([0, 20], repair=[0.5, 0.5], dates=[6, 12, 18])
@@ -66,3 +67,26 @@ def test_a_system_scores_tables_beside_thresholds(crack):
         ji.evaluate(system, {"1": ji.Steps(0, [step(6, [], "s")]), "2": TABLE})
     with pytest.raises(ji.InputError, match="this is a system's plan"):
         ji.evaluate(crack, {"1": TABLE})
+
+
+def test_a_systems_tables_are_followed_through_its_history(crack, quick):
+    system, plan = ji.System(crack, 2, campaign=10), {"1": TABLE, "2": TABLE}
+    found = {"component": ["1", "2"], "time": [6, 6], "found": ["yes", "no"]}
+    past = ji.assess(system, found, policy=plan)
+    due = [(each.action, each.next_inspection) for each in past.members.values()]
+    assert due == [("repair", 12), ("continue", 12)]
+    table, thresholds = (
+        ji.evaluate(system, each, history=past, lives=LIVES)
+        for each in (plan, dict.fromkeys(plan, THRESHOLDS))
+    )
+    assert table.mean.cost == pytest.approx(thresholds.mean.cost, rel=1e-3)
+    assert table.members["1"].mean.repairs > 1 and table.breaks == ()
+
+
+def test_a_fleets_folder_keeps_a_table(tmp_path):
+    folder, row = FleetFolder(tmp_path), FleetRow("a", 2, "ok")
+    folder.agree("", list)
+    folder.store(row, TABLE, "inputs")
+    (tmp_path / folder.policy_file("a")).unlink()
+    assert folder.load("a", 2, "inputs") == (row, TABLE) and folder.policy("a") == TABLE
+    assert ji.load_policy(tmp_path / folder.policy_file("a")) == TABLE
