@@ -9,6 +9,7 @@ from manual import PAGES, README, ROOT, WORKED, blocks, check_outputs, commands,
 from matplotlib import pyplot
 
 import jaxinspect as ji
+from jaxinspect.model import check_policy
 
 BUDGET = {"samples": 4096, "lives": 2000}
 # test_guides.py has the commands of the others.
@@ -59,8 +60,9 @@ def test_the_sample_files_of_the_model_page_open(save):
     page = ROOT / "docs/model.md"
     (model,) = (ji.load_model(save(text, "model.toml")) for text in blocks(page, "toml"))
     files = (save(text, "policy.json") for text in blocks(page, "json"))
-    plain, adaptive, walled = map(ji.load_policy, files)
+    plain, adaptive, table, walled = map(ji.load_policy, files)
     assert (plain.wait, adaptive.times[-1]) == (None, model.horizon)
+    assert check_policy(model, table).steps[0].next == (2, 1, None)
     assert walled.walls.critical_size == 5
 
 
