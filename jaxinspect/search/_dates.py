@@ -63,24 +63,27 @@ class Dates:
         return chosen
 
 
-def candidate_times(model: Model, now: float) -> np.ndarray:
-    """The schedule's dates; or else its turnarounds among its steps, or among round numbers."""
+def candidate_times(model: Model, now: float, finest: float = np.inf) -> np.ndarray:
+    """The schedule's dates; or else its turnarounds among its steps, or among round numbers.
+
+    A search that can afford more of those gives the `finest` gap that it has a use for.
+    """
     if (listed := scheduled(model, "dates")) is not None:
         return listed
     stops, span = scheduled(model, "turnarounds"), model.horizon * (1 - now)
     stops = np.zeros(0) if stops is None else stops
-    unit = _unit(model, span, stops)
+    unit = _unit(model, span, stops, finest)
     times = unit * np.arange(1, math.ceil(model.horizon / unit))
     apart = abs(times[:, None] - stops).min(axis=1, initial=np.inf) > unit / 3
     return np.r_[times[apart], stops]
 
 
-def _unit(model: Model, span: float, stops: np.ndarray) -> float:
+def _unit(model: Model, span: float, stops: np.ndarray, finest: float) -> float:
     step, longest = model.schedule.step, model.schedule.longest or np.inf
     if step is not None and span <= step * _MOST_STEPS:
         return step
     widest = min(span / _FEWEST, min(usual_interval(model), longest) / _IN_AN_INTERVAL)
-    widest = max(widest, span / _MOST * _ROUND[1])
+    widest = min(max(widest, span / _MOST * _ROUND[1]), finest)
     if step is not None:
         units = step * np.arange(1, max(widest // step, 1) + 1)[::-1]
     else:

@@ -10,13 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxinspect.execution import Job, Study
-from jaxinspect.model import LAST_MOMENT, TINY, Model, among, is_steady, scheduled, usual_interval
+from jaxinspect.model import LAST_MOMENT, TINY, Model, is_steady, scheduled, usual_interval
 from jaxinspect.search._candidate import to_digits
+from jaxinspect.search._dates import candidate_times
+from jaxinspect.search._search import OWN_SEED
 from jaxinspect.simulation import (
-    QUICK_TO_COMPILE,
     Dynamics,
+    Purpose,
     Scales,
     lifetimes,
+    rules,
     sample_flaws,
     scales_of,
     stream,
@@ -37,9 +40,33 @@ from jaxinspect.smoothing import (
 import os
 def K(name, default): return type(default)(os.environ.get(name, default))
 
-# Each sweep runs on so many batches side by side, one for each core of a small machine.
-SIDE_BY_SIDE = 2
-_DATES_BLOCK = 8
+# The sweeps' time and memory grow with the dates, so a schedule with more is searched on lives.
+MOST_DATES = 256
+# Dates and ages come in blocks of so many, so that like components share their kernels.
+_BLOCK = 16
+# A table may choose among at least so many dates, and so many in a short life. A wait that is
+# rounded to them then costs a few tenths of a percent at most.
+_FEWEST_DATES, _IN_A_SHORT_LIFE = 30, 20
+# The share of components whose lives count as short.
+_SHORT = 0.05
+# Where growth is random on the way, or a hazard or a replacement acts between dates, the life is
+# cut into at least so many intervals.
+_FEWEST_INTERVALS = 24
+# Paths are tabulated to so many times the longest of some hundred lives: if steady, and if not.
+_AGE_MARGINS = 1.2, 2.0
+# Classes of a size read, for a table and for thresholds alone; and the most finds told apart.
+_CLASSES, _FINE_CLASSES, _MOST_FINDS = 32, 64, 5
+# Classes are this many times wider at the critical size than at 0, where growth quickens.
+_WIDENING = 2.4
+# Without a critical size, classes reach so many times a new defect's size.
+_FAR = 100.0
+# Particles of the present cycle and of later ones in a batch, for sizes read and for finds.
+_PARTICLES, _PARTICLES_FOR_FINDS = (1024, 6144), (2048, 4096)
+# The quadrature nodes of the draws that last, and the fewest paths that each may have.
+_NODES, _FEWEST_PATHS = 8, 8
+# The batches of one draw. Each is spread over the others' gaps.
+_DRAWN_TOGETHER = 4
+# Paths get special care down to this share of the risk that matters.
 _RAREST_SHARE = 1 / 30
 
 
@@ -55,29 +82,37 @@ class _Drawing:
 
 @dataclass(frozen=True)
 class _Sweeping:
+    """Forward under the plan and, if it `improves`, back."""
+
     alone: ClassVar[bool] = True
     options: ClassVar[dict[str, Any]] = XLA_OPTIONS
 
     def __call__(
         self, batch: Batch, dates: Dates, chances: Choices, improves: Any, prices: Flows, *rest: Any
-    ) -> Any:
+    ) -> tuple[Flows, Any, Choices, Any]:
         flows, beliefs, reached = forward(batch, dates, chances)
-        nothing = jax.tree.map(jnp.zeros_like, (chances, reached))
-        costs = jax.lax.cond(
-            improves, lambda: backward(batch, dates, prices, beliefs, *rest), lambda: nothing
+        costs, mass = jax.lax.cond(
+            improves,
+            lambda: backward(batch, dates, prices, beliefs, chances, *rest),
+            lambda: jax.tree.map(jnp.zeros_like, (chances, reached)),
         )
-        return flows, reached, *costs
+        return flows, reached, costs, mass
 
 
 @dataclass(eq=False)
 class Setting:
+    """In the kernels' units. `limits` lie between the classes of reading: [device, class - 1].
+
+    Particles are drawn when first wanted, from a fixed seed, and kept for the searches that follow.
+    """
+
     model: Model
     dynamics: Dynamics
     timeline: Timeline
     limits: np.ndarray
     sizes: Sizes
     rarest: float
-    batches: list[Batch] = field(default_factory=list)
+    _batches: dict[int, Batch] = field(default_factory=dict)
 
     @cached_property
     def scales(self) -> Scales:
@@ -89,97 +124,130 @@ class Setting:
 
     @cached_property
     def exposures(self) -> np.ndarray:
-        return self.timeline.exposures(self.dynamics)
+        """[risk, date, column]: for the risk over the life, and then for each period's."""
+        by_period = self.timeline.exposures(self.dynamics)
+        return np.concatenate([by_period.sum(0, keepdims=True), by_period])
+
+    @cached_property
+    def counts_finds(self) -> np.ndarray:
+        """For each device, the regular one first, whether it measures no size."""
+        return np.array([device.output == "found" for device in devices_of(self.dynamics)])
+
+    @cached_property
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """[device, class]: the lowest and the highest reading of each class."""
+        lows = np.pad(self.limits, [(0, 0), (1, 0)])
+        highs = np.hstack([self.limits, 2 * self.limits[:, -1:]])
+        counts = np.arange(lows.shape[1])
+        return tuple(np.where(self.counts_finds[:, None], counts, each) for each in (lows, highs))  # type: ignore[return-value]
 
     def cost(self, flows: Flows) -> float:
-        return float(sum(np.vdot(a, b) for a, b in zip(flows, self.prices, strict=True)))
+        return float(sum(np.vdot(*pair) for pair in zip(flows, self.prices, strict=True)))
 
     def risks(self, flows: Flows) -> np.ndarray:
-        by_period = np.maximum(np.tensordot(self.exposures, flows.running, 2), 0)
-        return np.r_[by_period.sum(), by_period]
+        """Expected failures, which stand in for chances until the simulator corrects them."""
+        return np.maximum(np.tensordot(self.exposures, flows.running, 2), 0)
 
     def drawn(self, count: int) -> Study[None]:
-        """Have at least so many batches."""
+        """Have the first so many batches."""
         line, sizes = self.timeline, self.sizes
         times = np.pad(line.times, (0, sizes.ages), "edge")[: sizes.ages + 1]
-        numbers = range(len(self.batches) // sizes.batches, -(-count // sizes.batches))
         given = self.dynamics, times, line.spacing, self.limits
-        if numbers:
-            for each in (yield [Job(_Drawing(sizes), (*given, stream(K("SEED",1), n), self.rarest)) for n in numbers]):
-                self.batches += [jax.tree.map(lambda x, k=k: x[k], each) for k in range(sizes.batches)]
+        firsts = [first for first in range(0, count, sizes.batches) if first not in self._batches]
+        keys = [stream(OWN_SEED + first + 1000 * K("SEED", 0), Purpose.DESCENT) for first in firsts]
+        found = yield [Job(_Drawing(sizes), (*given, key, self.rarest)) for key in keys]
+        for first, several in zip(firsts, found, strict=True):
+            for place in range(sizes.batches):
+                self._batches[first + place] = jax.tree.map(lambda x, k=place: x[k], several)
 
-    def swept(self, numbers: Any, *arguments: Any) -> Study[Any]:
-        """The means over these batches."""
-        jobs = [Job(_Sweeping(), (self.batches[n % len(self.batches)], *arguments)) for n in numbers]
-        found = yield jobs
+    def swept(self, batches: Any, *arguments: Any) -> Study[tuple[Flows, Any, Choices, Any]]:
+        """What `_Sweeping` gives, as means over these batches."""
+        found = yield [Job(_Sweeping(), (self._batches[each], *arguments)) for each in batches]
         return jax.tree.map(lambda *each: sum(each) / len(each), *found)
 
 
-def _lifetimes(dynamics: Dynamics) -> np.ndarray:
-    if dynamics.failure is None:
-        return np.ones(1)
-    return np.concatenate([lifetimes(dynamics, sample_flaws(dynamics, each)) for each in (dynamics.initial, *dynamics.renewed)])
+def table_times(model: Model, dynamics: Dynamics, inspect_by: float | None) -> np.ndarray:
+    """The times in service among which a table chooses. Some may be past."""
+    now, schedule = float(dynamics.now), model.schedule
+    span = model.horizon * (1 - now)
+    short = np.quantile(_lifetimes(dynamics), _SHORT) * model.horizon
+    widest = max(short / K("INLIFE", _IN_A_SHORT_LIFE), span / MOST_DATES * 1.25)
+    times = candidate_times(model, now, widest)
+    if inspect_by is None or schedule.dates is not None:
+        return times
+    # The last day that a rule allows is worth having, unless the schedule's step has an earlier.
+    earlier = (times > (now + LAST_MOMENT) * model.horizon) & (times <= inspect_by)
+    return times if schedule.step and earlier.any() else np.append(times, inspect_by)
 
 
-def visits_of(model: Model, dynamics: Dynamics) -> tuple[np.ndarray, float]:
-    now, horizon = float(dynamics.now), model.horizon
-    stops = scheduled(model, "turnarounds")
-    stops = np.zeros(0) if stops is None else stops
-    span = horizon * (1 - now)
-    life = np.quantile(_lifetimes(dynamics), 0.05) * horizon
-    wait = min(usual_interval(model), model.schedule.longest or np.inf)
-    widest = max(min(span / K("FEW", 48), life / K("INLIFE", 16), wait / 3), span / 200)
-    if (listed := scheduled(model, "dates")) is not None:
-        gaps = np.diff(listed[listed > now * horizon], prepend=now * horizon)
-        return listed / horizon, min(np.median(gaps) if len(gaps) else span, span / 30) / horizon
-    step = model.schedule.step
-    if step is not None:
-        unit = step * max(widest // step, 1)
-    else:
-        units = np.outer(10.0 ** (math.floor(math.log10(widest)) + np.arange(2)), (1, 1.25, 2, 2.5, 4, 5)).ravel()
-        unit = units[abs(np.log(units / widest)).argmin()]
-    times = unit * np.arange(1, math.ceil(horizon / unit))
-    apart = abs(times[:, None] - stops).min(axis=1, initial=np.inf) > unit / 3
-    return np.unique(np.r_[times[apart], stops]) / horizon, unit / horizon
+def setting_of(
+    model: Model,
+    dynamics: Dynamics,
+    visits: np.ndarray,
+    edges: np.ndarray | None,
+    least_cap: float,
+    fine: bool,
+) -> Setting | None:
+    """None if it would take too many dates.
 
-
-def limits_of(model: Model, dynamics: Dynamics) -> np.ndarray:
-    devices, scales = devices_of(dynamics), scales_of(model)
-    finds = (dynamics.slots + (dynamics.large.false_calls is not None)) if dynamics.reading == "sum" else 1
-    count = K("C", 32) - 1 if any(each.output != "found" for each in devices) else min(finds, 5)
-    rows = []
-    for device in devices:
-        if device.output == "found":
-            rows.append(0.5 + np.arange(count))
-            continue
-        shares = np.linspace(0, 1, count + 1)[not device.can_miss:][:count]
-        if dynamics.failure is None:
-            edges = np.sinh(shares * np.arcsinh(100.0 * dynamics.slots))
-        else:
-            top = float(dynamics.failure.critical.at(np.float32(1))) * (dynamics.slots**0.7 if dynamics.reading == "sum" else 1)
-            bend = K("BEND", 1.5) if type(dynamics.growth).__name__ not in ("LinearLaw", "GammaLaw") else 0.1
-            edges = top * np.sinh(shares * bend) / np.sinh(bend)
-        rows.append(to_digits(edges * scales.size, 3) / scales.size)
-    return np.array(rows)
-
-
-def setting_of(model: Model, dynamics: Dynamics, edges: Any, caps: Any) -> Setting:
-    now = float(dynamics.now)
-    visits, spacing = visits_of(model, dynamics)
+    Args:
+        visits: the times in service at which an inspection may fall.
+        edges: those of the periods whose risks are capped.
+        least_cap: the lowest cap on risk, or 1.
+        fine: whether it serves thresholds alone, which can afford more classes.
+    """
+    now, lasts = float(dynamics.now), _lifetimes(dynamics)
+    visits = np.unique(visits) / model.horizon
     visits = visits[(visits > now + LAST_MOMENT) & (visits < 1 - LAST_MOMENT)]
-    edges = np.array([now, 1]) if edges is None else edges / model.horizon
-    line = Timeline.of(visits, spacing, edges, _DATES_BLOCK)
-    real = int((line.times < 1).sum())
-    oldest = _lifetimes(dynamics).max() * (1.2 if is_steady(dynamics) else 2) / spacing
-    ages = int(min(real + 1, oldest + 3))
-    limits = limits_of(model, dynamics)
-    hits = limits.shape[1] < 8
-    nodes = K("NODES", 8) if dynamics.lasting else 1
-    sets = nodes * len(dynamics.renewed)
-    later = max(K("N2", 4096 if hits else 6144) // ages // sets, 8)
-    sizes = Sizes(ages, K("N1", 2048 if hits else 1024), later, nodes, K("B", 4))
-    worth = 1.0
+    spacing = float(np.median(np.diff(np.r_[now, visits, 1]))) if len(visits) != 1 else max(visits[0] - now, 1 - visits[0])
+    rule = model.failure
+    if not is_steady(model) or model.hazard or (rule and rule.then == "replace"):
+        spacing /= math.ceil(spacing / min((1 - now) / _FEWEST_INTERVALS, np.median(lasts) / 3 + 1e-4) - 0.01)
+    periods = np.r_[now, [] if edges is None else edges[1:-1] / model.horizon, 1]
+    line = Timeline.of(np.append(visits, now), spacing, periods, _BLOCK)
+    if line.count > MOST_DATES + _BLOCK:
+        return None
+    oldest = lasts.max() * _AGE_MARGINS[not is_steady(model)] / spacing + 3
+    ages = int(min(line.count, _BLOCK * math.ceil(oldest / _BLOCK)))
+    limits = _limits(model, dynamics, _FINE_CLASSES if fine else K("C", _CLASSES))
+    first, later = _PARTICLES if limits.shape[1] > _MOST_FINDS else _PARTICLES_FOR_FINDS
+    first, later = K("N1", first), K("N2", later)
+    nodes = _NODES if dynamics.lasting else 1
+    later = max(later // ages // (nodes * len(dynamics.renewed)), _FEWEST_PATHS)
+    # A failure much rarer than this costs next to nothing beside one inspection.
+    worth = float(dynamics.large_price + dynamics.repair_price / 100)
+    worth /= max(model.costs.failure / float(scales_of(model).money), TINY)
+    rarest = float(np.clip(min(worth, least_cap) * _RAREST_SHARE, 1e-12, 1e-2))
+    sizes = Sizes(ages, first, later, nodes, _DRAWN_TOGETHER)
+    return Setting(model, dynamics, line, limits, sizes, rarest)
+
+
+def _lifetimes(dynamics: Dynamics) -> np.ndarray:
+    """Of some hundred new components, by steady growth alone, and at most two horizons."""
+    if dynamics.failure is None:
+        return np.full(1, 2.0)
+    populations = dynamics.initial, *dynamics.renewed
+    found = [lifetimes(dynamics, sample_flaws(dynamics, each)) for each in populations]
+    return np.minimum(np.concatenate(found), 2)
+
+
+def _limits(model: Model, dynamics: Dynamics, classes: int) -> np.ndarray:
+    """In three digits of the user's unit. A device that can miss has a class for nothing found."""
+    devices, unit, law = devices_of(dynamics), float(scales_of(model).size), dynamics.growth
+    summed = dynamics.slots if dynamics.reading == "sum" else 1
+    finds = min(summed + (dynamics.reading == "sum" and any(d.false_calls is not None for d in devices)), _MOST_FINDS)
+    count = finds if all(device.output == "found" for device in devices) else classes - 1
+    top, widening = _FAR * summed, _FAR
     if dynamics.failure is not None:
-        worth = float(dynamics.large_price + dynamics.repair_price / 100) / max(float(dynamics.failure.price), TINY)
-    rarest = np.clip(min(worth, *(c or 1 for c in caps)) * _RAREST_SHARE, 1e-12, 1e-2)
-    return Setting(model, dynamics, line, limits, sizes, float(rarest))
+        # Defects seldom grow alike, so a sum of many stays well under that many critical sizes.
+        top = float(dynamics.failure.critical.at(np.float32(1))) * summed**0.7
+        even = law is not None and np.ptp(np.diff(law.position(top * np.array([0.1, 0.5, 0.9])))) < 1e-3 * top
+        widening = 1.01 if even and not dynamics.shocks else K("WIDEN", _WIDENING)
+    bend, rows = np.arccosh(widening), []
+    for device in devices:
+        shares = np.linspace(0, 1, count + (not device.can_miss))[-count:]
+        sizes = to_digits(unit * top * np.sinh(shares * bend) / np.sinh(bend), 3) / unit
+        rows.append(0.5 + np.arange(count) if device.output == "found" else sizes)
+    if (above := model.rules.repair_above):
+        rows[-1][1 + abs(rows[-1][1:] - above / unit).argmin()] = above / unit
+    return np.sort(rows)

@@ -91,6 +91,12 @@ class Space:
         low, longest = max(LEAST_WAIT, (self.step or 0) / 10), self.model.schedule.longest
         return low, max(min(1.3 * (longest or np.inf) / self.scales.time, self.reach or 1.5), low)
 
+    def bounds_at(self, rule: int, times: np.ndarray) -> list[np.ndarray]:
+        """The lowest and the highest that a rule's threshold may be, in the kernels' units."""
+        knots, box = self.times / self.times[-1], self._box or np.full((2, 4, 1), [[[-OFF]], [[OFF]]])
+        ends = (np.clip(each[rule] / self._units[rule], -OFF, OFF) for each in box)
+        return [np.interp(times, knots, np.resize(each, len(knots))) for each in ends]
+
     def basis(self, knots: int) -> np.ndarray:
         fractions = self.times / self.times[-1]
         if knots == len(fractions):

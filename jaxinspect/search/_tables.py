@@ -1,183 +1,196 @@
-"""Policy iteration on a table of steps."""
+"""The cheapest table of steps, by policy iteration on the smoothed cost.
+
+Each sweep runs on fresh batches of particles, and the costs of the choices are averaged over the
+sweeps. So this is a stochastic quasi-gradient method, whose step sets every entry outright.
+"""
+
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxinspect.execution import Study
-from jaxinspect.model import STEP_ACTIONS, Steps
-from jaxinspect.search._allowed import allowed_choices
-from jaxinspect.search._candidate import to_digits
-from jaxinspect.search._setting import SIDE_BY_SIDE, Setting, K
+from jaxinspect.execution import Progress, Study
+from jaxinspect.model import LAST_MOMENT, Steps
+from jaxinspect.search._allowed import Owed, allowed_choices, waits_for_turnaround
+from jaxinspect.search._bands import CLOSED, closed_steps, ordered, ranks_of, steps_of, with_caution
+from jaxinspect.search._cap import Caps
+from jaxinspect.search._multipliers import Multipliers
+from jaxinspect.search._setting import Setting, K
+from jaxinspect.search._space import Space
+from jaxinspect.simulation import rules
 from jaxinspect.smoothing import Ahead, Choices
 
-BARRED = np.float32(1e30)
-tmap = jax.tree.map
+_GRADES_FOR_FINDS, _SLOTS_FOR_FINDS = 8, 11
+_SLOTS = 16
+_TEMPERATURES = (0, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0)
+_PRUNINGS = (0.1, 0.4, 1, 1)
+_PRICE_OF_A_STEP, _PRICE_OF_A_LIMIT = 1e-4, 2e-5
+_MEMORY = 0.85
+
+_each = jax.tree.map
 
 
-def ordered(loss, rank, price):
-    """Viterbi. loss [step, class, choice]; rank [step, choice] does not fall."""
-    rows, count = np.arange(len(loss)), loss.shape[-1]
-    ends = np.where(np.diff(rank, append=rank[:, -1:] + 1) != 0, np.arange(count), count)
-    ends = np.minimum.accumulate(ends[:, ::-1], 1)[:, ::-1]
-    best = [loss[:, 0]]
-    for own in loss.swapaxes(0, 1)[1:]:
-        moved = np.take_along_axis(np.minimum.accumulate(best[-1], 1), ends, 1) + price
-        best.append(own + np.minimum(best[-1], moved))
-    picks = [best[-1].argmin(1)]
-    for before in best[-2::-1]:
-        bolder = np.where(np.arange(count) <= ends[rows, picks[-1]][:, None], before + price, np.inf)
-        picks.append(np.where(before[rows, picks[-1]] <= bolder.min(1), picks[-1], bolder.argmin(1)))
-    return np.array(picks[::-1]).T
+class _Seen(NamedTuple):
+    picks: Choices
+    cost: float
+    risks: np.ndarray
 
 
-class Table:
-    def __init__(self, setting: Setting):
-        self.setting, line, dynamics = setting, setting.timeline, setting.dynamics
-        self.hits = hits = setting.limits.shape[1] < 8
-        self.grades = K("G", 8 if hits else 3)
+class TableSearch:
+    def __init__(
+        self, setting: Setting, space: Space, owed: Owed, caps: Caps, progress: Progress | None
+    ) -> None:
+        self.setting, self.model, self.caps, self._progress = setting, setting.model, caps, progress
+        line, dynamics = setting.timeline, setting.dynamics
+        finds, visits = setting.counts_finds.all(), line.times[:-1][line.visit]
+        grades = _GRADES_FOR_FINDS if finds else 3 if len(visits) <= 64 else 2 if len(visits) <= 128 else 1
+        self._grades = K("G", grades) + waits_for_turnaround(setting, space)
         reach = min(float(dynamics.longest or 1), setting.sizes.ages * line.spacing)
-        times = line.times[:-1][line.visit]
-        most = int((np.searchsorted(times, times + reach + 1e-5) - np.arange(len(times))).max(initial=1))
-        slots = min(most, K("S", 11 if hits else 16))
-        self.ahead = Ahead.of(line.times, line.visit, slots, len(setting.limits) * self.grades, reach)
-        self.dates = line.dates(dynamics, self.ahead)
-        self.allowed = allowed_choices(setting, self.ahead, self.grades)
-        self.barred = tmap(lambda a: np.where(a, np.float32(0), BARRED), self.allowed)
-        self.sums = tmap(np.zeros_like, self.barred)
-        self.mass = Choices(0.0, self.sums.bands[..., 0] + 1e-30, 0.0)
-        self.picks = tmap(lambda a: a.argmax(-1), self.allowed)
-        self.sweeps = 0
-        self.weight = 0.0
-        self.unit = setting.prices.inspections[:, -1]
-        self.inertia = 0.0
-        self.price_of_limit = 0.0
+        within = np.searchsorted(visits, visits + reach + LAST_MOMENT) - np.arange(len(visits))
+        slots = min(max(within.max(), 2), K("S", _SLOTS_FOR_FINDS if finds else _SLOTS))
+        kept = None if dynamics.turnarounds is None else rules.on_turnaround(dynamics, line.times)
+        each = len(setting.limits) * self._grades
+        self._ahead = Ahead.of(line.times, line.visit, slots, each, reach, kept)
+        self._dates = line.dates(dynamics, self._ahead)
+        allowed = allowed_choices(setting, space, self._ahead, owed)
+        self._forbidden = self._barred = _each(lambda own: ~own * (10 * CLOSED), allowed)
+        self._ranks = np.repeat(ranks_of(self._ahead, self._grades)[line.visit], each, 0)
+        self._picks = _each(lambda own: own.argmax(-1), allowed)
+        self._costs = _each(np.zeros_like, self._barred)
+        self._mass, self._weight = self._costs.bands[..., 0], 0.0
+        self._multipliers = Multipliers(setting, caps)
+        self._sweeps, self._tidy, self._drawn = 0, False, 0
+        self._seen: list[_Seen] = []
+        self.samples, self.converged, self.trail = 0, True, []
 
-    def chances(self, temperature, explore=True):
-        hard = tmap(lambda p, s: np.eye(s.shape[-1], dtype=np.float32)[p], self.picks, self.sums)
-        if not self.sweeps:
-            return hard
-        def soft(values, unit):
-            e = np.exp(np.maximum(-values / np.float32(unit), -60))
-            return e / e.sum(-1, keepdims=True)
-        start = self.sums.start / self.weight + self.barred.start
-        v = np.minimum(self.sums.bands / self.mass.bands[..., None] + self.barred.bands, 1e20)
-        start, v = start - start.min(), v - v.min(-1, keepdims=True)
-        unit = self.unit[:, None, None, None, None]
-        if temperature:
-            hard = Choices(soft(start, self.unit[0] * temperature), soft(v, unit * temperature), hard.failure)
-        eps, wide = np.float32(K("EPS", 0.)), K("WIDE", 0.3)
-        if eps and explore:
-            hard = Choices(hard.start * (1 - eps) + eps * soft(start, self.unit[0] * wide), hard.bands * (1 - eps) + eps * soft(v, unit * wide), hard.failure)
-        return hard
+    def first(self) -> Study[Steps]:
+        if self.caps:
+            return (yield from self._capped())
+        self._width, self._pool = 2, K("TOT", 24)
+        yield from self.setting.drawn(self._pool)
+        for temperature in eval(K("TEMPS", str(_TEMPERATURES))):
+            yield from self._sweep(temperature, _MEMORY)
+        for share in eval(K("PR", str(_PRUNINGS))):
+            self._prune(share)
+            yield from self._sweep(0, _MEMORY)
+        return self._offered(self._picks)
 
-    def sweep(self, temperature=0.0, keep=0.0, prices=None, pinned=False):
-        setting = self.setting
-        numbers = range(SIDE_BY_SIDE * self.sweeps, SIDE_BY_SIDE * (self.sweeps + 1))
-        keep = np.float32(keep)
-        chances = self.chances(temperature)
-        bias = tmap(lambda s, b: keep * s + b, self.sums, self.barred)
-        if pinned:
-            bias = tmap(lambda c: BARRED * (1 - c), self.chances(0, False))
-        flows, self.reached, costs, mass = yield from setting.swept(
-            numbers, self.dates, chances, True, prices or setting.prices, bias
-        )
-        self.sums = tmap(lambda s, c: keep * s + c, self.sums, costs)
-        self.mass = self.mass._replace(bands=keep * self.mass.bands + np.maximum(mass, 0) + np.float32(1e-30))
-        self.weight = keep * self.weight + 1
-        self.flows, self.cost = flows, setting.cost(flows)
-        self.sweeps += 1
-        self.choose()
+    def _capped(self) -> Study[Steps]:
+        self._width, self._pool = 2, K("POOL", 8)
+        yield from self.setting.drawn(self._pool)
+        for i, temperature in enumerate(eval(K("CT", "(0, .3, .2, .1, .1, .05, .05, .05, .03, .03, .02, .02)"))):
+            yield from self._sweep(temperature, K("CMEM", 0.6), (K("RATE", 0.7) * (i > 1),) * 2)
+        return (yield from self._dive(K("I0", 0.1)))
 
-    def regrets(self):
-        values = tmap(lambda s, b: s / np.float32(self.weight) + b, self.sums, self.barred)
-        return tmap(lambda v: v - v.min(-1, keepdims=True), values)
-
-    def choose(self):
-        regrets = self.regrets()
-        self.picks = tmap(lambda v: v.argmin(-1), regrets)
-        if self.price_of_limit:
-            steps, visit = self.ahead.steps, self.ahead.visit
-            group = np.cumsum(np.diff(steps // self.grades, prepend=-5) != 0, 1)
-            rank = np.hstack([group, group + 1000, np.full((len(steps), 1), 2000)])[visit]
-            loss = regrets.bands[visit].astype(float)
-            chance = (self.mass.bands[visit].sum(-1) / self.weight).reshape(-1, 1)
-            price = self.price_of_limit * self.cost * np.minimum(chance * K("LM", 100.), 1)
-            picks = ordered(loss.reshape(-1, *loss.shape[-2:]), np.repeat(rank, self.ahead.each, 0), price)
-            self.picks.bands[visit] = picks.reshape(loss.shape[:-1])
-
-    def prune(self, price):
-        steps, regrets = self.ahead.steps, self.regrets()
-        targets, total = steps.shape[1], self.ahead.each * len(steps)
-        used = np.nonzero(self.reached > 1e-9)
-        def by_target(r):
-            own = np.minimum(r[..., :targets], r[..., targets:-1])
-            own[..., 0] = np.minimum(own[..., 0], r[..., -1])
-            return own
-        renews = self.dates.renews[0]
-        loss = np.vstack([by_target(regrets.bands[used]), by_target(regrets.start), regrets.failure[: len(steps) * int(renews)]]).astype(float)
-        goes = np.where(steps < 0, total, steps)[np.r_[used[0], 0, np.arange(len(steps) * int(renews))]]
-        loss = np.minimum(loss, 1e15)
-        rows = np.arange(len(loss))
-        closed = np.append(~np.isin(np.arange(total), goes[rows, loss.argmin(1)]), False)
-        left = np.where(closed[goes], 1e15, loss)
-        best, gap = left.argmin(1), np.diff(np.partition(left, 1, 1)[:, :2])[:, 0]
-        while True:
-            regret = np.where(closed, np.inf, np.bincount(goes[rows, best], gap, total + 1))[:-1]
-            if regret.min() > price:
+    def _dive(self, inertia: float) -> Study[Steps]:
+        self._width, self._seen = self._pool, []
+        for turn in range(K("DIVE", 14)):
+            self._inertia = inertia * K("IG", 1.25) ** turn
+            if turn in (0, 2):
+                self._prune(0.3 if not turn else 1)
+            yield from self._sweep(0, K("DMEM", 0.3), (K("UP", 1.0), K("DOWN", 0.3), K("PUSH", 0.05)))
+            loads = [self._multipliers.loads(each.risks).max() for each in self._seen]
+            if K("V", 0): print(turn, round(self._seen[-1].cost * self.setting.scales.money, 2), round(loads[-1], 3), end=" | ")
+            if turn >= K("MIND", 5) and min(loads) <= 1:
                 break
-            step = regret.argmin()
-            closed[step] = True
-            hit, where = np.nonzero(goes == step)
-            left[hit, where] = 1e15
-            best[hit], gap[hit] = left[hit].argmin(1), np.diff(np.partition(left[hit], 1, 1)[:, :2])[:, 0]
-        shut = closed[np.where(steps < 0, total, steps)] * np.float32(1e20)
-        both = np.hstack([shut, shut, 0 * shut[:, :1]])
-        base = tmap(lambda a: np.where(a, np.float32(0), BARRED), self.allowed)
-        self.barred = Choices(base.start + both[0], base.bands + both[:, None, None, None], base.failure + shut)
-        self.choose()
+        self._last = min(self._seen, key=lambda each: (max(self._multipliers.loads(each.risks).max(), 1), each.cost))
+        self._inertia = 0.0
+        return self._offered(self._last.picks)
 
-    def steps(self):
-        setting, ahead, picks = self.setting, self.ahead, self.picks
-        targets, scales = ahead.steps.shape[1], setting.scales
-        times = to_digits(setting.timeline.times * scales.time, 10)
-        bands = picks.bands.reshape(-1, picks.bands.shape[-1])
-        goal = lambda date, choice: ahead.steps[date, choice % targets]
-        first = goal(0, picks.start)
-        real = int((setting.timeline.times < 1).sum())
-        after = goal(np.arange(real), picks.failure[:real]) if self.dates.renews[0] else np.zeros(0, int)
-        seen = np.zeros(len(bands) + 1, bool)
-        seen[np.r_[first, after]] = True
-        for step in range(len(bands)):
-            if seen[step]:
-                seen[goal(step // ahead.each, bands[step])] = True
-        place = {int(s): k for k, s in enumerate(np.flatnonzero(seen[:-1]))}
-        out = []
-        for step in place:
-            date, own = divmod(step, ahead.each)
-            device = own // self.grades
-            small = device < len(setting.limits) - 1
-            cuts = np.flatnonzero(np.diff(bands[step]))
-            chosen = bands[step][np.append(cuts, -1)]
-            out.append({"time": times[date], "limits": to_digits(setting.limits[device, cuts] * scales.rules[2 if small else 1, 0], 6).tolist(),
-                "actions": [STEP_ACTIONS[c // targets] for c in chosen], "next": [place.get(goal(date, c)) for c in chosen], "device": "small" if small else "large"})
-        nexts = [place.get(s) for s in after]
-        ends = [k for k in range(len(nexts)) if nexts[k] != [*nexts, None][k + 1]]
-        failure = {"by": times[1:][ends].tolist(), "next": [nexts[k] for k in ends]} if ends else None
-        past = setting.dynamics.initial_state is not None
-        return Steps(place.get(first), out, failure, *(STEP_ACTIONS[picks.start // targets], times[0]) * past)
+    _inertia = 0.0
 
-    def run(self, log=None):
-        s = self.setting
-        yield from s.drawn(K("TOT", 24))
-        memory = 0 if len(s.batches) <= 2 else K("MEM", 0.85)
-        temps = [0, *eval(K("TEMPS", "0.3,0.2,0.1,0.05,0.02,0.01,0"))]
-        def keep(): return min(memory, max(self.sweeps - K("LAG", 1), 0) / (self.sweeps + 1))
-        for t in temps:
-            yield from self.sweep(t, keep())
-            log and log(self)
-        self.price_of_limit = K("PL", 2e-5)
-        for share in eval(K("PR", "0.1, 0.4, 1, 1")):
-            self.prune(share * K("PS", 1e-4) * self.cost)
-            yield from self.sweep(0, keep(), pinned=bool(K("PIN", 0)))
-            log and log(self)
-        return self.steps()
+    def again(self, loads: np.ndarray) -> Study[Steps]:
+        if K("V", 0): print("\nloads", loads.max().round(3))
+        self._multipliers.correct(self._last.risks, loads)
+        self._picks, self._barred = self._last.picks, self._forbidden
+        for temperature in eval(K("AT", "()")):
+            self._tidy, self._width = False, 2
+            yield from self._sweep(temperature, 0.6, (0.7, 0.7))
+        return (yield from self._dive(K("I1", 0.2)))
+
+    def safest(self) -> Study[list[Steps]]:
+        self._multipliers.overwhelm(self._seen[-1].cost)
+        self._barred, self._width = self._forbidden, 2
+        for _ in range(3):
+            yield from self._sweep(0, 0)
+        return [self._offered(self._picks)]
+
+    def _offered(self, picks: Choices) -> Steps:
+        plan = steps_of(self.setting, self._ahead, picks)
+        self.trail.append((self.samples, plan))
+        return plan
+
+    def _chances(self, temperature: float) -> Choices:
+        hard = _each(lambda picks, like: np.eye(like.shape[-1], dtype=np.float32)[picks], self._picks, self._costs)
+        if not temperature:
+            return hard
+        looks = self.setting.prices.inspections[:, -1]
+        unit = np.float32(temperature * np.maximum(looks, 1e-3 * self._cost))
+        regrets = self._regrets()
+        scaled = regrets.start / unit[0], regrets.bands / (unit[:, None, None, None] * (self._mass / self._weight) + 1e-15)[..., None]
+        odds = [np.exp(-np.minimum(each, 60)) * (each < 60) for each in scaled]
+        start, bands = (each / each.sum(-1, keepdims=True) for each in odds)
+        return Choices(start, bands, hard.failure)
+
+    def _held(self) -> Choices:
+        """What a change must gain, which grows with the chance of the band."""
+        if not self._inertia:
+            return self._barred
+        looks = np.maximum(self.setting.prices.inspections[:, -1], 1e-3 * self._cost) * self._inertia
+        gains = looks[0], (looks[:, None, None, None] * np.maximum(self._reached, 0) ** K("POW", 1.5))[..., None], 0
+        return Choices(*(np.float32(bar + self._weight * gain * (1 - own)) for bar, gain, own in zip(self._barred, gains, self._chances(0))))
+
+    def _sweep(self, temperature: float, memory: float, rates: Any = None) -> Study[None]:
+        setting = self.setting
+        batches = (self._drawn + np.arange(self._width)) % self._pool
+        keep = np.float32(min(memory, max(self._sweeps - 1, 0) / (self._sweeps + 1)))
+        chances = self._chances(temperature)
+        bias = _each(lambda costs, held: keep * costs + held, self._costs, self._held())
+        prices = self._multipliers.prices()
+        if rates and not temperature and self._tidy:
+            flows, self._reached, *_ = yield from setting.swept(batches, self._dates, chances, False, prices, bias, False)
+            self._seen.append(_Seen(self._picks, setting.cost(flows), setting.risks(flows)))
+            self._multipliers.follow(setting.risks(flows), setting.cost(flows), *rates)
+            prices, rates = self._multipliers.prices(), None
+            self._turn = getattr(self, "_turn", 0) + K("BW", 2)
+            batches = (self._turn + np.arange(K("BW", 2))) % self._pool
+            _, _, costs, mass = yield from setting.swept(batches, self._dates, chances, True, prices, bias, False)
+        else:
+            flows, self._reached, costs, mass = yield from setting.swept(batches, self._dates, chances, True, prices, bias, False)
+        self._costs = _each(lambda old, new: keep * old + new, self._costs, costs)
+        self._mass, self._weight = keep * self._mass + np.maximum(mass, 0), keep * self._weight + 1
+        self._cost = setting.cost(flows)
+        if rates:
+            self._multipliers.follow(setting.risks(flows), self._cost, *rates)
+        self._sweeps, self._drawn = self._sweeps + 1, self._drawn + self._width
+        self.samples += self._width * setting.sizes.first
+        self._choose()
+
+    def _regrets(self) -> Choices:
+        costs = _each(lambda costs, held: (costs + held) / self._weight, self._costs, self._held())
+        return _each(lambda own: own - own.min(-1, keepdims=True), costs)
+
+    def _choose(self) -> None:
+        regrets, visit = self._regrets(), self._ahead.visit
+        self._picks = _each(lambda own: own.argmin(-1), regrets)
+        if not self._tidy:
+            return
+        own = regrets.bands[visit].reshape(-1, *regrets.bands.shape[-2:])
+        mass = self._mass[visit].reshape(len(own), -1) / self._weight
+        prices = _PRICE_OF_A_LIMIT * self._cost * np.minimum(100 * mass.sum(1, keepdims=True), 1)
+        picks = ordered(own, self._ranks, prices)
+        if not self.setting.counts_finds.all():
+            sized = np.tile(np.repeat(~self.setting.counts_finds, self._grades), visit.sum())
+            picks[sized] = with_caution(picks[sized], own[sized], mass[sized])
+        self._picks.bands[visit] = picks.reshape(-1, *self._picks.bands.shape[1:])
+
+    def _prune(self, share: float) -> None:
+        self._tidy = True
+        price = share * K("PS", _PRICE_OF_A_STEP) * self._cost
+        regrets = self._regrets()
+        if not self._dates.renews[0]:
+            regrets = regrets._replace(failure=0 * regrets.failure)
+        closed = closed_steps(self._ahead, regrets, self._reached, price) * (2 * CLOSED)
+        both = np.hstack([closed, closed, 0 * closed[:, :1]])
+        self._barred = _each(np.add, self._forbidden, Choices(both[0], both[:, None, None, None], closed))
+        self._choose()

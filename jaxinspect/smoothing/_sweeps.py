@@ -38,6 +38,7 @@ class Dates(NamedTuple):
     visit: Any  # whether an inspection may fall on it
     slot: Any  # where its steps lie among the rows
     rows: Any  # [target]: the row of each
+    targets: Any  # [row]: the target of each
     share: Any  # the interval's length, in ages of a later cycle; at most 1
     cuts: Any  # [piece + 1]: the shares of the interval at which periods of risk begin
     ends: Any  # 1 if a failure ends its cycle
@@ -113,7 +114,7 @@ class _Date:
 
 
 def _by_row(date: Dates, by_target: Array) -> Array:
-    return jnp.zeros_like(by_target).at[..., date.rows].set(by_target, unique_indices=True)
+    return by_target[..., date.targets]
 
 
 def _taken(
@@ -193,21 +194,25 @@ def backward(
     dates: Dates,
     prices: Flows,
     beliefs: Beliefs,
+    chances: Choices,
     bias: Choices,
-    actions: Array | None = None,
+    follows: Array,
 ) -> tuple[Choices, Array]:
     """Backward induction: from the horizon, each band takes its cheapest choice under its belief.
 
     Args:
         bias: added to the costs before a choice is made. It holds what earlier batches found, and
             bars what a plan may not do.
-        actions: [date, device, class, action], for a plan of thresholds: the share of each class
-            that continues, repairs and stops. All bands of a step then choose one target.
+        follows: whether the plan keeps to its `chances`, and is only evaluated.
 
     Gives the cost of every choice times the chance of facing it, and that chance for each band.
     """
     count, devices, grades, classes, _ = bias.bands.shape
     targets, nodes = dates.rows.shape[1], len(batch.node)
+
+    def chosen(costs: Array, biased: Array, given: Array) -> Array:
+        best = jax.nn.one_hot((costs + biased).argmin(-1), costs.shape[-1], dtype=costs.dtype)
+        return jnp.where(follows, given, best)
 
     def costs_of(here: _Date, date: Dates, price: Flows, values: Array, joint: Array) -> Any:
         """Of each band's choices; of each target after each outcome of a repair; and the chances."""
@@ -226,10 +231,10 @@ def backward(
             reads = here.ages.reads[device]
             joint = (belief[:, None] * reads).reshape(grades * classes, -1)
             costs, renewed, mass = costs_of(here, date, price, values, joint)
-            shares, target = _chosen(costs + biased.reshape(costs.shape), given, targets)
-            goes = shares[:, :1] * jax.nn.one_hot(date.rows[target], targets, dtype=joint.dtype)
-            acts = shares[:, 1:2] * renewed[target] + shares[:, 2:] * price.stops
-            value = _product(goes, values) + _product(acts, here.outcomes)
+            taken = chosen(costs, biased.reshape(costs.shape), given.reshape(costs.shape))
+            acts = _product(taken[:, targets:-1], renewed) + taken[:, -1:] * price.stops
+            value = _product(_by_row(date, taken[:, :targets]), values)
+            value += _product(acts, here.outcomes)
             value = price.inspections[device] + (value.reshape(grades, classes, -1) * reads).sum(1)
             row = (date.slot * devices + device) * grades
             values = jax.lax.dynamic_update_slice_in_dim(values, value, row, 0)
@@ -240,18 +245,19 @@ def backward(
         return values, (jnp.zeros_like(bias.bands[0]), jnp.zeros_like(bias.bands[0, ..., 0]))
 
     def one_date(values: Array, now: Any) -> Any:
-        index, date, price, (belief, failed), biased, biased_failure, given = now
+        index, date, price, (belief, failed), (biased, given), after_failure = now
         here = _Date(batch, index, date)
         successor = _product(values[:, : 2 * here.block], here.successors.T)[date.rows]
         failure = _product(successor, failed)
-        renewal = _product(successor[jnp.argmin(failure + biased_failure)], batch.node)
+        renewal = _product(_product(chosen(failure, *after_failure), successor), batch.node)
         running = _product(price.running, here.running()) + date.renews * here.fails * renewal
         values = here.younger(values) + running
         arguments = values, index, date, price, belief, biased, given
         values, found = jax.lax.cond(date.visit, visited, passed, *arguments)
         return values, (*found, failure)
 
-    inputs = jnp.arange(count), dates, prices, beliefs, bias.bands, bias.failure, actions
+    plan = (bias.bands, chances.bands), (bias.failure, chances.failure)
+    inputs = jnp.arange(count), dates, prices, beliefs, *plan
     nothing = jnp.zeros((targets, len(batch.weight)), batch.weight.dtype)
     values, (bands, mass, failure) = jax.lax.scan(one_date, nothing, inputs, reverse=True)
     date, price = jax.tree.map(lambda leaf: leaf[0], (dates, prices))
@@ -260,10 +266,3 @@ def backward(
     return Choices(start, bands, failure), mass
 
 
-def _chosen(costs: Array, actions: Array | None, targets: int) -> tuple[Array, Array]:
-    """For each band, the share of each action and the target."""
-    if actions is None:
-        action, target = jnp.divmod(costs.argmin(1), targets)
-        return jax.nn.one_hot(action, 3, dtype=costs.dtype), target
-    by_target = (actions[:, :2, None] * costs[:, :-1].reshape(-1, 2, targets)).sum((0, 1))
-    return actions, jnp.full(len(costs), by_target.argmin())

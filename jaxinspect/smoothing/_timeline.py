@@ -33,7 +33,7 @@ class Timeline:
     ) -> "Timeline":
         """With further dates between the `visits`, so that none is over `spacing` from the next.
 
-        The number of dates is a multiple of `block`.
+        The number of dates is a multiple of `block`, and at least one is padding.
         """
         now = edges[0]
         ends = np.r_[now, visits[visits > now + LAST_MOMENT], 1]
@@ -41,7 +41,7 @@ class Timeline:
         times = np.concatenate(
             [start + spacing * np.arange(count) for start, count in zip(ends, parts, strict=False)]
         )
-        times = np.append(times, np.ones(1 + -len(times) % block))
+        times = np.append(times, np.ones(1 + (block - len(times) % block)))
         visit = (abs(times[:-1, None] - visits) <= LAST_MOMENT).any(1) & (times[:-1] < 1)
         return cls(times, visit, spacing, edges)
 
@@ -74,6 +74,7 @@ class Timeline:
             ahead.visit,
             ahead.slot,
             ahead.rows,
+            np.argsort(ahead.rows).astype(np.int32),
             np.minimum(spans / self.spacing, 1),
             shares,
             np.full(self.count, float(action is not None)),

@@ -1,0 +1,68 @@
+"""Lagrange multipliers on the caps, which the sweeps see as higher prices of failure."""
+
+import numpy as np
+
+from jaxinspect.model import TINY
+from jaxinspect.search._cap import Caps
+from jaxinspect.search._setting import Setting, K
+from jaxinspect.smoothing import Flows
+
+# A multiplier moves by ratios above the price of a failure plus this share of the cost, spread
+# over the risk that the caps allow.
+_USUAL_SHARE = 0.02
+# The range of the logarithm by which one sweep can change it.
+_PUSHES = (-0.6, 1.5)
+# A period's risk under this share of its cap is too thinly sampled to take a ratio of.
+_THIN = 0.3
+# The share of a cap that the simulator's error is expected to take: the life's, and a period's.
+_MARGINS = 0.04, 0.15
+# So many times the usual multiplier make risk all that counts.
+_OVERWHELMING = 1e4
+
+
+class Multipliers:
+    """One for the risk over the life, and one for each period. They follow by dual ascent.
+
+    A load is a risk over its cap, times a factor that carries the particles' figure over to the
+    simulator's upper bound.
+    """
+
+    def __init__(self, setting: Setting, caps: Caps) -> None:
+        self.setting, periods = setting, len(setting.exposures) - 1
+        self.caps = np.array([caps.lifetime or np.inf, *[caps.annual or np.inf] * periods])
+        self.factors = 1 + np.repeat([_MARGINS[0], K("MARG", _MARGINS[1])], [1, periods])
+        self.values = np.zeros(1 + periods)
+        self._spread = self.caps * np.repeat([1, periods], [1, periods])
+        starts = np.r_[0, setting.timeline.nearest(setting.timeline.edges[:-1])]
+        worth = np.exp(-setting.dynamics.discount_rate * (setting.timeline.times[starts] - setting.timeline.times[0]))
+        self._failure = worth * setting.model.costs.failure / setting.scales.money
+
+    def loads(self, risks: np.ndarray) -> np.ndarray:
+        return risks * self.factors / self.caps
+
+    def prices(self) -> Flows:
+        own = self.setting.prices
+        return own._replace(running=own.running + np.tensordot(self.values, self.setting.exposures, 1))
+
+    def penalty(self, risks: np.ndarray) -> float:
+        return float(self.values @ risks)
+
+    def follow(self, risks: np.ndarray, cost: float, rise: float, fall: float, push: float = 0.0) -> None:
+        """Move by these shares of each load's logarithm, and `push` further where it is over."""
+        usual = self._usual(cost)
+        over = np.clip(np.log(self.loads(risks) + TINY) + K("AIM", 0.01), *_PUSHES)
+        change = np.where(over > 0, rise * over + push, fall * over)
+        self.values = np.maximum((self.values + usual) * np.exp(change) - usual, 0).clip(max=_OVERWHELMING * usual)
+
+    def overwhelm(self, cost: float) -> None:
+        self.values = _OVERWHELMING * self._usual(cost) * np.isfinite(self.caps)
+
+    def correct(self, risks: np.ndarray, loads: np.ndarray) -> None:
+        """So that a plan with these risks on the particles has the loads that the simulator saw."""
+        loads, own = np.resize(loads, len(risks)), self.loads(risks)
+        thin = _THIN * (np.arange(len(risks)) > 0) + TINY
+        ratios = np.where(loads > 1, loads / (own + TINY), (loads + thin) / (own + thin))
+        self.factors = self.factors * np.where(np.isfinite(self.caps), ratios.clip(0.2, 30), 1)
+
+    def _usual(self, cost: float) -> np.ndarray:
+        return self._failure + _USUAL_SHARE * cost / self._spread
