@@ -24,7 +24,7 @@ from jaxinspect.simulation import SMALL, Purpose, Waits, rules, stream
 _WIDE, _NEAR = (*np.geomspace(0.35, 4, 8), 1000), (0.7, 0.85, 0.94, 1.06, 1.18, 1.4)
 # A table of waits has rows for these ages, as shares of the horizon, and columns for these shares
 # of the score that is acted on. Most is learnt early in a life, so the ages crowd there.
-_AGES, _SCORES = (0, 0.03, 0.15, 0.6), (0, 1)
+_AGES, _SCORES = (0, 0.03, 0.15, 0.6), (0, 0.4, 0.8, 1.2)
 # Factors on the waits of one age. A descent cannot cross the plateau of a wait that passes the
 # horizon, or find that one early look is worth more than many later ones.
 _LEAPS = (0.02, 0.15, 0.5, 2, 8)

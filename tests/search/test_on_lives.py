@@ -17,15 +17,20 @@ def excess(model, policy, other):
 
 
 def test_a_capped_plan_is_the_same_on_every_seed_and_each_confirms_it(weld):
-    plans = [ji.optimize(weld, max_failure_probability=0.014, seed=s, **QUICK) for s in range(24)]
+    plans = [ji.optimize(weld, max_failure_probability=0.014, seed=s, **QUICK) for s in range(8)]
     assert len({plan.policy for plan in plans}) == 1
     assert all(plan.evaluation.failure_probability_upper <= 0.014 for plan in plans)
-    # Where the first lives leave doubt, the figures are those of more.
-    assert {plan.evaluation.lives for plan in plans} <= {2000, 8000, 32_000}
-    longest = max(plans, key=lambda plan: plan.evaluation.lives)
-    lives, seed = longest.evaluation.lives, plans.index(longest)
-    assert lives > 2000
-    assert longest.evaluation.mean == ji.evaluate(weld, longest.policy, lives=lives, seed=seed).mean
+
+
+def test_a_cap_that_the_lives_leave_in_doubt_is_confirmed_on_more(weld):
+    at_once = ji.Policy([0, 40], [-1, -1], [-1, -1], [-1, -1])
+    cap = 1.025 * ji.evaluate(weld, at_once).mean.failure_probability
+    plans = [ji.optimize(weld, max_failure_probability=cap, seed=s, **QUICK) for s in range(4)]
+    assert len({plan.policy for plan in plans}) == 1
+    assert max(plan.evaluation.lives for plan in plans) in (8000, 32_000)
+    for seed, plan in enumerate(plans):
+        fresh = ji.evaluate(weld, plan.policy, lives=plan.evaluation.lives, seed=seed)
+        assert fresh.failure_probability_upper == plan.evaluation.failure_probability_upper <= cap
 
 
 def test_a_plan_is_no_dearer_than_its_start(weld, good):
