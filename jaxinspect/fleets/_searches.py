@@ -1,5 +1,6 @@
 """Assessing and planning a fleet's components side by side, in kernels that they share."""
 
+from jaxinspect.studies import from_history
 import dataclasses
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -80,7 +81,7 @@ def _prepared(
         request = member.request()
         history, assessment = member.history, None
         if history is not None:
-            assessment = yield from assessing(member.model, history, request.seed)
+            assessment = yield from assessing(member.model, history, 0)
             if history.has_past:
                 state = state_to_plan_from(assessment, request.adapts)
                 with prefixed(f"{member.place}: "):
@@ -92,7 +93,7 @@ def _prepared(
                     none = np.zeros_like(state.flaws.sizes)
                     flaws = state.flaws._replace(excess=none)
                     state = state._replace(shortfalls=none[:, :1], flaws=flaws)
-                request = dataclasses.replace(request, initial_state=state)
+                request = from_history(request, assessment, state)
         with prefixed(f"{member.place}: "):
             request.check_gaps()
     except InputError as error:

@@ -9,6 +9,7 @@ from jaxinspect.scoring._annual import (
     period_text,
     upper_bounds,
 )
+from jaxinspect.scoring._as_steps import as_steps
 from jaxinspect.scoring._evaluation import (
     LIVES,
     Break,

@@ -1,5 +1,6 @@
 """From a request, caps included, to its best policy."""
 
+from jaxinspect.search._allowed import Owed
 from jaxinspect.search._candidate import (
     ESCALATE_ROW,
     NEARLY_OFF,
@@ -18,5 +19,5 @@ from jaxinspect.search._practice import usual_practice
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._request import Request
 from jaxinspect.search._rows import plainer
-from jaxinspect.search._solving import Solution, rough, solved
+from jaxinspect.search._solving import Solution, rough, scores_of, solved
 from jaxinspect.search._space import Space

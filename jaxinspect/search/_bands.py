@@ -46,24 +46,29 @@ def ranks_of(ahead: Ahead, grades: int) -> np.ndarray:
     return np.hstack([by_target, most + by_target, np.full((len(by_target), 1), 3 * most)])
 
 
-def with_caution(picks: np.ndarray, regrets: np.ndarray, mass: np.ndarray) -> np.ndarray:
+def with_caution(
+    picks: np.ndarray, regrets: np.ndarray, mass: np.ndarray, barred: np.ndarray
+) -> np.ndarray:
     """Readings above all that a step can explain bring a repair, or else the soonest inspection.
 
-    The arrays are by [step, class], and `regrets` by [step, class, choice].
+    `picks` and the chances `mass` are by [step, class], and the rest by [step, class, choice].
+    `barred` is above 0 for a choice that would need a further step, and `CLOSED` if it is ruled out.
     """
-    targets = regrets.shape[-1] // 2
+    steps, targets = np.arange(len(picks)), regrets.shape[-1] // 2
     above = np.cumsum(mass[:, ::-1], 1)[:, ::-1]
     unexplained = above < _UNEXPLAINED * above[:, :1]
-    is_open = regrets[:, -1, :-1] < CLOSED / 2
-    # A repair's next step is the one that would suit all the step's components.
-    summed = np.where(regrets < CLOSED / 2, regrets, 0).sum(1)[:, :-1]
-    repair = targets + np.where(is_open, summed, np.inf)[:, targets:].argmin(1)
-    soonest = targets - 1 - is_open[:, targets - 1 :: -1].argmax(1)
-    cautious = np.where(is_open[:, targets:].any(1), repair, soonest)
-    # A band that acts already is carried on to the top.
-    highest = picks[np.arange(len(picks)), np.maximum((~unexplained).sum(1) - 1, 0)]
-    cautious = np.where(highest >= targets, highest, cautious)
-    return np.where(unexplained & is_open.any(1)[:, None], cautious[:, None], picks)
+    top = barred[:, -1, :-1].astype(float)
+    highest = np.maximum((~unexplained).sum(1) - 1, 0)
+    # A repair leads to the step that would suit all of this step's components.
+    summed = np.where(barred < CLOSED, regrets, 0).sum(1)[:, :-1] + top
+    repair = targets + summed[:, targets:].argmin(1)
+    # "No more inspections" is never cautious while any step is allowed.
+    top[:, 0] += CLOSED / 2
+    soonest = targets - 1 - top[:, targets - 1 :: -1].argmin(1)
+    cautious = np.where(top[:, targets:].min(1) < CLOSED, repair, soonest)
+    cautious = np.maximum(cautious * (picks[steps, highest] < targets), picks[steps, highest])
+    allowed = barred[steps, :, cautious] < CLOSED
+    return np.where(unexplained & allowed, cautious[:, None], picks)
 
 
 def closed_steps(ahead: Ahead, regrets: Choices, reached: np.ndarray, price: float) -> np.ndarray:

@@ -1,5 +1,15 @@
 """The options of a search, checked, with defaults that suit the model's size."""
 
+from dataclasses import replace
+from jaxinspect.model import scheduled
+from jaxinspect.model import Steps, LAST_MOMENT, usual_interval
+from dataclasses import field
+from jaxinspect.smoothing import beyond_smoothing, smoothable
+
+from jaxinspect.search._setting import Setting, setting_of, table_times
+from jaxinspect.search._tables import TableSearch
+from jaxinspect.search._lines import Calendar, LineSearch
+from jaxinspect.search._allowed import Owed
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -61,7 +71,7 @@ class Request:
     seed: int = 0
     max_failure_probability: float | None = None
     method: str = "branch"
-    start: Policy | None = None
+    start: Policy | Steps | None = None
     bounds: Any = None
     optimizer: optax.GradientTransformation | None = None
     adaptive: bool = False
@@ -77,6 +87,11 @@ class Request:
     # Whether the policy keeps to the model's calendar, where it might have chosen its dates.
     keeps_calendar: bool = False
     half_life_binds: bool = True
+    # A start that breaks a rule may guide a search, but cannot be the plan.
+    start_competes: bool = True
+    owed: Owed = field(default_factory=Owed)
+    # Particles, which the searches for a plan and for its baselines share.
+    settings: dict[Any, Setting | None] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         check_model(self.model)
@@ -124,7 +139,7 @@ class Request:
     @property
     def dated(self) -> bool:
         """Whether its policies have a list of dates."""
-        schedule, start = self.model.schedule, self.start
+        schedule, start = self.model.schedule, self.first_guess
         listed = schedule.dates, self.caps.annual, start and start.dates
         free = schedule.turnarounds is not None and not self.keeps_calendar
         return (
@@ -141,13 +156,24 @@ class Request:
 
     @property
     def adapts(self) -> bool:
-        """A start with memory or waits asks for them too."""
-        return checks.flag("adaptive", self.adaptive) or bool(self.start and adapts(self.start))
+        """An adaptive start asks for an adaptive plan too."""
+        given = isinstance(self.start, Steps) or bool(self.start and adapts(self.start))
+        return checks.flag("adaptive", self.adaptive) or given
+
+    @property
+    def first_guess(self) -> Policy | None:
+        """The start, if it has thresholds."""
+        return self.start if isinstance(self.start, Policy) else None
+
+    @property
+    def among_steps(self) -> bool:
+        """Whether its policies run in the kernels of tables, which spares compiling."""
+        return (self.within or self).adapts and self.setting is not None
 
     @property
     def among_waits(self) -> bool:
         """Whether its policies run in the kernels of those with waits, which spares compiling."""
-        return self.adapts or bool(self.within and self.within.adapts)
+        return (self.within or self).adapts and self.setting is None
 
     @cached_property
     def space(self) -> Space:
@@ -162,7 +188,7 @@ class Request:
             numbers = rules.numbers_after(dynamics, anchor, self._now)
             times = anchor * model.horizon + numbers * model.schedule.interval
         else:
-            own = self.start and dates_of(model, self.start)
+            own = self.first_guess and dates_of(model, self.first_guess)
             times = np.r_[candidate_times(model, self._now), [] if own is None else own]
         return Dates.of(model, self._now, to_digits(times, 10))
 
@@ -173,13 +199,13 @@ class Request:
         return dynamics_of(self.model)._replace(initial_state=self.initial_state, periods=periods)
 
     def _times(self) -> np.ndarray:
-        if self.knots is None and self.start is not None:
-            return np.array(self.start.times)
+        if self.knots is None and self.first_guess is not None:
+            return np.array(self.first_guess.times)
         return np.linspace(0, self.model.horizon, max(self.free_knots(), 2))
 
     def free_knots(self) -> int:
         if self.knots is None:
-            return 2 if self.start is None else len(self.start.times)
+            return 2 if self.first_guess is None else len(self.first_guess.times)
         return checks.whole_number("knots", self.knots, 1, MAX_KNOTS)
 
     def shapes(self) -> list[int]:
@@ -187,10 +213,12 @@ class Request:
         knots = self.free_knots()
         return [2, knots] if knots > 2 and self.start is None and self.bounds is None else [knots]
 
-    def rivals(self) -> list[Policy]:
+    def rivals(self) -> list[Any]:
         """The start, with thresholds at the knots asked for and within the bounds."""
-        if (start := self.start) is None:
+        if (start := self.start) is None or not self.start_competes:
             return []
+        if isinstance(start, Steps):
+            return [start]
         allowed = self.space.policy(self.space.candidate(start, self.free_knots()))
         dates = None if start.dates is None else allowed.dates
         return [allowed.replace(memory=start.memory, wait=start.wait, dates=dates)]
@@ -203,8 +231,12 @@ class Request:
 
     def search(self, progress: Progress | None = None, plain: Policy | None = None) -> Search:
         """The one that suits the request. `plain` is the plain plan, for an adaptive one."""
-        problem, begin = self.problem(), self.start or plain
-        knots = self.free_knots() if self.start else self.shapes()[0]
+        if (setting := self.setting) is not None and self.adapts:
+            return TableSearch(setting, self.space, self.owed, self.caps, progress)
+        if setting is not None:
+            return self._line_search(setting)
+        problem, begin = self.problem(), self.first_guess or plain
+        knots = self.free_knots() if self.first_guess else self.shapes()[0]
         given = [self.space.candidate(begin, knots)] if begin else []
         lists = self.dated and not self.keeps_calendar
         moves = Moves(problem, self.adapts, lists, self.spacing)
@@ -213,6 +245,60 @@ class Request:
         chained = ours and on_calendar and chain_covers(self.model, self._dynamics)
         work = self.budget(), self.scoring_lives(), self.rough, chained
         return QuasiGradientSearch(moves, self.shapes(), given, *work, progress)
+
+    @property
+    def setting(self) -> Setting | None:
+        """For the sweeps, if they serve. Where nothing has a critical size, the chain is quicker."""
+        model, root = self.model, self.within or self
+        if self.method != "branch" or beyond_smoothing(model, False):
+            return None
+        if not root.adapts and (self.optimizer is not None or model.failure is None):
+            return None
+        edges, least = self.edges if self.caps.annual else None, min(each or 1 for each in self.caps)
+        key = id(model), id(self.initial_state), root.adapts, root._lists, edges is None, least
+        if key not in self.settings:
+            dynamics = smoothable(self._dynamics, model)._replace(periods=None)
+            visits = root._calendar(model).times
+            if root.adapts or root._lists:
+                visits = table_times(model, dynamics, self.owed.inspection, root.adapts)
+            self.settings[key] = setting_of(model, dynamics, visits, edges, least, not root.adapts)
+        return self.settings[key]
+
+    @property
+    def _lists(self) -> bool:
+        return self.dated and not self.keeps_calendar
+
+    def _calendar(self, model: Model) -> Calendar:
+        """The model's, unless a rule asks for an earlier first date or for shorter gaps."""
+        schedule, state, now = model.schedule, self.initial_state, self._now * model.horizon
+        if schedule.dates is not None:
+            return Calendar(self.space.dates.times * model.horizon, model, True)
+        anchor, dynamics = 0.0 if state is None else float(state.anchor), dynamics_of(model)
+        times = anchor * model.horizon + schedule.interval * rules.numbers_after(dynamics, anchor, self._now)
+        by, gap = self.owed.inspection or np.inf, min(schedule.interval, model.rules.recheck or np.inf)
+        first = times.min(initial=model.horizon)
+        if by >= first - LAST_MOMENT * model.horizon and gap == schedule.interval:
+            return Calendar(times, model, self.dated)
+        first, step = max(min(by, first), now + 1e-3 * model.horizon), schedule.step
+        if step and step * (first // step) > now:
+            first = step * (first // step)
+        return Calendar(to_digits(np.arange(first, model.horizon - gap / 50, gap), 7), model, True)
+
+    def _line_search(self, setting: Setting) -> LineSearch:
+        model, knots = self.model, self.free_knots()
+        calendars, left = [self._calendar(model)], 1 - self._now
+        if self.spacing is not None:
+            counts = np.unique(np.maximum(np.round(np.geomspace(0.55, 1.8, 7) / self.spacing), 1))
+            lengths = rules.allowed_interval(model.horizon / counts, model.schedule.step, model.schedule.longest)
+            calendars = [self._calendar(model.replace({"schedule.interval": float(each)})) for each in np.unique(lengths)]
+        elif self._lists:
+            line = setting.timeline
+            times = line.times[:-1][line.visit][1:] * model.horizon
+            counts = np.unique(np.round(np.geomspace(1, max(min(len(times), 3 * left * model.horizon / usual_interval(model)), 1), 3 if self.rough else 6)))
+            calendars = [Calendar(model.horizon * (self._now + left * np.arange(1, n + 1) / (n + 1)), model) for n in counts]
+            if (stops := scheduled(model, "turnarounds")) is not None:
+                calendars += [Calendar(stops[(stops > self._now * model.horizon) & (stops < model.horizon)], model)]
+        return LineSearch(setting, self.space, self.owed, self.caps, knots, calendars, self._lists, self.rough)
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes

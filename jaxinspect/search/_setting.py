@@ -166,13 +166,13 @@ class Setting:
         return jax.tree.map(lambda *each: sum(each) / len(each), *found)
 
 
-def table_times(model: Model, dynamics: Dynamics, inspect_by: float | None) -> np.ndarray:
+def table_times(model: Model, dynamics: Dynamics, inspect_by: float | None, adapts: bool) -> np.ndarray:
     """The times in service among which a table chooses. Some may be past."""
     now, schedule = float(dynamics.now), model.schedule
     span = model.horizon * (1 - now)
     short = np.quantile(_lifetimes(dynamics), _SHORT) * model.horizon
     widest = max(short / K("INLIFE", _IN_A_SHORT_LIFE), span / MOST_DATES * 1.25)
-    times = candidate_times(model, now, widest)
+    times = candidate_times(model, now, widest if adapts else np.inf)
     if inspect_by is None or schedule.dates is not None:
         return times
     # The last day that a rule allows is worth having, unless the schedule's step has an earlier.

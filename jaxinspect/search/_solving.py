@@ -4,6 +4,7 @@ One loop serves every search and both kinds of cap: search, score, tighten. It s
 its own, so the user's seed only draws the lives behind the figures of the plan.
 """
 
+from jaxinspect.scoring import as_steps
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -87,7 +88,7 @@ class _Choice(NamedTuple):
 
 def rough(request: Request) -> Request:
     """For a policy on the calendar that only serves for comparison."""
-    start = request.start and request.start.replace(memory=None, wait=None)
+    start = request.first_guess and request.first_guess.replace(memory=None, wait=None)
     # Only a cap needs its score.
     lives = request.scoring_lives() if request.caps else min(request.scoring_lives(), _ROUGH_LIVES)
     within = request if request.adapts or request.dated else request.within
@@ -101,10 +102,13 @@ def solved(request: Request, progress: Progress | None = None) -> Study[Solution
     else:
         chosen = yield from _chosen(request, progress)
         calendar, samples = None, chosen.search.samples
-    model, policy = case = chosen.best.case
+    model, policy = chosen.best.case
+    if request.adapts and request.among_steps:
+        policy = as_steps(model, policy, request.initial_state)
+    case = model, policy
     for factor in _MORE_LIVES:
         lives = min(factor * request.scoring_lives(), MAX_LIVES)
-        (tally,) = yield from _scores(request, [case], lives, request.seed)
+        (tally,) = yield from scores_of(request, [case], lives, request.seed)
         found = evaluation_of(model, tally, request.edges)
         if request.caps.load(found) <= 1:
             trail = (*chosen.search.trail[:-1], (samples, policy))
@@ -145,7 +149,7 @@ def _chosen(
         search = free.search(_portion(progress, 0, 1 / 3), calendar)
         uncapped, progress = (yield from search.first()), _portion(progress, 1 / 3, 1)
         case, few = (search.model, uncapped), max(request.scoring_lives() // _GLANCE, 2)
-        (tally,) = yield from _scores(request, [case], few, OWN_SEED)
+        (tally,) = yield from scores_of(request, [case], few, OWN_SEED)
         if not _trial(request, case, tally).hopeless:
             *rivals, own = yield from _judged(request, [*rivals, _Trial(case)])
             if own.meets:
@@ -190,14 +194,17 @@ def _judged(request: Request, trials: list[_Trial]) -> Study[list[_Trial]]:
     else:
         lives = replace(request, lives=None).scoring_lives() // _RIVALS_SHARE
         new = [each.case for each in trials] * (len(trials) > 1)
-    tallies = (yield from _scores(request, new, lives, OWN_SEED)) if new else []
+    tallies = (yield from scores_of(request, new, lives, OWN_SEED)) if new else []
     scored = {id(c): _trial(request, c, tally) for c, tally in zip(new, tallies, strict=True)}
     return [scored.get(id(each.case), each) for each in trials]
 
 
-def _scores(request: Request, cases: list[Case], lives: int, seed: int) -> Study[list[Tally]]:
+def scores_of(request: Request, cases: list[Case], lives: int, seed: int, known: Tally | None = None) -> Study[list[Tally]]:
+    """In the kernels that the request's own plan runs in. `known` is the last case's tally."""
     state, waits = request.initial_state, request.among_waits
-    return score(cases, lives, seed, initial_state=state, waits=waits, edges=request.edges)
+    if request.among_steps:
+        cases = [(model, as_steps(model, policy, state)) for model, policy in cases]
+    return score(cases, lives, seed, initial_state=state, waits=waits, known=known, edges=request.edges)
 
 
 def _trial(request: Request, case: Case, tally: Tally) -> _Trial:

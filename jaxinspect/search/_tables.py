@@ -46,14 +46,13 @@ class TableSearch:
         grades = _GRADES_FOR_FINDS if finds else 3 if len(visits) <= 64 else 2 if len(visits) <= 128 else 1
         self._grades = K("G", grades) + waits_for_turnaround(setting, space)
         reach = min(float(dynamics.longest or 1), setting.sizes.ages * line.spacing)
-        within = np.searchsorted(visits, visits + reach + LAST_MOMENT) - np.arange(len(visits))
-        slots = min(max(within.max(), 2), K("S", _SLOTS_FOR_FINDS if finds else _SLOTS))
+        slots = K("S", _SLOTS_FOR_FINDS if finds else _SLOTS)
         kept = None if dynamics.turnarounds is None else rules.on_turnaround(dynamics, line.times)
         each = len(setting.limits) * self._grades
-        self._ahead = Ahead.of(line.times, line.visit, slots, each, reach, kept)
+        self._ahead = Ahead.within(line, slots, each, reach, kept)
         self._dates = line.dates(dynamics, self._ahead)
         allowed = allowed_choices(setting, space, self._ahead, owed)
-        self._forbidden = self._barred = _each(lambda own: ~own * (10 * CLOSED), allowed)
+        self._forbidden = self._barred = _each(lambda own: ~own * CLOSED, allowed)
         self._ranks = np.repeat(ranks_of(self._ahead, self._grades)[line.visit], each, 0)
         self._picks = _each(lambda own: own.argmax(-1), allowed)
         self._costs = _each(np.zeros_like, self._barred)
@@ -138,14 +137,14 @@ class TableSearch:
             return self._barred
         looks = np.maximum(self.setting.prices.inspections[:, -1], 1e-3 * self._cost) * self._inertia
         gains = looks[0], (looks[:, None, None, None] * np.maximum(self._reached, 0) ** K("POW", 1.5))[..., None], 0
-        return Choices(*(np.float32(bar + self._weight * gain * (1 - own)) for bar, gain, own in zip(self._barred, gains, self._chances(0))))
+        return Choices(*(np.float32(bar + gain * (1 - own)) for bar, gain, own in zip(self._barred, gains, self._chances(0))))
 
     def _sweep(self, temperature: float, memory: float, rates: Any = None) -> Study[None]:
         setting = self.setting
         batches = (self._drawn + np.arange(self._width)) % self._pool
         keep = np.float32(min(memory, max(self._sweeps - 1, 0) / (self._sweeps + 1)))
         chances = self._chances(temperature)
-        bias = _each(lambda costs, held: keep * costs + held, self._costs, self._held())
+        bias = _each(lambda costs, held: keep * costs + np.float32(keep * self._weight + 1) * held, self._costs, self._held())
         prices = self._multipliers.prices()
         if rates and not temperature and self._tidy:
             flows, self._reached, *_ = yield from setting.swept(batches, self._dates, chances, False, prices, bias, False)
@@ -167,7 +166,7 @@ class TableSearch:
         self._choose()
 
     def _regrets(self) -> Choices:
-        costs = _each(lambda costs, held: (costs + held) / self._weight, self._costs, self._held())
+        costs = _each(lambda costs, held: costs / np.float32(self._weight) + held, self._costs, self._held())
         return _each(lambda own: own - own.min(-1, keepdims=True), costs)
 
     def _choose(self) -> None:
@@ -181,16 +180,17 @@ class TableSearch:
         picks = ordered(own, self._ranks, prices)
         if not self.setting.counts_finds.all():
             sized = np.tile(np.repeat(~self.setting.counts_finds, self._grades), visit.sum())
-            picks[sized] = with_caution(picks[sized], own[sized], mass[sized])
+            picks[sized] = with_caution(picks[sized], own[sized], mass[sized], self._barred.bands[visit].reshape(own.shape)[sized])
         self._picks.bands[visit] = picks.reshape(-1, *self._picks.bands.shape[1:])
 
     def _prune(self, share: float) -> None:
         self._tidy = True
         price = share * K("PS", _PRICE_OF_A_STEP) * self._cost
+        self._barred = self._forbidden
         regrets = self._regrets()
         if not self._dates.renews[0]:
             regrets = regrets._replace(failure=0 * regrets.failure)
-        closed = closed_steps(self._ahead, regrets, self._reached, price) * (2 * CLOSED)
+        closed = closed_steps(self._ahead, regrets, self._reached, price) * np.float32(price * K("PO", 1.))
         both = np.hstack([closed, closed, 0 * closed[:, :1]])
         self._barred = _each(np.add, self._forbidden, Choices(both[0], both[:, None, None, None], closed))
         self._choose()

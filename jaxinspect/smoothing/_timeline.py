@@ -139,6 +139,17 @@ class Ahead:
     NEVER, EMPTY = -1, -2
 
     @classmethod
+    def within(
+        cls, line: Timeline, most: int, each: int, reach: float, kept: np.ndarray | None = None
+    ) -> "Ahead":
+        """With a slot for every visit within `reach` of another, but no more than `most`."""
+        visits = line.times[:-1][line.visit]
+        near = np.searchsorted(visits, visits + reach + LAST_MOMENT) - np.arange(len(visits))
+        # One is spare for a date that a history adds, so that like components share a kernel.
+        slots = min(max(near[2:].max(initial=2) + 1, 2), most)
+        return cls.of(line.times, line.visit, slots, each, reach, kept)
+
+    @classmethod
     def of(
         cls,
         times: np.ndarray,
@@ -166,7 +177,8 @@ class Ahead:
             else:
                 gaps = (np.r_[waits[1:], math.inf] - np.r_[0, waits[:-1]]) / waits
                 gaps = np.minimum(gaps, 2) + (0 if kept is None else 3 * kept[own[order]])
-                slot[date] = order[len(gaps) - 1 - np.argmin(gaps[::-1])]
+                # The next date always stays, and of equal gaps the furthest goes.
+                slot[date] = order[::-1][np.argmin(gaps[:0:-1])]
             held[date, slot[date]] = date
         order = np.argsort(-held[:-1], axis=1)
         dates = np.take_along_axis(held[:-1], order, 1)[..., None]

@@ -7,7 +7,7 @@ from jaxinspect.studies._forecast import check_assessed, forecast
 from jaxinspect.studies._gradient import Gradient, gradient
 from jaxinspect.studies._intervals import IntervalStudy, intervals
 from jaxinspect.studies._nothing_found import if_nothing_is_found
-from jaxinspect.studies._optimize import attempt, optimize
+from jaxinspect.studies._optimize import attempt, from_history, optimize
 from jaxinspect.studies._plan import (
     Options,
     Plan,

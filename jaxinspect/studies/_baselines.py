@@ -1,5 +1,6 @@
 """The simpler policies that a plan is set beside."""
 
+from jaxinspect.search import scores_of
 import dataclasses
 import math
 from contextlib import suppress
@@ -124,10 +125,7 @@ def _compared(request: Request, solution: Solution, others: dict[str, Case]) -> 
     cases = [*others.values(), (model, solution.policy)]
     tallies: list[Tally] = []
     if others:
-        state, waits, edges = request.initial_state, request.adapts, request.edges
-        tallies = yield from score(
-            cases, lives, request.seed, initial_state=state, known=own, waits=waits, edges=edges
-        )
+        tallies = yield from scores_of(request, cases, lives, request.seed, own)
     found = Baselines()
     for name, tally in zip(others, tallies, strict=False):
         found[name] = comparison_of(model, tally, own, request.edges)

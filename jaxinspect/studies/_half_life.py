@@ -23,7 +23,7 @@ _LIVES_SHARE, _FEWEST_LIVES = 1 / 6, 1024
 def half_life(request: Request, own: Solution, past: Assessment | None) -> Study[Tally | None]:
     """With the cheapest of a grid of limits on the largest size that meets the cap.
 
-    It retires as `own` does. None if no size or no critical size is known.
+    It retires as the plain rival of `own` does. None if no size or no critical size is known.
     """
     model, state, cap = request.model, request.initial_state, request.cap
     devices = model.inspection.large, getattr(model.inspection, model.schedule.regular)
@@ -48,7 +48,7 @@ def half_life(request: Request, own: Solution, past: Assessment | None) -> Study
         return (yield from score(cases, lives, request.seed, initial_state=states, **options))[:-1]
 
     def policy(level: float, rise: float) -> Policy:
-        repair, stop = critical * level * np.array([1, rise]), own.policy.stop
+        repair, stop = critical * level * np.array([1, rise]), own.calendar and own.calendar.stop
         escalate = _ESCALATE * repair if "small" in devices_used(model) else None
         wait = Wait([0], [0], [[model.schedule.interval]])
         return Policy(

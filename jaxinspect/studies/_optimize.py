@@ -1,5 +1,10 @@
 """The cheapest policy, under a cap on risk if one is given."""
 
+from jaxinspect.search import Owed
+from jaxinspect.simulation import InitialState
+from jaxinspect.studies._breaks import breaks_of
+from jaxinspect.model import check_policy, Steps
+from jaxinspect.histories import policy_after, inspect_by
 import dataclasses
 import warnings
 from functools import partial
@@ -42,7 +47,7 @@ def optimize(
     seed: int = 0,
     max_failure_probability: float | None = None,
     method: str = "branch",
-    start: Policy | None = None,
+    start: Policy | Steps | None = None,
     bounds: Any = None,
     optimizer: optax.GradientTransformation | None = None,
     progress: Progress | None = None,
@@ -114,14 +119,17 @@ def optimize(
         # The options are checked before the findings are assessed, unless dates need those.
         if not lacks_entry(check_model(model)):
             asked(model)
-        assessment = assessed(model, history, seed)
-        remembers = adaptive or bool(start and adapts(start))
-        state = state_to_plan_from(assessment, remembers)
-        request = asked(assessment.model, initial_state=state)
+        # The seed only draws the lives that score a plan, so the posterior does not take it.
+        assessment = assessed(model, history, 0)
+        start = start and policy_after(assessment, check_policy(assessment.model, start))
+        state = state_to_plan_from(assessment, bool(getattr(start, "memory", None)))
+        request = from_history(asked(assessment.model, start=start), assessment, state)
         check_sound(assessment.already_failed * hides_failures(model), request.caps.annual)
         if hopeless := beyond_any_plan(assessment, request.cap):
             warnings.warn(hopeless, stacklevel=2)
     request.check_gaps()
+    if start is not None and breaks_of(request.model, start, assessment):
+        request = dataclasses.replace(request, start_competes=False)
     warn_of_mixed_units(request.model)
     plan = complete(attempt(request, progress))
     if isinstance(plan, CapError):
@@ -133,6 +141,12 @@ def optimize(
     plan = dataclasses.replace(plan, policy=policy, assessment=assessment, _baselines=known)
     warned(plan.evaluation)
     return plan
+
+
+def from_history(request: Request, past: Assessment, state: InitialState) -> Request:
+    """For lives that start from this state, with the work that the records call for."""
+    owed = Owed(inspect_by(past, request.half_life_binds), bool(past.below_minimum))
+    return dataclasses.replace(request, initial_state=state, owed=owed)
 
 
 def planning(request: Request, progress: Progress | None = None) -> Study[Plan]:
