@@ -7,7 +7,17 @@ import typer
 import jaxinspect as ji
 from jaxinspect.cli._history import At, History, model_and_past, reads_history
 from jaxinspect.cli._inputs import given
-from jaxinspect.cli._options import Cap, Entered, Knots, Lives, ModelPath, Plot, Samples, Seed
+from jaxinspect.cli._options import (
+    Cap,
+    Entered,
+    HalfLifeBinds,
+    Knots,
+    Lives,
+    ModelPath,
+    Plot,
+    Samples,
+    Seed,
+)
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 from jaxinspect.cli._results import check_plot, draw, reporting_cap
 
@@ -31,13 +41,15 @@ def intervals(
     history: History = None,
     at: At = None,
     entered: Entered = None,
+    half_life_binds: HalfLifeBinds = True,
     *,
     reading: dict[str, Any],
 ) -> None:
     """The best thresholds for each inspection interval, and the best interval."""
     check_plot(plot, model, history)
     options = given(knots=knots, samples=samples, lives=lives, max_failure_probability=cap)
-    component, past = model_and_past(locals())
+    options["half_life_binds"] = half_life_binds
+    component, past = model_and_past(locals() | {"seed": 0})
     with reporting_cap(as_json), progress_bar("Searching") as progress:
         study = ji.intervals(
             component, candidates or None, seed=seed, progress=progress, history=past, **options

@@ -78,7 +78,8 @@ def optimize(
     """Find the policy with the lowest expected cost, for a component or a system."""
     check_outputs([out, report, campaigns], [model, compare, history, *map(Path, ranges or ())])
     check_outputs([report], [start])
-    component, assessment = model_and_past(locals(), systems=True)
+    # The seed only draws the lives that score a plan, so the posterior does not take it.
+    component, assessment = model_and_past(locals() | {"seed": 0}, systems=True)
     whole = check_campaigns(campaigns, component, out, report)
     if whole:
         refuse_for_systems(locals() | {"range": ranges})

@@ -90,6 +90,7 @@ class Extras:
         same["history"] = plan.assessment
         search: Any = same | {
             "samples": options.samples,
+            "half_life_binds": options.half_life_binds,
             "max_failure_probability": options.max_failure_probability,
         }
         studies: dict[str, Any] = {}

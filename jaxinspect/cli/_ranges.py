@@ -7,7 +7,16 @@ import typer
 import jaxinspect as ji
 from jaxinspect.cli._history import At, History, model_and_past, reads_history
 from jaxinspect.cli._inputs import read_policy, read_ranges
-from jaxinspect.cli._options import Cap, Entered, Lives, ModelPath, PolicyPath, Samples, Seed
+from jaxinspect.cli._options import (
+    Cap,
+    Entered,
+    HalfLifeBinds,
+    Lives,
+    ModelPath,
+    PolicyPath,
+    Samples,
+    Seed,
+)
 from jaxinspect.cli._output import AsJson, emit, progress_bar
 
 
@@ -30,6 +39,7 @@ def ranges(
     history: History = None,
     at: At = None,
     entered: Entered = None,
+    half_life_binds: HalfLifeBinds = True,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -48,5 +58,6 @@ def ranges(
             seed=seed,
             progress=progress,
             history=past,
+            half_life_binds=half_life_binds,
         )
     emit(study, study.to_dict(), as_json, past)

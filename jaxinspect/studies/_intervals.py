@@ -121,21 +121,25 @@ def intervals(
     max_failure_probability: float | None = None,
     progress: Progress | None = None,
     history: TableLike | Assessment | None = None,
+    half_life_binds: bool = True,
 ) -> IntervalStudy:
     """Optimise the thresholds for each interval: by default, a third to three times the model's.
 
     The defaults keep to `schedule.step` and `.longest`; a given one that does not draws a warning.
     The options are those of `optimize`. Raises `CapError` if no interval can meet the cap.
     """
-    past, model = Past.of(check_model(model), history, seed, False)
+    # The seed only draws the lives that score a plan, so the posterior does not take it.
+    past, model = Past.of(check_model(model), history, 0, False)
     state, given, model = past.state(model), model, past.model(model)
     models = _models(model, candidates)
     warn_of_mixed_units(model)
     cap = max_failure_probability
     lives = Request(models[0], knots, samples, lives, seed, cap).scoring_lives()
+    binds = checks.flag("half_life_binds", half_life_binds)
+    common = Request(models[0], knots, samples, lives, seed, cap, half_life_binds=binds)
     requests = [
-        Request(each, knots, samples, lives, seed, cap, initial_state=state, keeps_calendar=True)
-        for each in models
+        past.request(common, given.replace({"schedule.interval": each}), keeps_calendar=True)
+        for each in (own.schedule.interval for own in models)
     ]
     found: dict[int, Plan | CapError] = {}
     for index, result in complete_all(map(attempt, requests)):

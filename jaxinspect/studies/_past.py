@@ -1,6 +1,6 @@
 """A component's past, for studies that change its model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jaxinspect.execution import Study, Tally
@@ -15,7 +15,9 @@ from jaxinspect.histories import (
 )
 from jaxinspect.model import Model, dotted, tied_to
 from jaxinspect.scoring import Case, score
+from jaxinspect.search import Request
 from jaxinspect.simulation import InitialState
+from jaxinspect.studies._optimize import from_history
 from jaxinspect.tables import TableLike
 
 # No finding bears on these keys, nor they on what the findings imply.
@@ -65,6 +67,14 @@ class Past:
         if (name := _physics(model)) not in self._states:
             self._states[name] = state_under(self.assessment, model, self.seed, self.effort)
         return self._states[name]
+
+    def request(self, common: Request, model: Model, **changes: Any) -> Request:
+        """The `common` options for a search on this model, bound by what the records call for."""
+        if self.assessment is None or (state := self.state(model)) is None:
+            return replace(common, model=model, **changes)
+        model, history = component_under(self.assessment, model)
+        past = replace(self.assessment, model=model, _history=history)
+        return from_history(replace(common, model=model, **changes), past, state)
 
     def stamped(self, model: Model, policy: Any) -> Any:
         if self.assessment is None:

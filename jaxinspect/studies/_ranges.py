@@ -169,6 +169,7 @@ def ranges(
     seed: int = 0,
     progress: Progress | None = None,
     history: TableLike | Assessment | None = None,
+    half_life_binds: bool = True,
 ) -> RangeStudy:
     """Run a policy with each input at the ends of its range, and then with all at their extremes.
 
@@ -177,6 +178,7 @@ def ranges(
             its 95% intervals; or ``{"small": fit}`` to name a device; or a list of those.
         replan: search for a new policy at the extremes, with `samples` and under the cap.
         history: as for `optimize`. The findings are assessed again under each changed model.
+        half_life_binds: as for `optimize`, in those searches.
 
     >>> import jaxinspect as ji
     >>> policy, doubt = ji.Policy([0, 40], repair=[2, 4]), {"shocks.rate": (0.3, 0.8)}
@@ -190,7 +192,8 @@ def ranges(
     check_walls(past.model(model), policy, state and state.shortfalls)
     given, replan = checked_ranges(model, inputs), checks.flag("replan", replan)
     request = Request(model, None, samples, lives, seed, max_failure_probability)
-    request = dataclasses.replace(request, lives=request.scoring_lives())
+    binds = checks.flag("half_life_binds", half_life_binds)
+    request = dataclasses.replace(request, lives=request.scoring_lives(), half_life_binds=binds)
     warn_of_mixed_units(model)
     share = 0.3 if replan else 1.0
     cases = _Cases(request, policy, past)
@@ -280,15 +283,10 @@ class _Cases:
         # A search of the same kind as the plan's: its knots, and its table to start from.
         own = self.policy
         plain = isinstance(own, Policy) and not adapts(own) and len(own.times) == 2
-        requests = [
-            dataclasses.replace(
-                self.request,
-                model=self.past.model(t),
-                start=None if plain else policy_after(self.past.assessment, self._applied(t)),
-                initial_state=self.past.state(t),
-            )
-            for t in truths
-        ]
+        requests = []
+        for truth in truths:
+            start = None if plain else policy_after(self.past.assessment, self._applied(truth))
+            requests.append(self.past.request(self.request, truth, start=start))
         for done, (index, plan) in enumerate(complete_all(map(attempt, requests)), 1):
             truth, changes = truths[index], dict[str, Any](feasible=False)
             if not isinstance(plan, CapError):
