@@ -62,6 +62,7 @@ from jaxinspect.model._distribution import (
     Distribution,
     Exponential,
     Fixed,
+    Fixed,
     LogNormal,
     LogScaled,
     Normal,

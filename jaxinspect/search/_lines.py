@@ -129,6 +129,7 @@ class _Run:
         arguments = self.dates, chances, True, self.multipliers.prices(), bias, not greedy
         flows, _, costs, _ = yield from setting.swept(batches, *arguments)
         self.costs = costs if not keep else jax.tree.map(lambda old, new: keep * old + new, self.costs, costs)
+        self.multipliers.averaged(keep, self.weight)
         self.weight = keep * self.weight + 1
         self.search.samples += len(batches) * setting.sizes.first
         self.last = _Seen(self.rows, self.listed, setting.cost(flows), setting.risks(flows))

@@ -31,7 +31,7 @@ class Multipliers:
         self.setting, periods = setting, len(setting.exposures) - 1
         self.caps = np.array([caps.lifetime or np.inf, *[caps.annual or np.inf] * periods])
         self.factors = 1 + np.repeat([_MARGINS[0], K("MARG", _MARGINS[1])], [1, periods])
-        self.values = np.zeros(1 + periods)
+        self.values, self._felt, self._weight = np.zeros(1 + periods), np.zeros(1 + periods), 1.0
         self._spread = self.caps * np.repeat([1, periods], [1, periods])
         starts = np.r_[0, setting.timeline.nearest(setting.timeline.edges[:-1])]
         worth = np.exp(-setting.dynamics.discount_rate * (setting.timeline.times[starts] - setting.timeline.times[0]))
@@ -44,15 +44,22 @@ class Multipliers:
         own = self.setting.prices
         return own._replace(running=own.running + np.tensordot(self.values, self.setting.exposures, 1))
 
-    def penalty(self, risks: np.ndarray) -> float:
-        return float(self.values @ risks)
+    def averaged(self, keep: float, weight: float) -> None:
+        """A sweep has joined an average that had this weight, and keeps this share of it."""
+        self._weight = keep * weight + 1
+        self._felt = self._felt + (self.values - self._felt) / self._weight
 
     def follow(self, risks: np.ndarray, cost: float, rise: float, fall: float, push: float = 0.0) -> None:
-        """Move by these shares of each load's logarithm, and `push` further where it is over."""
+        """Move by these shares of each load's logarithm, and `push` further where it is over.
+
+        A plan answers to the mean multipliers of the sweeps behind it. So they move from there, and
+        further than the mean should, or they would wind up while the plan lags.
+        """
         usual = self._usual(cost)
         over = np.clip(np.log(self.loads(risks) + TINY) + K("AIM", 0.01), *_PUSHES)
         change = np.where(over > 0, rise * over + push, fall * over)
-        self.values = np.maximum((self.values + usual) * np.exp(change) - usual, 0).clip(max=_OVERWHELMING * usual)
+        step = (self._felt + usual) * np.expm1(change) * min(self._weight, K("LEAD", 4.))
+        self.values = np.clip(self._felt + step, 0, _OVERWHELMING * usual)
 
     def overwhelm(self, cost: float) -> None:
         self.values = _OVERWHELMING * self._usual(cost) * np.isfinite(self.caps)

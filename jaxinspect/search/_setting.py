@@ -1,5 +1,6 @@
 """What the sweeps are given for one component: its dates, its classes of reading, its particles."""
 
+from jaxinspect.smoothing import is_exact_between_dates
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -200,8 +201,7 @@ def setting_of(
     visits = np.unique(visits) / model.horizon
     visits = visits[(visits > now + LAST_MOMENT) & (visits < 1 - LAST_MOMENT)]
     spacing = float(np.median(np.diff(np.r_[now, visits, 1]))) if len(visits) != 1 else max(visits[0] - now, 1 - visits[0])
-    rule = model.failure
-    if not is_steady(model) or model.hazard or (rule and rule.then == "replace"):
+    if not is_exact_between_dates(model):
         spacing /= math.ceil(spacing / min((1 - now) / _FEWEST_INTERVALS, np.median(lasts) / 3 + 1e-4) - 0.01)
     periods = np.r_[now, [] if edges is None else edges[1:-1] / model.horizon, 1]
     line = Timeline.of(np.append(visits, now), spacing, periods, _BLOCK)
@@ -212,13 +212,13 @@ def setting_of(
     limits = _limits(model, dynamics, _FINE_CLASSES if fine else K("C", _CLASSES))
     first, later = _PARTICLES if limits.shape[1] > _MOST_FINDS else _PARTICLES_FOR_FINDS
     first, later = K("N1", first), K("N2", later)
-    nodes = _NODES if dynamics.lasting else 1
+    nodes = K("NODES", _NODES) if dynamics.lasting else 1
     later = max(later // ages // (nodes * len(dynamics.renewed)), _FEWEST_PATHS)
     # A failure much rarer than this costs next to nothing beside one inspection.
     worth = float(dynamics.large_price + dynamics.repair_price / 100)
     worth /= max(model.costs.failure / float(scales_of(model).money), TINY)
     rarest = float(np.clip(min(worth, least_cap) * _RAREST_SHARE, 1e-12, 1e-2))
-    sizes = Sizes(ages, first, later, nodes, _DRAWN_TOGETHER)
+    sizes = Sizes(ages, first, later, nodes, _DRAWN_TOGETHER, for_search=True)
     return Setting(model, dynamics, line, limits, sizes, rarest)
 
 

@@ -97,7 +97,7 @@ def rough(request: Request) -> Request:
 
 def solved(request: Request, progress: Progress | None = None) -> Study[Solution]:
     """Raises CapError unless the lives of the user's seed confirm the caps."""
-    if request.adapts:
+    if request.adapts and not __import__("os").environ.get("NOPLAIN"):
         chosen, calendar, samples = yield from _beside_the_plain_plan(request, progress)
     else:
         chosen = yield from _chosen(request, progress)
@@ -143,7 +143,7 @@ def _chosen(
     rivals = [_Trial((request.model, each)) for each in request.rivals()]
     rivals += [plain] if plain else []
     calendar, uncapped = plain and plain.case[1], None
-    if request.cap is not None and request.caps.annual is None and not request.rough:
+    if request.cap is not None and request.caps.annual is None and not request.rough and not __import__("os").environ.get("NOPLAIN"):
         # The plan says what its cap costs, and a cap that does not bind must change nothing.
         free = replace(request, max_failure_probability=None)
         search = free.search(_portion(progress, 0, 1 / 3), calendar)

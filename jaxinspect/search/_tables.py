@@ -75,19 +75,19 @@ class TableSearch:
         return self._offered(self._picks)
 
     def _capped(self) -> Study[Steps]:
-        self._width, self._pool = 2, K("POOL", 8)
+        self._width, self._pool = 2, K("POOL", 24)
         yield from self.setting.drawn(self._pool)
         for i, temperature in enumerate(eval(K("CT", "(0, .3, .2, .1, .1, .05, .05, .05, .03, .03, .02, .02)"))):
-            yield from self._sweep(temperature, K("CMEM", 0.6), (K("RATE", 0.7) * (i > 1),) * 2)
+            yield from self._sweep(temperature, K("CMEM", 0.75), (K("RATE", 0.5),) * 2 if i > 1 else None)
         return (yield from self._dive(K("I0", 0.1)))
 
     def _dive(self, inertia: float) -> Study[Steps]:
-        self._width, self._seen = self._pool, []
+        self._width, self._seen = K("BW", 2), []
         for turn in range(K("DIVE", 14)):
             self._inertia = inertia * K("IG", 1.25) ** turn
             if turn in (0, 2):
                 self._prune(0.3 if not turn else 1)
-            yield from self._sweep(0, K("DMEM", 0.3), (K("UP", 1.0), K("DOWN", 0.3), K("PUSH", 0.05)))
+            yield from self._sweep(0, K("DMEM", 0.8), (K("UP", 0.7), K("DOWN", 0.3), K("PUSH", 0.05)))
             loads = [self._multipliers.loads(each.risks).max() for each in self._seen]
             if K("V", 0): print(turn, round(self._seen[-1].cost * self.setting.scales.money, 2), round(loads[-1], 3), end=" | ")
             if turn >= K("MIND", 5) and min(loads) <= 1:
@@ -141,26 +141,24 @@ class TableSearch:
 
     def _sweep(self, temperature: float, memory: float, rates: Any = None) -> Study[None]:
         setting = self.setting
+        if rates:
+            hard = not temperature and self._tidy
+            wide = range(K("FW", 8)) if hard else (self._drawn + 2 + np.arange(K("SW", 2))) % self._pool
+            flows, *_ = yield from setting.swept(wide, self._dates, self._chances(temperature), False, setting.prices, self._barred, False)
+            self._seen += [_Seen(self._picks, setting.cost(flows), setting.risks(flows))] * hard
+            self._multipliers.follow(setting.risks(flows), setting.cost(flows), *rates)
         batches = (self._drawn + np.arange(self._width)) % self._pool
         keep = np.float32(min(memory, max(self._sweeps - 1, 0) / (self._sweeps + 1)))
         chances = self._chances(temperature)
         bias = _each(lambda costs, held: keep * costs + np.float32(keep * self._weight + 1) * held, self._costs, self._held())
         prices = self._multipliers.prices()
-        if rates and not temperature and self._tidy:
-            flows, self._reached, *_ = yield from setting.swept(batches, self._dates, chances, False, prices, bias, False)
-            self._seen.append(_Seen(self._picks, setting.cost(flows), setting.risks(flows)))
-            self._multipliers.follow(setting.risks(flows), setting.cost(flows), *rates)
-            prices, rates = self._multipliers.prices(), None
-            self._turn = getattr(self, "_turn", 0) + K("BW", 2)
-            batches = (self._turn + np.arange(K("BW", 2))) % self._pool
-            _, _, costs, mass = yield from setting.swept(batches, self._dates, chances, True, prices, bias, False)
-        else:
-            flows, self._reached, costs, mass = yield from setting.swept(batches, self._dates, chances, True, prices, bias, False)
+        _, self._reached, costs, mass = found = yield from setting.swept(batches, self._dates, chances, True, prices, bias, False)
+        flows = found[0]
+        self._multipliers.averaged(keep, self._weight)
         self._costs = _each(lambda old, new: keep * old + new, self._costs, costs)
         self._mass, self._weight = keep * self._mass + np.maximum(mass, 0), keep * self._weight + 1
         self._cost = setting.cost(flows)
-        if rates:
-            self._multipliers.follow(setting.risks(flows), self._cost, *rates)
+
         self._sweeps, self._drawn = self._sweeps + 1, self._drawn + self._width
         self.samples += self._width * setting.sizes.first
         self._choose()

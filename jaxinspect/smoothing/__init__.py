@@ -8,6 +8,7 @@ from jaxinspect.smoothing._forecast import (
     annual_of,
     beyond_smoothing,
     forecaster,
+    is_exact_between_dates,
     kernel_inputs,
     mean_curves,
     rows_read,
@@ -24,3 +25,6 @@ from jaxinspect.smoothing._worlds import Common
 from jaxinspect.smoothing._particles import Batch, Sizes, draw_batches
 from jaxinspect.smoothing._sweeps import Choices, Dates, Flows, backward, forward
 from jaxinspect.smoothing._timeline import Ahead, Timeline
+
+
+from jaxinspect.smoothing._table_forecast import smoothed_table

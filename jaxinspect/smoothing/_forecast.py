@@ -1,5 +1,6 @@
 """The smoothed cost, and the curves behind it, as a function that JAX can transform."""
 
+from jaxinspect.simulation import check_start
 import dataclasses
 import math
 from functools import partial
@@ -125,27 +126,15 @@ def forecaster(
     `steps` are those that it shares with other members of a system.
     """
     policy = arguments.check_pair(model, policy)
-    arguments.check_range(model)
-    check_walls(model, policy, state and state.shortfalls)
     if not is_traced(policy.memory) and not policy.memory:
         policy = dataclasses.replace(policy, memory=None)
-    if cause := beyond_smoothing(model, policy.memory is not None):
-        raise InputError(f"forecast cannot cover {cause}. Use `evaluate` or `expected_cost`.")
-    for name, value in (("paths", paths), ("period", period), ("nodes", nodes)):
-        if is_traced(value):
-            raise InputError(
-                f"{name} sets the size of arrays. Give it to jit as a static argument."
-            )
-    paths = whole_number("paths", paths, _LEAST_LANES, MAX_LIVES)
+    paths, nodes = checked_options(model, policy, state, paths, period, nodes)
     if not is_traced(softness) and not 0 <= checks.number("softness", softness) <= 1:
         raise InputError(f"softness must be from 0 to 1, but is {softness:g}.")
-    if not is_traced(model):
-        check_renewals(dynamics_of(model))
     horizon = policy.times[-1]
     now = 0.0 if state is None else float(state.time)
     check_gaps(model, policy, now * horizon)
-    edges = _periods(model, horizon, now, period)
-    nodes = None if nodes is None else whole_number("nodes", nodes, 2, MAX_NODES)
+    edges = period_edges(model, horizon, now, period)
     steps = steps or _steps(model, policy, state, nodes)
     count = nodes or _nodes(model, policy, steps, now)
     _check_nodes(model, policy, steps, now, count)
@@ -168,6 +157,31 @@ def forecaster(
     return Forecaster(shape, blocks, steps if listed else None), policy, edges
 
 
+def checked_options(
+    model: Model, policy: Any, state: InitialState | None, paths: Any, period: Any, nodes: Any
+) -> tuple[int, int | None]:
+    """Refuses what no forecast can cover. Gives the numbers of paths and of nodes."""
+    arguments.check_range(model)
+    check_start(model, policy, state)
+    if cause := beyond_smoothing(model, getattr(policy, "memory", None) is not None):
+        raise InputError(f"forecast cannot cover {cause}. Use `evaluate` or `expected_cost`.")
+    for name, value in (("paths", paths), ("period", period), ("nodes", nodes)):
+        if is_traced(value):
+            raise InputError(
+                f"{name} sets the size of arrays. Give it to jit as a static argument."
+            )
+    paths = whole_number("paths", paths, _LEAST_LANES, MAX_LIVES)
+    if not is_traced(model):
+        check_renewals(dynamics_of(model))
+    return paths, None if nodes is None else whole_number("nodes", nodes, 2, MAX_NODES)
+
+
+def is_exact_between_dates(model: Model) -> bool:
+    """Steady growth is, but a hazard and a replacement are not."""
+    replaces = model.failure is not None and model.failure.then == "replace"
+    return is_steady(model) and model.hazard is None and not replaces
+
+
 class _Steps(NamedTuple):
     """Dates fall on `anchor` plus multiples of `step`, in horizons. With None, anywhere."""
 
@@ -185,7 +199,7 @@ class Forecaster(NamedTuple):
         return _forecast(*self, *arguments)
 
 
-def _known(value: Any) -> float | None:
+def known(value: Any) -> float | None:
     """A number, unless jit or vmap hides it."""
     value = value.to_concrete_value() if is_traced(value) else value
     return None if value is None else float(value)
@@ -217,23 +231,20 @@ def steps_for(
 def _nodes(model: Model, policy: Policy, steps: _Steps, now: float) -> int:
     if (step := steps.step) is None:
         return max(_STEPLESS, min(_shortest_waits(model, policy, now), MAX_NODES))
-    if _known(step) is None:
+    if known(step) is None:
         return _UNKNOWN
-    # Steady growth is exact between nodes, but a hazard and a replacement are not.
-    exact = is_steady(model) and model.hazard is None
-    exact &= model.failure is None or model.failure.then != "replace"
-    return nodes_for(now, _known(step) or 0, 1 if exact else _FINE)
+    return nodes_for(now, known(step) or 0, 1 if is_exact_between_dates(model) else _FINE)
 
 
 def _shortest_waits(model: Model, policy: Policy, now: float) -> int:
     """How many of the shortest wait fit in the life that is left. 0 if none is known."""
     listed = dates_of(model, policy) is not None
-    shortest = None if listed or policy.wait is None else _known(policy.wait.values.min())
+    shortest = None if listed or policy.wait is None else known(policy.wait.values.min())
     return math.ceil(policy.times[-1] * (1 - now) / shortest) if shortest else 0
 
 
 def _check_nodes(model: Model, policy: Policy, steps: _Steps, now: float, nodes: int) -> None:
-    step, horizon, dates = _known(steps.step), policy.times[-1], dates_of(model, policy)
+    step, horizon, dates = known(steps.step), policy.times[-1], dates_of(model, policy)
     if dates is not None and step is None:
         gap = np.diff(dates[dates > now * horizon]).min(initial=horizon) / horizon
         if gap * nodes < 1 - now:
@@ -252,7 +263,7 @@ def _check_nodes(model: Model, policy: Policy, steps: _Steps, now: float, nodes:
             else f"Its limit is {MAX_NODES}: use `evaluate`"
         )
         raise InputError(f"forecast needs {needed:,} nodes for this {key}. {remedy}.")
-    rate = model.shocks and _known(model.shocks.rate)
+    rate = model.shocks and known(model.shocks.rate)
     if rate and rate * horizon * (1 - now) > _MOST_SHOCKS_A_NODE * nodes:
         raise InputError(
             f"forecast cannot cover more than {_MOST_SHOCKS_A_NODE} shocks between two nodes "
@@ -263,13 +274,13 @@ def _check_nodes(model: Model, policy: Policy, steps: _Steps, now: float, nodes:
 def _reach(model: Model, policy: Policy, steps: _Steps, now: float, nodes: int) -> int:
     """How many nodes the longest wait can span."""
     schedule, horizon, step = model.schedule, policy.times[-1], steps.step
-    if step is not None and _known(step) is None:
+    if step is not None and known(step) is None:
         return nodes
-    spacing = grid_of(now, _known(step), nodes).spacing
-    gap = (_known(step) or spacing) * horizon
+    spacing = grid_of(now, known(step), nodes).spacing
+    gap = (known(step) or spacing) * horizon
     if (dates := dates_of(model, policy)) is not None:
         gap = np.diff([now * horizon, *dates[dates > now * horizon]]).max(initial=0)
-    longest = gap if policy.wait is None else _known(schedule.longest)
+    longest = gap if policy.wait is None else known(schedule.longest)
     if policy.wait is not None and longest is None and not is_traced(policy.wait):
         # Rounding and blur may add two steps.
         longest = float(policy.wait.values.max()) + 2 * gap
@@ -278,7 +289,7 @@ def _reach(model: Model, policy: Policy, steps: _Steps, now: float, nodes: int) 
     return whole_vectors(min(longest / horizon / spacing + 1, nodes))
 
 
-def _periods(model: Model, horizon: float, now: float, period: float | None) -> np.ndarray:
+def period_edges(model: Model, horizon: float, now: float, period: float | None) -> np.ndarray:
     """Their edges, in horizons, from now."""
     length = year_of(model) if period is None else checks.positive("period", period)
     count = math.ceil((1 - now) * horizon / length * (1 - HORIZON_TOLERANCE))
@@ -319,7 +330,7 @@ def scales_for(dynamics: Dynamics, thresholds: Thresholds) -> tuple[Scale, ...]:
 
 
 def kernel_inputs(
-    model: Model, policy: Policy, state: InitialState | None
+    model: Model, policy: Any, state: InitialState | None
 ) -> tuple[Dynamics, Thresholds, Scales]:
     dynamics, thresholds, scales = arguments.in_kernel_units(model, policy)
     real = dynamics.interval.dtype

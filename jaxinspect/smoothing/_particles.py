@@ -4,6 +4,9 @@ The sweeps see nothing else of a model, so one kernel serves every law and every
 is a path of the present cycle, or a pair of an age and a path of a later cycle.
 """
 
+from typing import Any
+import dataclasses
+from jaxinspect.model import Fixed, holding, CEILING
 from typing import NamedTuple
 
 import jax
@@ -26,6 +29,8 @@ _CANDIDATES, _WALKING_CANDIDATES = int(os.environ.get("CAND", 16)), 2
 _MOST_VALUES = 2**23
 # Lives that have longer than this left, in horizons, are all alike to a plan.
 _LONG_LIFE = 3.0
+# The normal scores over which a critical size is summed out, and the sizes at which that is tabled.
+_SCORES, _LEVELS = np.linspace(-6, 3, 73, dtype=np.float32), 128
 
 
 class Sizes(NamedTuple):
@@ -40,6 +45,9 @@ class Sizes(NamedTuple):
     later: int
     nodes: int
     batches: int
+    # A search would exploit any gap between particles, and any negative weight. So it sums out a
+    # random critical size, and takes the nearest node where a forecast takes a cubic through four.
+    for_search: bool = False
 
 
 class Ages(NamedTuple):
@@ -81,6 +89,9 @@ def draw_batches(
         limits: [device, class - 1], between the classes of reading. The regular device is first.
         rarest: failures less likely than this get no special care.
     """
+    critical = None
+    if sizes.for_search and _can_sum_out_critical(dynamics):
+        critical, dynamics = dynamics.failure.critical, _at_the_highest_critical(dynamics)
     state, kinds = dynamics.initial_state, dynamics.renewed
     nodes = dynamics.lasting and worlds_of(dynamics, lasting_harm(dynamics), sizes.nodes)
     first_ages, later_ages = times - times[0], spacing * jnp.arange(sizes.ages + 1)
@@ -117,9 +128,13 @@ def draw_batches(
     def batch(index: Array) -> Batch:
         own = jax.tree.map(lambda leaf: leaf[..., index, :], paths)
         table = _tabulated(dynamics, own, ages, limits, substream(substream(key, 0), index))
+        if critical is not None:
+            known = (np.arange(len(own.weight)) >= count) & (state is not None)
+            table = _with_critical_summed_out(table, own, critical, known)
         node = jnp.ones_like(own.weight[None])
         if nodes:
-            node = interpolation(nodes.places(own.lasting), sizes.nodes).T
+            places = nodes.places(own.lasting)
+            node = interpolation(jnp.round(places) if sizes.for_search else places, sizes.nodes).T
         weight, node = (
             jnp.concatenate([jnp.tile(each[..., :count], sizes.ages), each[..., count:]], -1)
             for each in (own.weight, node)
@@ -182,10 +197,48 @@ def _tabulated(dynamics: Dynamics, paths: Paths, ages: Array, limits: Array, key
     seen = paths._replace(sizes=dynamics.as_seen(paths.sizes, paths.present, paths.excess))
     reads = []
     for place, (device, own) in enumerate(zip(devices_of(dynamics), limits, strict=True)):
-        chances = readings_of(dynamics, device, seen, jnp.maximum(own, TINY), substream(key, place))
+        chances = readings_of(dynamics, device, seen, jnp.maximum(own, 0), substream(key, place))
         if device.output == "found":
             classes = (np.arange(chances.shape[1])[:, None] > own).sum(1)
             lumps = jax.nn.one_hot(classes, len(own) + 1, dtype=chances.dtype)
             chances = jnp.einsum("afp,fc->acp", chances, lumps, precision="highest")
         reads.append(chances)
     return Ages(jnp.stack(reads, 1), fails, moment, 1 - intact, size, severity, repairs)
+
+
+def _can_sum_out_critical(dynamics: Dynamics) -> bool:
+    """A hidden failure goes on being read at its own critical size, so that must be drawn."""
+    rule = dynamics.failure
+    if rule is None or rule.action is None or isinstance(rule.critical, Fixed):
+        return False
+    return dynamics.shortfalls is None and "critical" not in (dynamics.lasting or ())
+
+
+def _at_the_highest_critical(dynamics: Dynamics) -> Dynamics:
+    """So that paths grow on through every size at which they might fail."""
+    top, state = dynamics.failure.critical.at(jnp.asarray(_SCORES[-1])), dynamics.initial_state
+    if state is not None:
+        critical = jnp.where(state.flaws.present, jnp.maximum(top, 1.01 * state.flaws.sizes), CEILING)
+        limit = dynamics.growth and dynamics.growth.position(critical)
+        state = state._replace(flaws=state.flaws._replace(critical=critical, limit=limit))
+    failure = dataclasses.replace(dynamics.failure, critical=holding(Fixed, value=top))
+    return dynamics._replace(failure=failure, initial_state=state)
+
+
+def _with_critical_summed_out(table: Ages, paths: Paths, critical: Any, known: Array) -> Ages:
+    """Rao-Blackwellisation: each path fails with the chance that its sizes pass their critical ones.
+
+    Where a path is `known` to have served so far, that chance is conditional on it.
+    """
+    sizes = critical.at(jnp.asarray(_SCORES))
+    levels = jnp.linspace(sizes[0], sizes[-1], _LEVELS)
+    scores = jnp.interp(levels, sizes, _SCORES)
+    holds = jax.scipy.special.log_ndtr(-scores).at[0].set(0).at[-1].set(-30)
+    place = jnp.clip((paths.sizes - levels[0]) / (levels[1] - levels[0] + TINY), 0, _LEVELS - 1.001)
+    below = place.astype(int)
+    logs = (holds[below] + (place - below) * jnp.diff(holds)[below]).sum(1)
+    chances = -jnp.expm1(jnp.diff(logs.at[0].multiply(known), axis=0))
+    # The moments within an interval are spread evenly, by the golden ratio.
+    moment = np.arange(chances.size).reshape(chances.shape) * 0.618034 % 1
+    fails = jnp.maximum(chances.at[-1].set(0), table.fails)
+    return table._replace(fails=fails, moment=jnp.asarray(moment, fails.dtype))

@@ -43,6 +43,7 @@ class Dates(NamedTuple):
     cuts: Any  # [piece + 1]: the shares of the interval at which periods of risk begin
     ends: Any  # 1 if a failure ends its cycle
     renews: Any  # 1 if it also starts a new one
+    hazard: Any = None  # by unit of size, the rate at which lives end, times the interval
 
 
 class Flows(NamedTuple):
@@ -83,6 +84,11 @@ class _Date:
         moves = date.share * (place < later - self.block)
         self._moves = moves * (1 - date.ends * self.ages.fails)
         self._stays = (1 - moves) * (1 - date.ends * self.ages.fails * (place >= later))
+        self._size = self.ages.size
+        if date.hazard is not None:
+            exposure = date.hazard * self._size + 1e-12
+            self._size *= -jnp.expm1(-exposure) / exposure
+            self._moves, self._stays = jnp.exp(-exposure) * jnp.stack([self._moves, self._stays])
         # What a repair of each particle would be, by kind and node.
         self.outcomes = (self.ages.repairs[:, None] * batch.node).reshape(-1, len(place))
         self.births = batch.births.reshape(-1, self.block)
@@ -101,7 +107,7 @@ class _Date:
         )
         pieces = (moment > cuts[:-1, None]) & (moment <= cuts[1:, None])
         failing = self.fails * jnp.vstack([*parabola, pieces])
-        return jnp.vstack([jnp.ones_like(moment), ages.size, ages.down, failing])
+        return jnp.vstack([jnp.ones_like(moment), self._size, ages.down, failing])
 
     def older(self, chances: Array) -> Array:
         moved = (chances * self._moves)[:, : -self.block]

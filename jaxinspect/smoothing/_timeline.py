@@ -159,7 +159,8 @@ class Ahead:
         reach: float = math.inf,
         kept: np.ndarray | None = None,
     ) -> "Ahead":
-        """Dates beyond `reach` give up their slots first, and those to be `kept` last.
+        """Dates beyond `reach` give up their slots first, the furthest of them foremost, and those
+        to be `kept` last.
 
         Otherwise the date goes that leaves the narrowest gap for its distance, so that a long
         wait is chosen to about the same share of itself as a short one.

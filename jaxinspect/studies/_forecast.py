@@ -1,5 +1,7 @@
 """The smoothed cost of a component, new or with a history."""
 
+from jaxinspect.smoothing import smoothed_table
+from jaxinspect.model import Steps
 from jax import Array
 
 from jaxinspect.histories import Assessment, assess, given_model, policy_after, state_to_plan_from
@@ -12,7 +14,7 @@ from jaxinspect.tables import TableLike
 
 def forecast(
     model: Model,
-    policy: Policy,
+    policy: Policy | Steps,
     key: Array,
     paths: int = 4096,
     softness: float | Array = 0.0,
@@ -29,7 +31,8 @@ def forecast(
 
     Args:
         softness: from 0 to 1. It blurs thresholds and dates, so that counts of finds and dates on
-            a step have slopes too. At 0 the figures are those of `evaluate`.
+            a step have slopes too. At 0 the figures are those of `evaluate`. A table of steps is
+            never blurred, and has slopes by the model's numbers alone, with its horizon held.
         history: a table of findings, or its `Assessment`; under ``jit``, the latter. The figures
             then count from its time, and only the model's costs may differ from those assessed.
         period: the length of the periods of risk. By default a year, or else one unit of time.
@@ -53,6 +56,8 @@ def forecast(
         model = history._history.applied_to(model)
         state = state_to_plan_from(history, getattr(policy, "memory", None) is not None)
         policy = policy_after(history, policy)
+    if isinstance(policy, Steps):
+        return smoothed_table(model, policy, key, paths, state, period, nodes)
     return smoothed(model, policy, key, paths, softness, state, period, nodes)
 
 
