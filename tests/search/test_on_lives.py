@@ -24,7 +24,7 @@ def test_a_capped_plan_is_the_same_on_every_seed_and_each_confirms_it(weld):
 
 def test_a_cap_that_the_lives_leave_in_doubt_is_confirmed_on_more(weld):
     at_once = ji.Policy([0, 40], [-1, -1], [-1, -1], [-1, -1])
-    cap = 1.025 * ji.evaluate(weld, at_once).mean.failure_probability
+    cap = 1.035 * ji.evaluate(weld, at_once, lives=400_000).mean.failure_probability
     plans = [ji.optimize(weld, max_failure_probability=cap, seed=s, **QUICK) for s in range(4)]
     assert len({plan.policy for plan in plans}) == 1
     assert max(plan.evaluation.lives for plan in plans) in (8000, 32_000)
