@@ -30,7 +30,6 @@ def evaluate(
 ) -> None:
     """The cost and risk of a policy, or of a system's plan, with 95% intervals."""
     from jaxinspect.histories import state_to_plan_from
-    from jaxinspect.model import check_gaps
     from jaxinspect.rules import instructions
     from jaxinspect.studies import book_after
     from jaxinspect.systems import member_table

@@ -62,7 +62,6 @@ from jaxinspect.model._distribution import (
     Distribution,
     Exponential,
     Fixed,
-    Fixed,
     LogNormal,
     LogScaled,
     Normal,
