@@ -83,6 +83,9 @@ class TableSearch:
 
     def _dive(self, inertia: float) -> Study[Steps]:
         self._width, self._seen = K("BW", 2), []
+        if not self._tidy:
+            for temperature, self._inertia in eval(K("HS", "()")):
+                yield from self._sweep(temperature, K("HMEM", 0.6), (K("HR", 0.7),) * 2)
         for turn in range(K("DIVE", 14)):
             self._inertia = inertia * K("IG", 1.25) ** turn
             if turn in (0, 2):
