@@ -113,7 +113,7 @@ def _card(book: Stepbook, title: str, places: list[int], numbered: bool) -> Summ
         for index, row in enumerate(_band_rows(book, place))
     ]
     apart = "Find each location's row by its own minimum. The lowest of those rows holds."
-    notes = [apart] * (len(readings) > 1)
+    notes = [apart] * (len(readings) > 1 and len(rows) > 1)
     notes += ["Repair a wall that is under its minimum, whatever its row."] * bool(
         book.policy.walls
     )

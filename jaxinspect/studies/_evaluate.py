@@ -56,7 +56,6 @@ def evaluate(
     >>> result.mean.life, result.stderr.cost > 0
     (40.0, True)
     """
-    warn_of_mixed_units(check_model(model))
     model, past, state = _start(model, history, seed, policy)
     policy, now = policy_after(past, check_policy(model, policy)), past.time if past else 0.0
     counted = period is not None or model.horizon - now <= MAX_PERIODS * year_of(model)
@@ -84,7 +83,6 @@ def compare(
     With `first_interval`, the first inspects at that interval in place of the model's. With a
     `history`, the figures count from its time.
     """
-    warn_of_mixed_units(check_model(model))
     model, past, state = _start(model, history, seed, first, second)
     first, second = policy_after(past, first), policy_after(past, second)
     study = comparing(model, first, second, lives, seed, first_interval, progress, state)
@@ -100,9 +98,11 @@ def compare(
 def _start(
     model: Model, history: TableLike | Assessment | None, seed: int, *policies: AnyPolicy
 ) -> tuple[Model, Assessment | None, InitialState | None]:
-    if history is None:
+    past = None if history is None else assessed(check_model(model), history, seed)
+    # A schedule of calendar dates may need the history's date of entry.
+    warn_of_mixed_units(past.model if past else check_model(model))
+    if past is None:
         return model, None, None
-    past = assessed(model, history, seed)
     memory = any(remembers(check_policy(past.model, each)) for each in policies)
     return past.model, past, state_to_plan_from(past, memory)
 

@@ -39,7 +39,8 @@ def test_each_row_has_its_reason_and_its_location(listed):
     assert found.as_of == "2026-03-24" and [*rows][:2] == ["sour water", "reflux"]
     assert rows["sour water"].action == "repair" and "elbow is under" in rows["sour water"].reason
     reflux, diesel = rows["reflux"], rows["diesel"]
-    assert (reflux.action, reflux.next_date) == ("review", reflux.half_life_date)
+    # The half-life date binds the search, which keeps to the schedule's half years.
+    assert reflux.action == "review" and reflux.next_inspection == reflux.half_life_due // 0.5 * 0.5
     assert reflux.short_term_rate > 2 * reflux.long_term_rate
     assert diesel.location == "drain" and diesel.minimum < diesel.repair_limit < 5.08
     assert rows["flare"].overdue and "no finding" in rows["flare"].caution

@@ -143,3 +143,10 @@ def test_lives_from_a_history_take_the_table_up_where_it_stands():
     assert found.mean.cost == pytest.approx(
         ji.evaluate(PIPE, rest, history=past, lives=2000).mean.cost, rel=0.01
     )
+
+
+def test_the_history_dates_a_calendar_of_turnarounds():
+    model = PIPE.replace({"schedule.turnarounds": ["2026-06-01", "2036-06-01"]})
+    past = ji.assess(model, records((10, 3.5)), entered="2011-06-01")
+    found = ji.evaluate(model, TABLE, history=past, lives=2000)
+    assert found.mean == ji.evaluate(PIPE, TABLE, history=records((10, 3.5)), lives=2000).mean

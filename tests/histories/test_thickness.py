@@ -1,5 +1,6 @@
 """Thickness records by location. The tables' values are illustrative."""
 
+import dataclasses
 import warnings
 
 import numpy as np
@@ -10,8 +11,8 @@ import jaxinspect as ji
 from jaxinspect.histories import HistoryTable, rule_remarks
 from jaxinspect.histories._locations import jumps_of
 from jaxinspect.model import FleetTable
-from jaxinspect.rules import Rulebook
-from jaxinspect.studies import plan_remarks
+from jaxinspect.rules import Rulebook, wall_scales
+from jaxinspect.studies import plan_remarks, rulebook_of
 
 HEADERS = "CML", "years", "thickness", "nominal", "t_min", "action"
 # The drain has lost less than the header, and has far less left.
@@ -132,7 +133,10 @@ def test_a_date_is_printed_as_given(pipe):
 def test_a_plan_repairs_the_drain_in_time_and_says_how_to_read_it(pipe):
     plan = ji.optimize(pipe, history=table(DRAIN), adaptive=True)
     assert plan.evaluation.mean.failure_probability < 0.02 and plan.evaluation.mean.repairs > 1
-    assert "add 3 mm at 'drain'" in plan_remarks(plan)[0]
+    # A table is told in each location's own wall, and thresholds by what to add to its loss.
+    assert [*wall_scales(rulebook_of(plan)).values()] == [7, 8] and not plan_remarks(plan)
+    thresholds = dataclasses.replace(plan, policy=ji.Policy([0, 40], repair=[3, 3]))
+    assert "add 3 mm at 'drain'" in plan_remarks(thresholds)[0]
     assert plan.baselines["never"].first.mean.inspection_cost == 0
     assert plan.baselines["half_life"].first.mean.failure_probability < 0.05
 
