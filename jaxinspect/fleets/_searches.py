@@ -1,7 +1,5 @@
 """Assessing and planning a fleet's components side by side, in kernels that they share."""
 
-from jaxinspect.studies import from_history
-import dataclasses
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +12,7 @@ from jaxinspect.fleets._members import Member, Members
 from jaxinspect.histories import Assessment, assessing, check_sound, state_to_plan_from
 from jaxinspect.model import hides_failures
 from jaxinspect.search import CapError, Request
-from jaxinspect.studies import Plan, attempt
+from jaxinspect.studies import Plan, attempt, from_history
 from jaxinspect.support import InputError, prefixed
 
 # An assessment holds a few megabytes, so only so many are made ahead of their searches.
@@ -37,7 +35,7 @@ def results(
 
     studies = (_prepared(members[index], uneven) for index in waiting)
     ready = studies if shocks else _made_ahead(studies)
-    for place, (result, assessment) in complete_all(map(planned, ready)):
+    for place, (result, assessment) in complete_all(map(planned, ready), large=True):
         yield waiting[place], result, assessment
 
 

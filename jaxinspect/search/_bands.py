@@ -47,12 +47,17 @@ def ranks_of(ahead: Ahead, grades: int) -> np.ndarray:
 
 
 def with_caution(
-    picks: np.ndarray, regrets: np.ndarray, mass: np.ndarray, barred: np.ndarray
+    picks: np.ndarray,
+    regrets: np.ndarray,
+    mass: np.ndarray,
+    barred: np.ndarray,
+    classes: np.ndarray,
 ) -> np.ndarray:
     """Readings above all that a step can explain bring a repair, or else the soonest inspection.
 
     `picks` and the chances `mass` are by [step, class], and the rest by [step, class, choice].
     `barred` is above 0 for a choice that would need a further step, and `CLOSED` if it is ruled out.
+    Only the first so many `classes` of each step can occur.
     """
     steps, targets = np.arange(len(picks)), regrets.shape[-1] // 2
     above = np.cumsum(mass[:, ::-1], 1)[:, ::-1]
@@ -68,7 +73,8 @@ def with_caution(
     cautious = np.where(top[:, targets:].min(1) < CLOSED, repair, soonest)
     cautious = np.maximum(cautious * (picks[steps, highest] < targets), picks[steps, highest])
     allowed = barred[steps, :, cautious] < CLOSED
-    return np.where(unexplained & allowed, cautious[:, None], picks)
+    picks = np.where(unexplained & allowed, cautious[:, None], picks)
+    return picks[steps[:, None], np.minimum(np.arange(picks.shape[1]), classes[:, None] - 1)]
 
 
 def closed_steps(ahead: Ahead, regrets: Choices, reached: np.ndarray, price: float) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxinspect.search._candidate import NEARLY_OFF, OFF, to_digits
+from jaxinspect.search._candidate import OFF, to_digits
 
 # A class is cut into so many parts, between which the cost of acting is interpolated.
 _PARTS = 4
@@ -18,6 +18,9 @@ _CLOSER = (0.25, 0.06, 0.015)
 _HAIR = 2e-3
 # No inspector measures to more digits.
 _DIGITS = 3
+
+# Rising levels, and the cost at each.
+Curve = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -37,81 +40,94 @@ class Classes:
         wide = self.high > self.low
         points = self.low[~wide, None] + _HAIR * np.array([-1, 0])
         cuts = np.linspace(self.low[wide], self.high[wide], _PARTS + 1, axis=1)
-        levels = np.unique(np.r_[points.ravel(), points[:, 1] + _HAIR * (points[:, 1] > 0), cuts.ravel()])
+        levels = np.unique(
+            np.r_[points.ravel(), points[:, 1] + _HAIR * (points[:, 1] > 0), cuts.ravel()]
+        )
         shares = self.above(levels)
         totals = gains @ shares.T
         if wide.sum() > 2:
             # Within a class the density is taken to slope as it does between its neighbours.
             widths = (self.high - self.low)[wide]
             slopes = np.gradient(gains[:, wide] / widths, cuts.mean(1), axis=1) * widths**2
-            limit = 2 * abs(gains[:, wide]) + np.minimum(*(abs(np.roll(gains[:, wide], k, 1)) for k in (1, -1)))
+            limit = 2 * abs(gains[:, wide]) + np.minimum(
+                *(abs(np.roll(gains[:, wide], k, 1)) for k in (1, -1))
+            )
             totals += np.clip(slopes, -limit, limit) @ (shares * (1 - shares) / 2)[:, wide].T
         return levels, totals
 
 
-def fitted(
-    times: np.ndarray,
-    curves: list[tuple[np.ndarray, np.ndarray]],
-    knots: np.ndarray,
-    bounds: list[np.ndarray],
-    now: np.ndarray,
-    unit: float,
-    counts: bool,
-    slack: float,
-    reach: float,
-) -> np.ndarray:
-    """The Viterbi algorithm: the level at each knot for which the summed cost is least.
+@dataclass(frozen=True)
+class Row:
+    """One rule's thresholds: the times of its knots, and the bounds of each.
 
-    Args:
-        times: the dates on which the row acts.
-        curves: for each, levels and what they cost.
-        knots: their times. A single knot makes a constant.
-        bounds: the lowest and the highest level of each knot.
-        now: the present levels, of which no new ones lie further than `reach` times the range.
-        unit: the user's, in which levels are rounded.
-        counts: whether the readings are counts of finds.
-        slack: the cost that a plainer row may add.
+    A single knot makes a constant. Levels are rounded in the user's `unit`. They are on `counts` of
+    finds, or else on sizes.
     """
-    top = max((levels[-1] for levels, _ in curves), default=1.0) / (1 if counts else 2)
-    within = np.linspace(0, top + 1, 2 * _WITHIN) if counts else top * np.linspace(0, 1, _WITHIN) ** 1.5
-    segment = np.clip(np.searchsorted(knots, times, "right") - 1, 0, max(len(knots) - 2, 0))
 
-    def cost(date: int, levels: np.ndarray) -> np.ndarray:
-        return np.interp(levels, *curves[date])
+    knots: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    unit: float
+    counts: bool
 
-    def cheapest(options: np.ndarray) -> np.ndarray:
-        """Of these levels for each knot: [knot, option]."""
-        options = to_digits(options * unit, _DIGITS) / unit
-        options = options.clip(bounds[0][:, None], bounds[1][:, None])
-        # Where the cost is level, the flattest row is taken, and on counts one between two.
-        totals = slack / 100 * counts * abs(options % 1 - 0.5)
+    def fitted(
+        self, times: np.ndarray, curves: list[Curve], now: np.ndarray, slack: float, reach: float
+    ) -> np.ndarray:
+        """The level at each knot for which the summed cost is least, on ever finer grids.
+
+        Args:
+            times: the dates on which the rule acts.
+            curves: for each of those, levels and what they cost.
+            now: the present levels.
+            slack: the cost that a plainer row may add.
+            reach: how far a level may move, as a share of itself and the readings' range.
+        """
+        top = max((levels[-1] for levels, _ in curves), default=1.0) / (1 if self.counts else 2)
+        within = top * np.linspace(0, 1, _WITHIN) ** 1.5
+        if self.counts:
+            within = np.linspace(0, top + 1, 2 * _WITHIN)
+        now = np.minimum(now, top * _BEYOND[-1])[:, None]
+        room = reach * (top + abs(now))
+        options = np.r_[top * _BELOW, within, top * _BEYOND].clip(now - room, now + room)
+        row = self._cheapest(times, curves, np.hstack([options, now]), slack / top)
+        for share in _CLOSER:
+            options = row[:, None] + min(share, reach) * (abs(row[:, None]) + top / 4) * _NEAR
+            row = self._cheapest(times, curves, options, slack / top)
+
+        def cost(row: np.ndarray) -> float:
+            levels = np.interp(times, self.knots, row)
+            return sum(np.interp(level, *own) for level, own in zip(levels, curves, strict=True))
+
+        # "Never" and "whatever the reading" are plainer than any line.
+        for level in (OFF, -top):
+            plain = np.full(len(row), level)
+            if (plain == plain.clip(self.lowest, self.highest)).all() and cost(plain) <= cost(
+                row
+            ) + slack:
+                return plain
+        return row
+
+    def _cheapest(
+        self, times: np.ndarray, curves: list[Curve], options: np.ndarray, slack: float
+    ) -> np.ndarray:
+        """The Viterbi algorithm, over these levels for each knot: [knot, option]."""
+        knots, options = self.knots, to_digits(options * self.unit, _DIGITS) / self.unit
+        options = options.clip(self.lowest[:, None], self.highest[:, None])
+        # Where the cost is level the flattest row is taken, and on counts one between two of them.
+        own = slack / 100 * self.counts * abs(options % 1 - 0.5)
         if len(knots) == 1:
-            totals += sum(cost(date, options) for date in range(len(times)))
-        steps, total = [], totals[0]
+            own += sum(np.interp(options, *curve) for curve in curves)
+        segments = np.clip(np.searchsorted(knots, times, "right"), 1, len(knots) - 1)
+        total, origins = own[0], []
         for knot in range(1, len(knots)):
             left, right = options[knot - 1][:, None], options[knot]
-            pairs = total[:, None] + totals[knot] + slack / 10 * abs(np.arcsinh((right - left) / top))
-            for date in np.flatnonzero(segment == knot - 1):
+            pairs = total[:, None] + own[knot] + slack / 10 * np.arcsinh(abs(right - left))
+            for date in np.flatnonzero(segments == knot):
                 share = (times[date] - knots[knot - 1]) / (knots[knot] - knots[knot - 1])
-                pairs += cost(date, left + share * (right - left))
-            steps.append(pairs.argmin(0))
+                pairs += np.interp(left + share * (right - left), *curves[date])
             total = pairs.min(0)
+            origins.append(pairs.argmin(0))
         picks = [total.argmin()]
-        for step in steps[::-1]:
-            picks.append(step[picks[-1]])
+        for origin in origins[::-1]:
+            picks.append(origin[picks[-1]])
         return options[np.arange(len(knots)), picks[::-1]]
-
-    def total_of(row: np.ndarray) -> float:
-        return sum(cost(date, level) for date, level in enumerate(np.interp(times, knots, row)))
-
-    options = np.tile(np.r_[top * _BELOW, within, top * _BEYOND], (len(knots), 1))
-    if np.isfinite(reach):
-        options = options.clip(*(now[:, None] + side * reach * (top + abs(now[:, None])) for side in (-1, 1)))
-    row = cheapest(np.hstack([options, np.minimum(now, top * _BEYOND[-1])[:, None]]))
-    for share in _CLOSER:
-        row = cheapest(row[:, None] + min(share, reach) * (abs(row[:, None]) + top / 4) * _NEAR)
-    for level in (OFF, -top):
-        plain = np.full(len(knots), level).clip(*bounds)
-        if (plain == level).all() and total_of(plain) <= total_of(row) + slack:
-            return plain
-    return row

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxinspect.model import TINY
 from jaxinspect.search._cap import Caps
-from jaxinspect.search._setting import Setting, K
+from jaxinspect.search._setting import Setting
 from jaxinspect.smoothing import Flows
 
 # A multiplier moves by ratios above the price of a failure plus this share of the cost, spread
@@ -12,6 +12,13 @@ from jaxinspect.smoothing import Flows
 _USUAL_SHARE = 0.02
 # The range of the logarithm by which one sweep can change it.
 _PUSHES = (-0.6, 1.5)
+# The shares of a load's logarithm by which its multiplier rises and falls, and a further push where
+# it is over 1. A hard table changes in jumps, so it must be pushed past them.
+_RATES, _HARD_RATES = (0.55, 0.55, 0.0), (0.7, 0.3, 0.05)
+# Loads are aimed this far under 1, so that plans end on the safe side.
+_AIM = 0.015
+# A multiplier leads the mean of those behind the plan by at most this factor on the step.
+_MOST_LEAD = 4.0
 # A period's risk under this share of its cap is too thinly sampled to take a ratio of.
 _THIN = 0.3
 # The share of a cap that the simulator's error is expected to take: the life's, and a period's.
@@ -30,11 +37,14 @@ class Multipliers:
     def __init__(self, setting: Setting, caps: Caps) -> None:
         self.setting, periods = setting, len(setting.exposures) - 1
         self.caps = np.array([caps.lifetime or np.inf, *[caps.annual or np.inf] * periods])
-        self.factors = 1 + np.repeat([_MARGINS[0], K("MARG", _MARGINS[1])], [1, periods])
+        self.factors = 1 + np.repeat(_MARGINS, [1, periods])
         self.values, self._felt, self._weight = np.zeros(1 + periods), np.zeros(1 + periods), 1.0
         self._spread = self.caps * np.repeat([1, periods], [1, periods])
         starts = np.r_[0, setting.timeline.nearest(setting.timeline.edges[:-1])]
-        worth = np.exp(-setting.dynamics.discount_rate * (setting.timeline.times[starts] - setting.timeline.times[0]))
+        worth = np.exp(
+            -setting.dynamics.discount_rate
+            * (setting.timeline.times[starts] - setting.timeline.times[0])
+        )
         self._failure = worth * setting.model.costs.failure / setting.scales.money
 
     def loads(self, risks: np.ndarray) -> np.ndarray:
@@ -42,23 +52,25 @@ class Multipliers:
 
     def prices(self) -> Flows:
         own = self.setting.prices
-        return own._replace(running=own.running + np.tensordot(self.values, self.setting.exposures, 1))
+        return own._replace(
+            running=own.running + np.tensordot(self.values, self.setting.exposures, 1)
+        )
 
-    def averaged(self, keep: float, weight: float) -> None:
-        """A sweep has joined an average that had this weight, and keeps this share of it."""
-        self._weight = keep * weight + 1
-        self._felt = self._felt + (self.values - self._felt) / self._weight
+    def averaged(self, weight: float) -> None:
+        """A sweep has joined an average of sweeps, which now has this weight."""
+        self._felt, self._weight = self._felt + (self.values - self._felt) / weight, weight
 
-    def follow(self, risks: np.ndarray, cost: float, rise: float, fall: float, push: float = 0.0) -> None:
-        """Move by these shares of each load's logarithm, and `push` further where it is over.
+    def follow(self, risks: np.ndarray, cost: float, hard: bool) -> None:
+        """Move by a share of each load's logarithm. A `hard` table gets firmer pushes than pulls.
 
         A plan answers to the mean multipliers of the sweeps behind it. So they move from there, and
         further than the mean should, or they would wind up while the plan lags.
         """
+        rise, fall, push = _HARD_RATES if hard else _RATES
         usual = self._usual(cost)
-        over = np.clip(np.log(self.loads(risks) + TINY) + K("AIM", 0.01), *_PUSHES)
+        over = np.clip(np.log(self.loads(risks) + TINY) + _AIM, *_PUSHES)
         change = np.where(over > 0, rise * over + push, fall * over)
-        step = (self._felt + usual) * np.expm1(change) * min(self._weight, K("LEAD", 4.))
+        step = (self._felt + usual) * np.expm1(change) * min(self._weight, _MOST_LEAD)
         self.values = np.clip(self._felt + step, 0, _OVERWHELMING * usual)
 
     def overwhelm(self, cost: float) -> None:

@@ -1,16 +1,6 @@
 """The options of a search, checked, with defaults that suit the model's size."""
 
-from dataclasses import replace
-from jaxinspect.model import scheduled
-from jaxinspect.model import Steps, LAST_MOMENT, usual_interval
-from dataclasses import field
-from jaxinspect.smoothing import beyond_smoothing, smoothable
-
-from jaxinspect.search._setting import Setting, setting_of, table_times
-from jaxinspect.search._tables import TableSearch
-from jaxinspect.search._lines import Calendar, LineSearch
-from jaxinspect.search._allowed import Owed
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,10 +10,12 @@ import optax
 from jaxinspect.execution import Progress, breadth, capacity, sample_count
 from jaxinspect.gradients import Branch
 from jaxinspect.model import (
+    LAST_MOMENT,
     MAX_KNOTS,
     MAX_LIVES,
     Model,
     Policy,
+    Steps,
     adapts,
     check_gaps,
     check_model,
@@ -31,28 +23,36 @@ from jaxinspect.model import (
     dates_of,
     expected_events,
     never_act,
+    scheduled,
+    usual_interval,
 )
 from jaxinspect.paper import estimator_for
-from jaxinspect.scoring import LIVES, annual_edges, kernel_edges
+from jaxinspect.scoring import LIVES, annual_edges, kernel_edges, prepare_scoring
+from jaxinspect.search._allowed import Owed
 from jaxinspect.search._candidate import REPAIR_ROW, to_digits
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer
+from jaxinspect.search._lines import Calendar, LineSearch
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._quasigradient import CHAINS, QuasiGradientSearch
 from jaxinspect.search._sampled import Sampled
 from jaxinspect.search._search import OWN_SEED, Search
+from jaxinspect.search._setting import Setting, setting_of, table_times
 from jaxinspect.search._space import Space
+from jaxinspect.search._tables import TableSearch
 from jaxinspect.simulation import (
     Dynamics,
     InitialState,
     check_renewals,
     dynamics_of,
+    padded,
     rules,
     slots_of,
+    thresholds_of,
 )
-from jaxinspect.smoothing import chain_covers
+from jaxinspect.smoothing import beyond_smoothing, chain_covers, smoothable
 from jaxinspect.support import InputError, checks, prefixed, shown
 
 # The default budget, in calls of the estimator for each chain: a backstop, since a search stops
@@ -223,6 +223,13 @@ class Request:
         dates = None if start.dates is None else allowed.dates
         return [allowed.replace(memory=start.memory, wait=start.wait, dates=dates)]
 
+    def prepare(self) -> None:
+        """Have the simulator's kernels compiled meanwhile, since the sweeps do not use them."""
+        if self.setting is not None and not self.rough:
+            plain = Policy(self.space.times, dates=() if self.dated else None)
+            like = Steps(None, ()) if self.among_steps else plain
+            prepare_scoring(self._dynamics, padded(thresholds_of(self.model, like)))
+
     def problem(self) -> Problem:
         estimator = estimator_for(self.model, self.method)
         descent = Descent(Sampled(estimator, breadth()), self.optimizer, bool(self.caps))
@@ -232,9 +239,9 @@ class Request:
     def search(self, progress: Progress | None = None, plain: Policy | None = None) -> Search:
         """The one that suits the request. `plain` is the plain plan, for an adaptive one."""
         if (setting := self.setting) is not None and self.adapts:
-            return TableSearch(setting, self.space, self.owed, self.caps, progress)
+            return TableSearch(setting, self.space, self.owed, self.caps, self.samples, progress)
         if setting is not None:
-            return self._line_search(setting)
+            return self._line_search(setting, progress)
         problem, begin = self.problem(), self.first_guess or plain
         knots = self.free_knots() if self.first_guess else self.shapes()[0]
         given = [self.space.candidate(begin, knots)] if begin else []
@@ -254,7 +261,10 @@ class Request:
             return None
         if not root.adapts and (self.optimizer is not None or model.failure is None):
             return None
-        edges, least = self.edges if self.caps.annual else None, min(each or 1 for each in self.caps)
+        edges, least = (
+            self.edges if self.caps.annual else None,
+            min(each or 1 for each in self.caps),
+        )
         key = id(model), id(self.initial_state), root.adapts, root._lists, edges is None, least
         if key not in self.settings:
             dynamics = smoothable(self._dynamics, model)._replace(periods=None)
@@ -274,8 +284,13 @@ class Request:
         if schedule.dates is not None:
             return Calendar(self.space.dates.times * model.horizon, model, True)
         anchor, dynamics = 0.0 if state is None else float(state.anchor), dynamics_of(model)
-        times = anchor * model.horizon + schedule.interval * rules.numbers_after(dynamics, anchor, self._now)
-        by, gap = self.owed.inspection or np.inf, min(schedule.interval, model.rules.recheck or np.inf)
+        times = anchor * model.horizon + schedule.interval * rules.numbers_after(
+            dynamics, anchor, self._now
+        )
+        by, gap = (
+            self.owed.inspection or np.inf,
+            min(schedule.interval, model.rules.recheck or np.inf),
+        )
         first = times.min(initial=model.horizon)
         if by >= first - LAST_MOMENT * model.horizon and gap == schedule.interval:
             return Calendar(times, model, self.dated)
@@ -284,21 +299,57 @@ class Request:
             first = step * (first // step)
         return Calendar(to_digits(np.arange(first, model.horizon - gap / 50, gap), 7), model, True)
 
-    def _line_search(self, setting: Setting) -> LineSearch:
+    def _line_search(self, setting: Setting, progress: Progress | None) -> LineSearch:
         model, knots = self.model, self.free_knots()
         calendars, left = [self._calendar(model)], 1 - self._now
         if self.spacing is not None:
             counts = np.unique(np.maximum(np.round(np.geomspace(0.55, 1.8, 7) / self.spacing), 1))
-            lengths = rules.allowed_interval(model.horizon / counts, model.schedule.step, model.schedule.longest)
-            calendars = [self._calendar(model.replace({"schedule.interval": float(each)})) for each in np.unique(lengths)]
+            lengths = rules.allowed_interval(
+                model.horizon / counts, model.schedule.step, model.schedule.longest
+            )
+            calendars = [
+                self._calendar(model.replace({"schedule.interval": float(each)}))
+                for each in np.unique(lengths)
+            ]
         elif self._lists:
             line = setting.timeline
             times = line.times[:-1][line.visit][1:] * model.horizon
-            counts = np.unique(np.round(np.geomspace(1, max(min(len(times), 3 * left * model.horizon / usual_interval(model)), 1), 3 if self.rough else 6)))
-            calendars = [Calendar(model.horizon * (self._now + left * np.arange(1, n + 1) / (n + 1)), model) for n in counts]
+            counts = np.unique(
+                np.round(
+                    np.geomspace(
+                        1,
+                        max(min(len(times), 3 * left * model.horizon / usual_interval(model)), 1),
+                        3 if self.rough else 6,
+                    )
+                )
+            )
+            calendars = [
+                Calendar(
+                    model.horizon * (self._now + left * np.arange(1, n + 1) / (n + 1)), model, True
+                )
+                for n in counts
+            ]
+            if model.schedule.dates is None:
+                calendars += [self._calendar(model)._replace(listed=True)]
             if (stops := scheduled(model, "turnarounds")) is not None:
-                calendars += [Calendar(stops[(stops > self._now * model.horizon) & (stops < model.horizon)], model)]
-        return LineSearch(setting, self.space, self.owed, self.caps, knots, calendars, self._lists, self.rough)
+                calendars += [
+                    Calendar(
+                        stops[(stops > self._now * model.horizon) & (stops < model.horizon)],
+                        model,
+                        True,
+                    )
+                ]
+        return LineSearch(
+            setting,
+            self.space,
+            self.owed,
+            self.caps,
+            knots,
+            calendars,
+            self._lists,
+            self.rough,
+            progress,
+        )
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes
@@ -319,7 +370,7 @@ class Request:
         if self.lives is not None:
             return sample_count("lives", self.lives)
         # Under a cap, the width of the risk's interval is paid for in cost.
-        usual = 4 * LIVES if self.caps else LIVES
+        usual = LIVES * (8 if self.caps.annual else 4 if self.caps else 1)
         return int(max(round(usual * min(4 * self._affordable(), 1), -3), 2000))
 
     def _affordable(self) -> float:

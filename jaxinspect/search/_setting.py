@@ -1,7 +1,8 @@
 """What the sweeps are given for one component: its dates, its classes of reading, its particles."""
 
-from jaxinspect.smoothing import is_exact_between_dates
 import math
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxinspect.execution import Job, Study
-from jaxinspect.model import LAST_MOMENT, TINY, Model, is_steady, scheduled, usual_interval
+from jaxinspect.model import LAST_MOMENT, TINY, Model, is_steady
 from jaxinspect.search._candidate import to_digits
 from jaxinspect.search._dates import candidate_times
 from jaxinspect.search._search import OWN_SEED
@@ -20,7 +21,6 @@ from jaxinspect.simulation import (
     Purpose,
     Scales,
     lifetimes,
-    rules,
     sample_flaws,
     scales_of,
     stream,
@@ -37,9 +37,13 @@ from jaxinspect.smoothing import (
     devices_of,
     draw_batches,
     forward,
+    is_exact_between_dates,
 )
-import os
-def K(name, default): return type(default)(os.environ.get(name, default))
+
+
+def K(name, default):
+    return type(default)(os.environ.get(name, default))
+
 
 # The sweeps' time and memory grow with the dates, so a schedule with more is searched on lives.
 MOST_DATES = 256
@@ -135,6 +139,12 @@ class Setting:
         return np.array([device.output == "found" for device in devices_of(self.dynamics)])
 
     @cached_property
+    def classes(self) -> np.ndarray:
+        """For each device, how many of the classes its readings can fall in."""
+        most = self.limits.shape[1]
+        return 1 + np.where(self.counts_finds, min(_most_finds(self.dynamics), most), most)
+
+    @cached_property
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """[device, class]: the lowest and the highest reading of each class."""
         lows = np.pad(self.limits, [(0, 0), (1, 0)])
@@ -161,13 +171,31 @@ class Setting:
             for place in range(sizes.batches):
                 self._batches[first + place] = jax.tree.map(lambda x, k=place: x[k], several)
 
-    def swept(self, batches: Any, *arguments: Any) -> Study[tuple[Flows, Any, Choices, Any]]:
-        """What `_Sweeping` gives, as means over these batches."""
-        found = yield [Job(_Sweeping(), (self._batches[each], *arguments)) for each in batches]
+    def swept(
+        self,
+        batches: Iterable[int],
+        dates: Dates,
+        chances: Choices,
+        prices: Flows,
+        bias: Choices,
+        follows: bool = False,
+        improves: bool = True,
+    ) -> Study[tuple[Flows, Any, Choices, Any]]:
+        """Means over these batches: what `forward` gives but the beliefs, and what `backward` does."""
+        given = dates, chances, improves, prices, bias, follows
+        found = yield [Job(_Sweeping(), (self._batches[each], *given)) for each in batches]
         return jax.tree.map(lambda *each: sum(each) / len(each), *found)
 
+    def flows(self, batches: Iterable[int], dates: Dates, chances: Choices) -> Study[Flows]:
+        """The forward sweep alone, which is a third of the work."""
+        return (
+            yield from self.swept(batches, dates, chances, self.prices, chances, improves=False)
+        )[0]
 
-def table_times(model: Model, dynamics: Dynamics, inspect_by: float | None, adapts: bool) -> np.ndarray:
+
+def table_times(
+    model: Model, dynamics: Dynamics, inspect_by: float | None, adapts: bool
+) -> np.ndarray:
     """The times in service among which a table chooses. Some may be past."""
     now, schedule = float(dynamics.now), model.schedule
     span = model.horizon * (1 - now)
@@ -200,9 +228,15 @@ def setting_of(
     now, lasts = float(dynamics.now), _lifetimes(dynamics)
     visits = np.unique(visits) / model.horizon
     visits = visits[(visits > now + LAST_MOMENT) & (visits < 1 - LAST_MOMENT)]
-    spacing = float(np.median(np.diff(np.r_[now, visits, 1]))) if len(visits) != 1 else max(visits[0] - now, 1 - visits[0])
+    spacing = (
+        float(np.median(np.diff(np.r_[now, visits, 1])))
+        if len(visits) != 1
+        else max(visits[0] - now, 1 - visits[0])
+    )
     if not is_exact_between_dates(model):
-        spacing /= math.ceil(spacing / min((1 - now) / _FEWEST_INTERVALS, np.median(lasts) / 3 + 1e-4) - 0.01)
+        spacing /= math.ceil(
+            spacing / min((1 - now) / _FEWEST_INTERVALS, np.median(lasts) / 3 + 1e-4) - 0.01
+        )
     periods = np.r_[now, [] if edges is None else edges[1:-1] / model.horizon, 1]
     line = Timeline.of(np.append(visits, now), spacing, periods, _BLOCK)
     if line.count > MOST_DATES + _BLOCK:
@@ -231,23 +265,34 @@ def _lifetimes(dynamics: Dynamics) -> np.ndarray:
     return np.minimum(np.concatenate(found), 2)
 
 
+def _most_finds(dynamics: Dynamics) -> int:
+    false_calls = any(device.false_calls is not None for device in devices_of(dynamics))
+    return min(dynamics.slots + false_calls, _MOST_FINDS) if dynamics.reading == "sum" else 1
+
+
 def _limits(model: Model, dynamics: Dynamics, classes: int) -> np.ndarray:
     """In three digits of the user's unit. A device that can miss has a class for nothing found."""
     devices, unit, law = devices_of(dynamics), float(scales_of(model).size), dynamics.growth
     summed = dynamics.slots if dynamics.reading == "sum" else 1
-    finds = min(summed + (dynamics.reading == "sum" and any(d.false_calls is not None for d in devices)), _MOST_FINDS)
-    count = finds if all(device.output == "found" for device in devices) else classes - 1
+    count = (
+        _most_finds(dynamics)
+        if all(device.output == "found" for device in devices)
+        else classes - 1
+    )
     top, widening = _FAR * summed, _FAR
     if dynamics.failure is not None:
         # Defects seldom grow alike, so a sum of many stays well under that many critical sizes.
         top = float(dynamics.failure.critical.at(np.float32(1))) * summed**0.7
-        even = law is not None and np.ptp(np.diff(law.position(top * np.array([0.1, 0.5, 0.9])))) < 1e-3 * top
+        even = (
+            law is not None
+            and np.ptp(np.diff(law.position(top * np.array([0.1, 0.5, 0.9])))) < 1e-3 * top
+        )
         widening = 1.01 if even and not dynamics.shocks else K("WIDEN", _WIDENING)
     bend, rows = np.arccosh(widening), []
     for device in devices:
         shares = np.linspace(0, 1, count + (not device.can_miss))[-count:]
         sizes = to_digits(unit * top * np.sinh(shares * bend) / np.sinh(bend), 3) / unit
         rows.append(0.5 + np.arange(count) if device.output == "found" else sizes)
-    if (above := model.rules.repair_above):
+    if above := model.rules.repair_above:
         rows[-1][1 + abs(rows[-1][1:] - above / unit).argmin()] = above / unit
     return np.sort(rows)

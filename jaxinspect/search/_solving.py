@@ -4,15 +4,14 @@ One loop serves every search and both kinds of cap: search, score, tighten. It s
 its own, so the user's seed only draws the lives behind the figures of the plan.
 """
 
-from jaxinspect.scoring import as_steps
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxinspect.execution import Progress, Study, Tally
 from jaxinspect.model import MAX_LIVES, Model, Policy
-from jaxinspect.scoring import Case, Evaluation, evaluation_of, score
+from jaxinspect.scoring import Case, Evaluation, as_steps, evaluation_of, score
 from jaxinspect.search._cap import upper_bound
 from jaxinspect.search._request import Request
 from jaxinspect.search._search import OWN_SEED, Search
@@ -97,7 +96,8 @@ def rough(request: Request) -> Request:
 
 def solved(request: Request, progress: Progress | None = None) -> Study[Solution]:
     """Raises CapError unless the lives of the user's seed confirm the caps."""
-    if request.adapts and not __import__("os").environ.get("NOPLAIN"):
+    request.prepare()
+    if request.adapts:
         chosen, calendar, samples = yield from _beside_the_plain_plan(request, progress)
     else:
         chosen = yield from _chosen(request, progress)
@@ -122,18 +122,27 @@ def solved(request: Request, progress: Progress | None = None) -> Study[Solution
 def _beside_the_plain_plan(
     request: Request, progress: Progress | None
 ) -> Study[tuple[_Choice, Policy | None, int]]:
-    """An adaptive plan; the plain one, if that meets the caps; and the samples of both."""
+    """An adaptive plan; the best plain one, if that is known to meet the caps; and their samples."""
     least, budget = request.least_samples(), request.samples
     fixed = replace(rough(request), samples=budget and max(budget // _PLAIN_SHARE, least))
-    plain = yield from _chosen(fixed, _portion(progress, 0, 0.1))
+    # No plain plan under a cap is cheaper than the best without, which is far quicker to find.
+    free: Any = {"max_failure_probability": None, "max_annual_failure_probability": None}
+    plain = yield from _chosen(replace(fixed, **free), _portion(progress, 0, 0.1))
     rest = replace(request, samples=budget and max(budget - plain.search.samples, least))
     found = yield from _chosen(rest, _portion(progress, 0.1, 1), plain.best)
-    samples = plain.search.samples + found.search.samples
-    if budget is None and found.best.cost > (1 - _SAFE_LEAD) * found.rivals[-1].cost:
+    samples, rival = plain.search.samples + found.search.samples, found.rivals[-1]
+    # A rough list of dates is not the best one, and so is no baseline.
+    best = None if request.dated or not rival.meets else rival.case[1]
+    if budget is None and not (
+        found.best.meets and found.best.cost < (1 - _SAFE_LEAD) * rival.cost
+    ):
         plain = yield from _chosen(replace(fixed, rough=False), None)
-        samples += plain.search.samples
+        samples, best = (
+            samples + plain.search.samples,
+            plain.best.case[1] if plain.best.meets else None,
+        )
         found = found._replace(best=_best((yield from _judged(request, [plain.best, found.best]))))
-    return found, plain.best.case[1] if plain.best.meets else None, samples
+    return found, best, samples
 
 
 def _chosen(
@@ -143,7 +152,7 @@ def _chosen(
     rivals = [_Trial((request.model, each)) for each in request.rivals()]
     rivals += [plain] if plain else []
     calendar, uncapped = plain and plain.case[1], None
-    if request.cap is not None and request.caps.annual is None and not request.rough and not __import__("os").environ.get("NOPLAIN"):
+    if request.cap is not None and request.caps.annual is None and not request.rough:
         # The plan says what its cap costs, and a cap that does not bind must change nothing.
         free = replace(request, max_failure_probability=None)
         search = free.search(_portion(progress, 0, 1 / 3), calendar)
@@ -199,12 +208,16 @@ def _judged(request: Request, trials: list[_Trial]) -> Study[list[_Trial]]:
     return [scored.get(id(each.case), each) for each in trials]
 
 
-def scores_of(request: Request, cases: list[Case], lives: int, seed: int, known: Tally | None = None) -> Study[list[Tally]]:
+def scores_of(
+    request: Request, cases: list[Case], lives: int, seed: int, known: Tally | None = None
+) -> Study[list[Tally]]:
     """In the kernels that the request's own plan runs in. `known` is the last case's tally."""
     state, waits = request.initial_state, request.among_waits
     if request.among_steps:
         cases = [(model, as_steps(model, policy, state)) for model, policy in cases]
-    return score(cases, lives, seed, initial_state=state, waits=waits, known=known, edges=request.edges)
+    return score(
+        cases, lives, seed, initial_state=state, waits=waits, known=known, edges=request.edges
+    )
 
 
 def _trial(request: Request, case: Case, tally: Tally) -> _Trial:

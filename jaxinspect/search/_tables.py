@@ -1,31 +1,61 @@
 """The cheapest table of steps, by policy iteration on the smoothed cost.
 
 Each sweep runs on fresh batches of particles, and the costs of the choices are averaged over the
-sweeps. So this is a stochastic quasi-gradient method, whose step sets every entry outright.
+sweeps. So this is a stochastic quasi-gradient method whose step sets every entry outright.
 """
 
-from typing import Any, NamedTuple
+import copy
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from jaxinspect.execution import Progress, Study
-from jaxinspect.model import LAST_MOMENT, Steps
+from jaxinspect.execution import Progress, Study, together
+from jaxinspect.model import Steps
 from jaxinspect.search._allowed import Owed, allowed_choices, waits_for_turnaround
 from jaxinspect.search._bands import CLOSED, closed_steps, ordered, ranks_of, steps_of, with_caution
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._multipliers import Multipliers
-from jaxinspect.search._setting import Setting, K
+from jaxinspect.search._setting import K, Setting
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import rules
 from jaxinspect.smoothing import Ahead, Choices
 
-_GRADES_FOR_FINDS, _SLOTS_FOR_FINDS = 8, 11
-_SLOTS = 16
-_TEMPERATURES = (0, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0)
-_PRUNINGS = (0.1, 0.4, 1, 1)
-_PRICE_OF_A_STEP, _PRICE_OF_A_LIMIT = 1e-4, 2e-5
-_MEMORY = 0.85
+# Grades, and the steps that a band chooses among. A find says little, so its plan needs a long
+# memory. A size says nearly all.
+_FOR_FINDS, _FOR_SIZES, _MOST_SLOTS = (8, 90), (3, 48), 36
+# On a fine grid neighbouring dates serve as grades, and waits span more of them. So a grade gives
+# way to more dates for each so many in the grid: for sizes, and for finds.
+_DATES_FOR_A_GRADE = 65, 40
+# Deterministic annealing: bands choose at random at first, so that unused steps learn who might
+# come. Temperatures are in prices of an inspection. The first sweep has no costs to go by.
+_COOLING = (0, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0)
+# Under a cap the multipliers need longer to settle.
+_CAPPED_COOLING = (0, 0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.05, 0.03, 0.03, 0.02, 0.02)
+# Before it is rounded, a plan under a cap on each year's finds hardens from its likeliest bands
+# down, through these temperatures and inertias. That is a matter of luck, so it is tried so often.
+_HARDENING, _TRIES = ((0.05, 0.3), (0.05, 0.3), (0.03, 0.5), (0.02, 0.5), (0.01, 0.5)), 3
+# The inertia of a hard plan under a cap: at first, for sizes and for finds, and its growth a sweep.
+_INERTIAS, _STIFFENING = (0.1, 0.5), 1.2
+# The fewest and the most sweeps that bring a hard plan under its caps.
+_TURNS = 3, 12
+# A plan that is over a cap by a logarithm of 1 counts as dearer by this share, among the tries.
+_STEEPNESS = 0.4
+# The share of the cost that a step must save, and a limit between two bands. Steps are closed in
+# stages, at these shares of their price, since each closing changes what the others save.
+_PRICE_OF_A_STEP, _PRICE_OF_A_LIMIT, _PRUNING = 1e-4, 2e-5, (0.1, 0.4, 1, 1)
+# A step less likely than this pays less for its limits, so that it still heeds its readings.
+_RARE_STEP = 0.01
+# The most weight that earlier sweeps keep in the average; under a cap, prices move.
+_MEMORY, _CAPPED_MEMORY = 0.85, 0.75
+# The batches of one sweep, those that measure a hard plan's risks, for sizes and for finds; and all that are drawn.
+_WIDTH, _MEASURING, _POOL = 2, (8, 4), 24
+# A budget can widen the sweeps so many times, before their particles would take too much memory.
+_MOST_WIDENING = 4
+# A search has converged if its last sweep promised less than this share of the cost.
+_SETTLED = 3e-3
+# An inspection that is nearly free sets no scale, so this share of the cost serves.
+_LEAST_UNIT = 1e-3
 
 _each = jax.tree.map
 
@@ -36,162 +66,266 @@ class _Seen(NamedTuple):
     risks: np.ndarray
 
 
-class TableSearch:
+class _Iterate:
+    """A table, the mean cost of each of its choices, and the sweep that improves both."""
+
     def __init__(
-        self, setting: Setting, space: Space, owed: Owed, caps: Caps, progress: Progress | None
+        self, setting: Setting, space: Space, owed: Owed, caps: Caps, widening: int
     ) -> None:
-        self.setting, self.model, self.caps, self._progress = setting, setting.model, caps, progress
         line, dynamics = setting.timeline, setting.dynamics
-        finds, visits = setting.counts_finds.all(), line.times[:-1][line.visit]
-        grades = _GRADES_FOR_FINDS if finds else 3 if len(visits) <= 64 else 2 if len(visits) <= 128 else 1
-        self._grades = K("G", grades) + waits_for_turnaround(setting, space)
+        self.setting, self.widening, self.finds = (
+            setting,
+            widening,
+            bool(setting.counts_finds.all()),
+        )
+        grades, targets = _FOR_FINDS if self.finds else _FOR_SIZES
+        grades = K(
+            "G",
+            max(grades - int(line.visit.sum()) // _DATES_FOR_A_GRADE[self.finds], 1 + self.finds),
+        )
+        slots = min(targets // grades, _MOST_SLOTS)
+        self.grades = grades + waits_for_turnaround(setting, space)
         reach = min(float(dynamics.longest or 1), setting.sizes.ages * line.spacing)
-        slots = K("S", _SLOTS_FOR_FINDS if finds else _SLOTS)
         kept = None if dynamics.turnarounds is None else rules.on_turnaround(dynamics, line.times)
-        each = len(setting.limits) * self._grades
-        self._ahead = Ahead.within(line, slots, each, reach, kept)
-        self._dates = line.dates(dynamics, self._ahead)
-        allowed = allowed_choices(setting, space, self._ahead, owed)
-        self._forbidden = self._barred = _each(lambda own: ~own * CLOSED, allowed)
-        self._ranks = np.repeat(ranks_of(self._ahead, self._grades)[line.visit], each, 0)
-        self._picks = _each(lambda own: own.argmax(-1), allowed)
-        self._costs = _each(np.zeros_like, self._barred)
-        self._mass, self._weight = self._costs.bands[..., 0], 0.0
-        self._multipliers = Multipliers(setting, caps)
-        self._sweeps, self._tidy, self._drawn = 0, False, 0
-        self._seen: list[_Seen] = []
-        self.samples, self.converged, self.trail = 0, True, []
+        self.ahead = Ahead.within(
+            line, K("S", slots), len(setting.limits) * self.grades, reach, kept
+        )
+        self.dates = line.dates(dynamics, self.ahead)
+        allowed = allowed_choices(setting, space, self.ahead, owed)
+        # `barred` adds the price of each closed step to what is `forbidden`.
+        self.forbidden = self.barred = _each(lambda own: ~own * CLOSED, allowed)
+        self.picks = _each(lambda own: own.argmax(-1), allowed)
+        # Sums over the sweeps, with the `weight` of them all. `mass` is each band's.
+        self.costs = _each(np.zeros_like, self.barred)
+        self.mass, self.weight = self.costs.bands[..., 0], 0.0
+        self.multipliers = Multipliers(setting, caps)
+        self.sweeps, self.cost, self.promise, self.inertia, self.tidy = 0, 0.0, 0.0, 0.0, False
 
-    def first(self) -> Study[Steps]:
-        if self.caps:
-            return (yield from self._capped())
-        self._width, self._pool = 2, K("TOT", 24)
-        yield from self.setting.drawn(self._pool)
-        for temperature in eval(K("TEMPS", str(_TEMPERATURES))):
-            yield from self._sweep(temperature, _MEMORY)
-        for share in eval(K("PR", str(_PRUNINGS))):
-            self._prune(share)
-            yield from self._sweep(0, _MEMORY)
-        return self._offered(self._picks)
+    def fork(self, skipped: int) -> "_Iterate":
+        """A copy that goes on with other batches."""
+        other = copy.copy(self)
+        other.multipliers, other.sweeps = copy.copy(self.multipliers), self.sweeps + skipped
+        return other
 
-    def _capped(self) -> Study[Steps]:
-        self._width, self._pool = 2, K("POOL", 24)
-        yield from self.setting.drawn(self._pool)
-        for i, temperature in enumerate(eval(K("CT", "(0, .3, .2, .1, .1, .05, .05, .05, .03, .03, .02, .02)"))):
-            yield from self._sweep(temperature, K("CMEM", 0.75), (K("RATE", 0.5),) * 2 if i > 1 else None)
-        return (yield from self._dive(K("I0", 0.1)))
+    def measured(self, temperature: float, count: int) -> Study[_Seen]:
+        """A forward sweep alone. A hard plan always gets the same batches, to be compared on."""
+        batches = self._batches(1) if temperature else range(count * self.widening)
+        flows = yield from self.setting.flows(batches, self.dates, self._chances(temperature))
+        return _Seen(self.picks, self.setting.cost(flows), self.setting.risks(flows))
 
-    def _dive(self, inertia: float) -> Study[Steps]:
-        self._width, self._seen = K("BW", 2), []
-        if not self._tidy:
-            for temperature, self._inertia in eval(K("HS", "()")):
-                yield from self._sweep(temperature, K("HMEM", 0.6), (K("HR", 0.7),) * 2)
-        for turn in range(K("DIVE", 14)):
-            self._inertia = inertia * K("IG", 1.25) ** turn
-            if turn in (0, 2):
-                self._prune(0.3 if not turn else 1)
-            yield from self._sweep(0, K("DMEM", 0.8), (K("UP", 0.7), K("DOWN", 0.3), K("PUSH", 0.05)))
-            loads = [self._multipliers.loads(each.risks).max() for each in self._seen]
-            if K("V", 0): print(turn, round(self._seen[-1].cost * self.setting.scales.money, 2), round(loads[-1], 3), end=" | ")
-            if turn >= K("MIND", 5) and min(loads) <= 1:
-                break
-        self._last = min(self._seen, key=lambda each: (max(self._multipliers.loads(each.risks).max(), 1), each.cost))
-        self._inertia = 0.0
-        return self._offered(self._last.picks)
-
-    _inertia = 0.0
-
-    def again(self, loads: np.ndarray) -> Study[Steps]:
-        if K("V", 0): print("\nloads", loads.max().round(3))
-        self._multipliers.correct(self._last.risks, loads)
-        self._picks, self._barred = self._last.picks, self._forbidden
-        for temperature in eval(K("AT", "()")):
-            self._tidy, self._width = False, 2
-            yield from self._sweep(temperature, 0.6, (0.7, 0.7))
-        return (yield from self._dive(K("I1", 0.2)))
-
-    def safest(self) -> Study[list[Steps]]:
-        self._multipliers.overwhelm(self._seen[-1].cost)
-        self._barred, self._width = self._forbidden, 2
-        for _ in range(3):
-            yield from self._sweep(0, 0)
-        return [self._offered(self._picks)]
-
-    def _offered(self, picks: Choices) -> Steps:
-        plan = steps_of(self.setting, self._ahead, picks)
-        self.trail.append((self.samples, plan))
-        return plan
-
-    def _chances(self, temperature: float) -> Choices:
-        hard = _each(lambda picks, like: np.eye(like.shape[-1], dtype=np.float32)[picks], self._picks, self._costs)
-        if not temperature:
-            return hard
-        looks = self.setting.prices.inspections[:, -1]
-        unit = np.float32(temperature * np.maximum(looks, 1e-3 * self._cost))
-        regrets = self._regrets()
-        scaled = regrets.start / unit[0], regrets.bands / (unit[:, None, None, None] * (self._mass / self._weight) + 1e-15)[..., None]
-        odds = [np.exp(-np.minimum(each, 60)) * (each < 60) for each in scaled]
-        start, bands = (each / each.sum(-1, keepdims=True) for each in odds)
-        return Choices(start, bands, hard.failure)
-
-    def _held(self) -> Choices:
-        """What a change must gain, which grows with the chance of the band."""
-        if not self._inertia:
-            return self._barred
-        looks = np.maximum(self.setting.prices.inspections[:, -1], 1e-3 * self._cost) * self._inertia
-        gains = looks[0], (looks[:, None, None, None] * np.maximum(self._reached, 0) ** K("POW", 1.5))[..., None], 0
-        return Choices(*(np.float32(bar + gain * (1 - own)) for bar, gain, own in zip(self._barred, gains, self._chances(0))))
-
-    def _sweep(self, temperature: float, memory: float, rates: Any = None) -> Study[None]:
-        setting = self.setting
-        if rates:
-            hard = not temperature and self._tidy
-            wide = range(K("FW", 8)) if hard else (self._drawn + 2 + np.arange(K("SW", 2))) % self._pool
-            flows, *_ = yield from setting.swept(wide, self._dates, self._chances(temperature), False, setting.prices, self._barred, False)
-            self._seen += [_Seen(self._picks, setting.cost(flows), setting.risks(flows))] * hard
-            self._multipliers.follow(setting.risks(flows), setting.cost(flows), *rates)
-        batches = (self._drawn + np.arange(self._width)) % self._pool
-        keep = np.float32(min(memory, max(self._sweeps - 1, 0) / (self._sweeps + 1)))
-        chances = self._chances(temperature)
-        bias = _each(lambda costs, held: keep * costs + np.float32(keep * self._weight + 1) * held, self._costs, self._held())
-        prices = self._multipliers.prices()
-        _, self._reached, costs, mass = found = yield from setting.swept(batches, self._dates, chances, True, prices, bias, False)
-        flows = found[0]
-        self._multipliers.averaged(keep, self._weight)
-        self._costs = _each(lambda old, new: keep * old + new, self._costs, costs)
-        self._mass, self._weight = keep * self._mass + np.maximum(mass, 0), keep * self._weight + 1
-        self._cost = setting.cost(flows)
-
-        self._sweeps, self._drawn = self._sweeps + 1, self._drawn + self._width
-        self.samples += self._width * setting.sizes.first
+    def sweep(self, temperature: float, memory: float) -> Study[None]:
+        keep = np.float32(min(memory, max(self.sweeps - 1, 0) / (self.sweeps + 1)))
+        weight = np.float32(keep * self.weight + 1)
+        bias = _each(lambda costs, held: keep * costs + weight * held, self.costs, self._held())
+        plan = self.dates, self._chances(temperature), self.multipliers.prices(), bias
+        flows, self.reached, costs, mass = yield from self.setting.swept(self._batches(0), *plan)
+        self.costs = _each(lambda old, new: keep * old + new, self.costs, costs)
+        self.mass, self.weight = keep * self.mass + mass, weight
+        self.cost, self.sweeps = self.setting.cost(flows), self.sweeps + 1
+        self.multipliers.averaged(weight)
         self._choose()
 
+    def prune(self, share: float) -> None:
+        """Close the steps that save less than this share of their price. Bands are ordered hence."""
+        self.tidy, self.barred = True, self.forbidden
+        price, regrets = np.float32(share * _PRICE_OF_A_STEP * self.cost), self._regrets()
+        regrets = regrets._replace(failure=regrets.failure * self.dates.renews[0])
+        closed = closed_steps(self.ahead, regrets, self.reached, price) * price
+        both = np.hstack([closed, closed, 0 * closed[:, :1]])
+        charges = Choices(both[0], both[:, None, None, None], closed)
+        self.barred = _each(np.add, self.forbidden, charges)
+        self._choose()
+
+    def _batches(self, ahead: int) -> np.ndarray:
+        width = _WIDTH * self.widening
+        return ((self.sweeps + ahead) * width + np.arange(width)) % (_POOL * self.widening)
+
+    @property
+    def _units(self) -> np.ndarray:
+        """[date, 1, 1, 1]: the price of an inspection."""
+        prices = np.maximum(self.setting.prices.inspections[:, -1], _LEAST_UNIT * self.cost)
+        return prices[:, None, None, None].astype(np.float32)
+
+    def _chances(self, temperature: float) -> Choices:
+        """The picks or, above a temperature of 0, the softmin of the costs."""
+        hard = _each(
+            lambda picks, like: np.eye(like.shape[-1], dtype=np.float32)[picks],
+            self.picks,
+            self.costs,
+        )
+        if not temperature:
+            return hard
+        regrets, units = self._regrets(), np.float32(temperature) * self._units
+
+        def softmin(own: np.ndarray, unit: np.ndarray) -> np.ndarray:
+            # The cut keeps subnormal numbers, which are slow, out of the sweeps.
+            odds = np.exp(-np.minimum(own / (unit + 1e-15), 20)) * (own < 20 * unit + 1e-15)
+            return odds / odds.sum(-1, keepdims=True)
+
+        bands = softmin(regrets.bands, (units * self.mass / self.weight)[..., None])
+        return Choices(softmin(regrets.start, units.flat[0]), bands, hard.failure)
+
+    def _held(self) -> Choices:
+        """What each choice is charged. With inertia, a likely band changes only for a large gain."""
+        if not self.inertia:
+            return self.barred
+        units, hard = np.float32(self.inertia) * self._units, self._chances(0)
+        gains = Choices(units.flat[0], (units * np.maximum(self.reached, 0) ** 1.5)[..., None], 0)
+        return _each(lambda bar, gain, own: bar + gain * (1 - own), self.barred, gains, hard)
+
     def _regrets(self) -> Choices:
-        costs = _each(lambda costs, held: costs / np.float32(self._weight) + held, self._costs, self._held())
+        costs = _each(lambda costs, held: costs / self.weight + held, self.costs, self._held())
         return _each(lambda own: own - own.min(-1, keepdims=True), costs)
 
     def _choose(self) -> None:
-        regrets, visit = self._regrets(), self._ahead.visit
-        self._picks = _each(lambda own: own.argmin(-1), regrets)
-        if not self._tidy:
-            return
-        own = regrets.bands[visit].reshape(-1, *regrets.bands.shape[-2:])
-        mass = self._mass[visit].reshape(len(own), -1) / self._weight
-        prices = _PRICE_OF_A_LIMIT * self._cost * np.minimum(100 * mass.sum(1, keepdims=True), 1)
-        picks = ordered(own, self._ranks, prices)
-        if not self.setting.counts_finds.all():
-            sized = np.tile(np.repeat(~self.setting.counts_finds, self._grades), visit.sum())
-            picks[sized] = with_caution(picks[sized], own[sized], mass[sized], self._barred.bands[visit].reshape(own.shape)[sized])
-        self._picks.bands[visit] = picks.reshape(-1, *self._picks.bands.shape[1:])
+        regrets, visit, before = self._regrets(), self.ahead.visit, self.picks.bands
+        picks = _each(lambda own: own.argmin(-1), regrets)
+        if self.tidy:
+            # By [step, class], and then by choice.
+            own, barred = (
+                each[visit].reshape(-1, *each.shape[-2:])
+                for each in (regrets.bands, self.barred.bands)
+            )
+            mass = self.mass[visit].reshape(own.shape[:2]) / self.weight
+            chances = np.minimum(mass.sum(1, keepdims=True) / _RARE_STEP, 1)
+            ranks = np.repeat(ranks_of(self.ahead, self.grades)[visit], self.ahead.each, 0)
+            chosen = ordered(own, ranks, _PRICE_OF_A_LIMIT * self.cost * chances)
+            real = np.tile(np.repeat(self.setting.classes, self.grades), visit.sum())
+            chosen = with_caution(chosen, own, mass, barred, real)
+            picks.bands[visit] = chosen.reshape(-1, *picks.bands.shape[1:])
+        old, new = (
+            np.take_along_axis(regrets.bands, each[..., None], -1) for each in (before, picks.bands)
+        )
+        self.picks, self.promise = picks, float((old - new)[self.reached > 0].sum())
 
-    def _prune(self, share: float) -> None:
-        self._tidy = True
-        price = share * K("PS", _PRICE_OF_A_STEP) * self._cost
-        self._barred = self._forbidden
-        regrets = self._regrets()
-        if not self._dates.renews[0]:
-            regrets = regrets._replace(failure=0 * regrets.failure)
-        closed = closed_steps(self._ahead, regrets, self._reached, price) * np.float32(price * K("PO", 1.))
-        both = np.hstack([closed, closed, 0 * closed[:, :1]])
-        self._barred = _each(np.add, self._forbidden, Choices(both[0], both[:, None, None, None], closed))
-        self._choose()
+
+class TableSearch:
+    """A `Search`. `budget` counts paths that are swept; None gives the usual."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        space: Space,
+        owed: Owed,
+        caps: Caps,
+        budget: int | None,
+        progress: Progress | None,
+    ) -> None:
+        self.model, self._caps, self._progress = setting.model, caps, progress
+        cooling = _CAPPED_COOLING if caps else _COOLING
+        self._usual = len(cooling) + len(_PRUNING)
+        self._paths = _WIDTH * setting.sizes.first
+        effort = 1 if budget is None else budget / (self._usual * self._paths)
+        widening = int(np.clip(effort, 1, _MOST_WIDENING))
+        # A small budget takes evenly from the stages, but always has the first and the last.
+        self._cooling, self._pruning = (
+            np.take(
+                each,
+                np.linspace(-1, -len(each), max(int(len(each) * min(effort, 1)), 2))
+                .round()
+                .astype(int)[::-1],
+            )
+            for each in (cooling, _PRUNING)
+        )
+        self._plan, self._hurried = _Iterate(setting, space, owed, caps, widening), effort < 1
+        self.samples, self.converged = 0, False
+        self.trail: list[tuple[int, Steps]] = []
+
+    def first(self) -> Study[Steps]:
+        plan = self._plan
+        sweeps = _POOL if self._caps else len(self._cooling) + len(self._pruning)
+        yield from plan.setting.drawn(min(_WIDTH * sweeps, _POOL) * plan.widening)
+        for temperature in self._cooling:
+            if self._caps and plan.sweeps > 1:
+                yield from self._priced(plan, temperature)
+            yield from self._sweep(plan, temperature)
+        if not self._caps:
+            for stage, share in enumerate(self._pruning):
+                plan.prune(share)
+                if not stage:
+                    self._offered(plan.picks)
+                yield from self._sweep(plan, 0)
+            self.converged = not self._hurried and plan.promise < _SETTLED * plan.cost
+            return self._offered(plan.picks)
+        lumpy = plan.finds and self._caps.annual is not None and not self._hurried
+        tries = [plan.fork(3 * each) for each in range(K("TRIES", _TRIES) if lumpy else 1)]
+        ends = yield from together([self._rounded(each, lumpy) for each in tries])
+
+        def merit(place: int) -> float:
+            load = plan.multipliers.loads(ends[place].risks).max()
+            return ends[place].cost * (1 + _STEEPNESS * np.log(max(load, 1)))
+
+        best = min(range(len(tries)), key=merit)
+        self._plan, self._last, self.converged = tries[best], ends[best], not self._hurried
+        return self._offered(self._last.picks)
+
+    def again(self, loads: np.ndarray) -> Study[Steps]:
+        plan = self._plan
+        plan.multipliers.correct(self._last.risks, loads)
+        plan.picks, plan.inertia = self._last.picks, 2 * _INERTIAS[plan.finds] * K("AG", 1.0)
+        self._last = yield from self._within_caps(plan)
+        return self._offered(self._last.picks)
+
+    def safest(self) -> Study[list[Steps]]:
+        plan = self._plan
+        plan.multipliers.overwhelm(plan.cost)
+        plan.barred, plan.inertia = plan.forbidden, 0.0
+        for _ in range(_TURNS[0]):
+            yield from plan.sweep(0, 0)
+        return [self._offered(plan.picks)]
+
+    def _sweep(self, plan: _Iterate, temperature: float) -> Study[None]:
+        memory = _CAPPED_MEMORY if self._caps else _MEMORY
+        yield from plan.sweep(
+            temperature, K("FMEM", 0.5) if plan.inertia and plan.finds else memory
+        )
+        self.samples += self._paths * plan.widening
+        if self._progress:
+            self._progress(plan.sweeps / (plan.sweeps + 2) * min(plan.sweeps / self._usual, 1))
+
+    def _priced(self, plan: _Iterate, temperature: float) -> Study[_Seen]:
+        """Measure the plan, and let the multipliers follow its risks."""
+        seen = yield from plan.measured(temperature, _MEASURING[plan.finds])
+        plan.multipliers.follow(seen.risks, seen.cost, hard=not temperature)
+        return seen
+
+    def _rounded(self, plan: _Iterate, lumpy: bool) -> Study[_Seen]:
+        """From a plan that meets the caps by choosing at random, to a hard one."""
+        for temperature, plan.inertia in _HARDENING if lumpy else ():
+            yield from self._priced(plan, temperature)
+            yield from self._sweep(plan, temperature)
+        plan.inertia = _INERTIAS[plan.finds]
+        plan.prune(_PRUNING[1])
+        yield from self._priced(plan, 0)
+        yield from self._sweep(plan, 0)
+        plan.prune(1)
+        return (yield from self._within_caps(plan))
+
+    def _within_caps(self, plan: _Iterate) -> Study[_Seen]:
+        """The cheapest hard plan met that keeps the caps. Growing inertia stops it from swinging."""
+        met: list[_Seen] = []
+
+        def rank(seen: _Seen) -> tuple[float, float]:
+            return max(plan.multipliers.loads(seen.risks).max(), 1), seen.cost
+
+        for turn in range(_TURNS[1]):
+            met.append((yield from self._priced(plan, 0)))
+            if K("V", 0):
+                print(
+                    turn,
+                    round(met[-1].cost * plan.setting.scales.money, 2),
+                    round(plan.multipliers.loads(met[-1].risks).max(), 3),
+                    end=" | ",
+                )
+            if turn >= _TURNS[0] and min(map(rank, met))[0] <= 1:
+                break
+            plan.inertia *= _STIFFENING
+            yield from self._sweep(plan, 0)
+        if K("V", 0):
+            print()
+        return min(met, key=rank)
+
+    def _offered(self, picks: Choices) -> Steps:
+        plan = steps_of(self._plan.setting, self._plan.ahead, picks)
+        self.trail.append((self.samples, plan))
+        return plan

@@ -11,6 +11,7 @@ from the latest date to the earliest, so choices run from the boldest to the mos
 """
 
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ import numpy as np
 from jax import Array
 
 from jaxinspect.model import TINY
+from jaxinspect.simulation import once
 from jaxinspect.smoothing._particles import Ages, Batch
 
 # An unused step is prepared for the belief that is so many standard deviations more severe than
@@ -96,8 +98,8 @@ class _Date:
         older = date.share / 2
         self.successors = jnp.hstack([(1 - older) * batch.births[0], older * batch.births[0]])
 
-    def running(self) -> Array:
-        """[column, particle]: what a particle in service adds to `Flows.running`."""
+    def running(self) -> list[Array]:
+        """By column, what a particle in service adds to `Flows.running`."""
         ages, cuts, moment = self.ages, self._date.cuts, self.ages.moment
         # These are the weights of a parabola through the interval's start, middle and end.
         parabola = (
@@ -105,9 +107,9 @@ class _Date:
             4 * moment * (1 - moment),
             moment * (2 * moment - 1),
         )
-        pieces = (moment > cuts[:-1, None]) & (moment <= cuts[1:, None])
-        failing = self.fails * jnp.vstack([*parabola, pieces])
-        return jnp.vstack([jnp.ones_like(moment), self._size, ages.down, failing])
+        pieces = ((moment > start) & (moment <= end) for start, end in pairwise(cuts))
+        failing = (self.fails * each for each in (*parabola, *pieces))
+        return [jnp.ones_like(moment), self._size, ages.down, *failing]
 
     def older(self, chances: Array) -> Array:
         moved = (chances * self._moves)[:, : -self.block]
@@ -117,6 +119,16 @@ class _Date:
         """The transpose of `older`."""
         moved = jnp.pad(values[:, self.block :], [(0, 0), (0, self.block)])
         return values * self._stays + moved * self._moves
+
+
+def _in_service(due: Array) -> Array:
+    """The sum over rows. As a product it is several times quicker on a CPU."""
+    return _product(jnp.ones(len(due), due.dtype), due)
+
+
+def _summed(values: Array, weights: Array) -> Array:
+    """Over the middle axis. The terms are written out, since XLA does not vectorise the sum."""
+    return sum(values[:, place] * each for place, each in enumerate(weights))
 
 
 def _by_row(date: Dates, by_target: Array) -> Array:
@@ -148,7 +160,7 @@ def forward(batch: Batch, dates: Dates, chances: Choices) -> tuple[Flows, Belief
 
     def visited(due: Array, index: Array, date: Dates, bands: Array) -> tuple[Array, Any]:
         here = _Date(batch, index, date)
-        spare = _prepared(here, due.sum(0), batch.weight, grades)
+        spare = _prepared(here, _in_service(due), batch.weight, grades)
         found = []
         for device in range(devices):
             row = (date.slot * devices + device) * grades
@@ -166,11 +178,15 @@ def forward(batch: Batch, dates: Dates, chances: Choices) -> tuple[Flows, Belief
     def one_date(due: Array, now: Any) -> tuple[Array, Any]:
         index, date, bands, failure = now
         due, found = jax.lax.cond(date.visit, visited, passed, due, index, date, bands)
-        here, serving = _Date(batch, index, date), due.sum(0)
+        here, serving = _Date(batch, index, date), _in_service(due)
         failed = _product(batch.node, serving * here.fails)
         born = date.renews * jnp.outer(_by_row(date, failure), _product(failed, here.successors))
         due = here.older(due).at[:, : 2 * here.block].add(born)
-        return due, (*found, _product(here.running(), serving), failed)
+        return due, (
+            *found,
+            jnp.stack([_product(once(each), serving) for each in here.running()]),
+            failed,
+        )
 
     date = jax.tree.map(lambda leaf: leaf[0], dates)
     here, nobody = _Date(batch, jnp.int32(0), date), zeros((len(date.rows), len(batch.weight)))
@@ -239,9 +255,10 @@ def backward(
             costs, renewed, mass = costs_of(here, date, price, values, joint)
             taken = chosen(costs, biased.reshape(costs.shape), given.reshape(costs.shape))
             acts = _product(taken[:, targets:-1], renewed) + taken[:, -1:] * price.stops
-            value = _product(_by_row(date, taken[:, :targets]), values)
-            value += _product(acts, here.outcomes)
-            value = price.inspections[device] + (value.reshape(grades, classes, -1) * reads).sum(1)
+            going = _product(_by_row(date, taken[:, :targets]), values).reshape(grades, classes, -1)
+            acting = _product(acts.reshape(grades, classes, -1).swapaxes(1, 2), reads)
+            value = _summed(going, reads) + _summed(acting, here.outcomes)
+            value = once(value + price.inspections[device])
             row = (date.slot * devices + device) * grades
             values = jax.lax.dynamic_update_slice_in_dim(values, value, row, 0)
             found.insert(0, (costs.reshape(grades, classes, -1), mass.reshape(grades, classes)))
@@ -256,8 +273,8 @@ def backward(
         successor = _product(values[:, : 2 * here.block], here.successors.T)[date.rows]
         failure = _product(successor, failed)
         renewal = _product(_product(chosen(failure, *after_failure), successor), batch.node)
-        running = _product(price.running, here.running()) + date.renews * here.fails * renewal
-        values = here.younger(values) + running
+        running = sum(map(jnp.multiply, price.running, here.running()))
+        values = here.younger(values) + once(running + date.renews * here.fails * renewal)
         arguments = values, index, date, price, belief, biased, given
         values, found = jax.lax.cond(date.visit, visited, passed, *arguments)
         return values, (*found, failure)
@@ -270,5 +287,3 @@ def backward(
     here = _Date(batch, jnp.int32(0), date)
     start = costs_of(here, date, price, values, here.present[None])[0][0]
     return Choices(start, bands, failure), mass
-
-

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxinspect.model import LAST_MOMENT, namespace
 from jaxinspect.simulation import RENEW, STOP, Dynamics, rules
-from jaxinspect.smoothing._sweeps import DOWN, MOMENTS, PIECES, SERVING, SIZE, Flows, Dates
+from jaxinspect.smoothing._sweeps import DOWN, MOMENTS, PIECES, SERVING, SIZE, Dates, Flows
 
 # An interval this near the spacing, as a share of it, needs no date within it.
 _NEARLY = 1e-3
@@ -49,9 +49,10 @@ class Timeline:
     def count(self) -> int:
         return len(self.visit)
 
-    def nearest(self, times: Any) -> np.ndarray:
-        """The place of the date that is nearest to each time."""
-        return abs(np.asarray(times)[..., None] - self.times[:-1]).argmin(-1)
+    def nearest(self, times: Any, visits: bool = False) -> np.ndarray:
+        """The place of the date nearest to each time; or of the nearest of the later `visits`."""
+        apart = abs(np.asarray(times)[..., None] - self.times[:-1])
+        return (apart + visits * np.r_[1, ~self.visit[1:]]).argmin(-1)
 
     @cached_property
     def _pieces(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """The simpler policies that a plan is set beside."""
 
-from jaxinspect.search import scores_of
 import dataclasses
 import math
 from contextlib import suppress
@@ -8,13 +7,14 @@ from typing import Any
 
 from jaxinspect.execution import Study, Tally, together
 from jaxinspect.histories import Assessment
-from jaxinspect.model import Policy, never_act
-from jaxinspect.scoring import Case, Comparison, comparison_of, score
+from jaxinspect.model import never_act
+from jaxinspect.scoring import Case, Comparison, comparison_of
 from jaxinspect.search import (
     CapError,
     Request,
     Solution,
     rough,
+    scores_of,
     solved,
     usual_practice,
 )
@@ -138,23 +138,29 @@ def _without_choosing(
 ) -> Study[dict[str, Case]]:
     """For a plan on dates of its own."""
 
-    def best(asked: Request) -> Study[Policy | None]:
-        try:
-            return (yield from solved(asked)).policy
-        except CapError:
-            return None
-
     studies: dict[str, Study[Any]] = {
-        "calendar": best(dataclasses.replace(plain, keeps_calendar=True))
+        "calendar": _best(dataclasses.replace(plain, keeps_calendar=True))
     }
+    if request.adapts and not solution.calendar:
+        studies["dates"] = _best(dataclasses.replace(plain, rough=False))
     if request.caps.annual is not None:
         # A cap of 1 never binds, and keeps the same dates to choose from and the same kernels.
         loose: Any = {"max_failure_probability": None, "max_annual_failure_probability": 1.0}
-        studies["uncapped"] = best(dataclasses.replace(request, **loose))
-        studies["practice"] = usual_practice(request, solution.calendar or solution.policy)
-    found = dict(zip(studies, (yield from together([*studies.values()])), strict=True))
-    found["dates"] = solution.calendar
+        studies["uncapped"] = _best(dataclasses.replace(request, **loose))
+    found = {"dates": solution.calendar}
+    found |= zip(studies, (yield from together([*studies.values()])), strict=True)
+    like = found["dates"] if request.adapts else solution.policy
+    if request.caps.annual is not None and like:
+        found["practice"] = yield from usual_practice(request, like)
     return {name: (request.model, policy) for name, policy in found.items() if policy}
+
+
+def _best(request: Request) -> Study[Any]:
+    """None if no policy of that kind meets the caps."""
+    try:
+        return (yield from solved(request)).policy
+    except CapError:
+        return None
 
 
 def _without_adapting(plain: Request, solution: Solution) -> Study[dict[str, Case]]:
@@ -165,9 +171,10 @@ def _without_adapting(plain: Request, solution: Solution) -> Study[dict[str, Cas
     else:
         spacing = (1 - (plain.initial_state.time if plain.initial_state else 0)) / (regular + 1)
 
-    cases = {"calendar": (model, solution.calendar)} if solution.calendar else {}
+    calendar = solution.calendar or (yield from _best(plain))
+    cases = {"calendar": (model, calendar)} if calendar else {}
     with suppress(CapError):
-        request = dataclasses.replace(plain, spacing=float(spacing), start=solution.calendar)
+        request = dataclasses.replace(plain, spacing=float(spacing), start=calendar)
         found = yield from solved(request)
         cases["interval"] = found.model, found.policy
     return cases

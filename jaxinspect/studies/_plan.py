@@ -340,13 +340,10 @@ def convergence_statement(plan: Plan) -> str:
         ):
             return (
                 f"Not the best: a plan with {plan._baselines.label(name)} is cheaper. The figures "
-                "hold for this policy; try another seed, or more samples."
+                "hold for this policy; give the search more samples."
             )
     if plan.converged:
-        return (
-            f"Converged after {plan.samples:,} samples: other starts had stopped gaining, and so "
-            "had ever longer descents."
-        )
+        return f"Converged after {plan.samples:,} samples: further steps had stopped gaining."
     return (
         f"Not converged: {plan.samples:,} samples did not show that the search had settled. The "
         "figures hold for this policy, but more samples may find a cheaper one."

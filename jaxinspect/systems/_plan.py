@@ -192,7 +192,7 @@ def cheaper_baseline(plan: SystemPlan) -> str | None:
 
 def search_statement(plan: SystemPlan) -> str:
     if cheaper := cheaper_baseline(plan):
-        return f"Not the best: {cheaper} is cheaper. Try another seed, or more samples."
+        return f"Not the best: {cheaper} is cheaper. Give the search more samples."
     if plan.converged:
         return "Converged: other dates and rules had stopped gaining."
     return "Not converged. The figures hold for this plan, but more samples may find a cheaper one."
