@@ -74,7 +74,7 @@ def key_of(path: tuple) -> str:
     return ".".join(filter(None, names))
 
 
-def check_pair(model: Model, policy: Policy) -> Policy:
+def check_pair(model: Model, policy: Any) -> Any:
     """One model and one policy for it, neither of them a batch."""
     _check_shapes("model", check_model(model), {})
     if isinstance(policy, Policy):

@@ -1,16 +1,20 @@
 """A plain plan written as a table of steps, so that it runs in the kernels of an adaptive one."""
 
-from jaxinspect.simulation import TIME_ROUNDING
-from jaxinspect.model import adapts
-from jaxinspect.simulation import dynamics_of
-from jaxinspect.model import dates_of, LAST_MOMENT
 from typing import Any
 
 import numpy as np
 
-from jaxinspect.model import Model, Policy, Steps, among, scheduled
-
-from jaxinspect.simulation import ACTIONS, LARGE, NONE, InitialState, rules, scales_of
+from jaxinspect.model import LAST_MOMENT, Model, Steps, adapts, among, dates_of, scheduled
+from jaxinspect.simulation import (
+    ACTIONS,
+    LARGE,
+    NONE,
+    TIME_ROUNDING,
+    InitialState,
+    dynamics_of,
+    rules,
+    scales_of,
+)
 
 
 def as_steps(model: Model, policy: Any, state: InitialState | None) -> Any:
@@ -22,7 +26,9 @@ def as_steps(model: Model, policy: Any, state: InitialState | None) -> Any:
     if (dates := dates_of(model, policy)) is None:
         numbers = rules.numbers_after(dynamics_of(model), anchor, now)
         dates = anchor * model.horizon + model.schedule.interval * numbers
-    ahead = (dates / model.horizon > now + TIME_ROUNDING) & (dates / model.horizon < 1 - LAST_MOMENT)
+    ahead = (dates / model.horizon > now + TIME_ROUNDING) & (
+        dates / model.horizon < 1 - LAST_MOMENT
+    )
     # Float32 holds no more digits of the start.
     times = [float(f"{time:.7g}") for time in (now * model.horizon, *dates[ahead])]
 
@@ -41,7 +47,9 @@ def as_steps(model: Model, policy: Any, state: InitialState | None) -> Any:
 
     def step(date: int, large: bool) -> dict[str, Any]:
         levels = limits_at(times[date])
-        limits = sorted({each for each in (levels[:2] if large else levels[2:]) if 0 <= each < np.inf})
+        limits = sorted(
+            {each for each in (levels[:2] if large else levels[2:]) if 0 <= each < np.inf}
+        )
         actions = [action_at(times[date], each, large) for each in [*limits, 2 * max([1, *limits])]]
         after = {"escalate": place(date, True), "stop": None}
         return {
@@ -53,7 +61,9 @@ def as_steps(model: Model, policy: Any, state: InitialState | None) -> Any:
         }
 
     # Only a small inspection that has just been made can call for a step at the start.
-    steps = [step(date, large) for date in range(len(times)) for large in (False, True)[not small :]][1:]
+    steps = [
+        step(date, large) for date in range(len(times)) for large in (False, True)[not small :]
+    ][1:]
     failure = {"by": times[1:], "next": list(map(place, range(1, len(times))))}
     renews = model.failure is not None and model.failure.then == "replace"
     plan = Steps(place(1), steps, failure if renews else None, walls=policy.walls)  # type: ignore[arg-type]

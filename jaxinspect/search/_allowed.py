@@ -8,7 +8,7 @@ from jaxinspect.model import LAST_MOMENT, among, scheduled
 from jaxinspect.search._candidate import ESCALATE_ROW, REPAIR_ROW, STOP_ROW
 from jaxinspect.search._setting import Setting
 from jaxinspect.search._space import Space
-from jaxinspect.simulation import LARGE, NONE, SMALL, rules
+from jaxinspect.simulation import NONE, SMALL, rules
 from jaxinspect.smoothing import Ahead, Choices
 
 
@@ -97,7 +97,9 @@ def allowed_choices(setting: Setting, space: Space, ahead: Ahead, owed: Owed) ->
             start = of_large(found, found, np.tile(waits.first, (len(times), 1)), False)[0, 0]
         if state.pending == SMALL:
             start[:targets] |= calls[0]
-        elif state.pending == NONE and (at_hand or waits.overdue and model.schedule.dates is None):
+        elif state.pending == NONE and (
+            at_hand or (waits.overdue and model.schedule.dates is None)
+        ):
             start[:targets] &= not waits.overdue
             start[:targets] |= waits.at_once[0] & ~owing[0]
         if owed.repair:

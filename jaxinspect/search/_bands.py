@@ -56,7 +56,7 @@ def with_caution(
     """Readings above all that a step can explain bring a repair, or else the soonest inspection.
 
     `picks` and the chances `mass` are by [step, class], and the rest by [step, class, choice].
-    `barred` is above 0 for a choice that would need a further step, and `CLOSED` if it is ruled out.
+    `barred` is above 0 for a choice that needs a further step, and `CLOSED` if it is ruled out.
     Only the first so many `classes` of each step can occur.
     """
     steps, targets = np.arange(len(picks)), regrets.shape[-1] // 2

@@ -1,6 +1,7 @@
 """Fitting a row of thresholds, piecewise linear in time, to what each level would cost each day."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,11 @@ _DIGITS = 3
 
 # Rising levels, and the cost at each.
 Curve = tuple[np.ndarray, np.ndarray]
+
+
+def rounded(levels: np.ndarray, unit: Any) -> np.ndarray:
+    """To the digits of a reading, in the user's unit."""
+    return to_digits(levels * unit, _DIGITS) / unit
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class Classes:
 
 
 @dataclass(frozen=True)
-class Row:
+class Line:
     """One rule's thresholds: the times of its knots, and the bounds of each.
 
     A single knot makes a constant. Levels are rounded in the user's `unit`. They are on `counts` of
@@ -111,7 +117,7 @@ class Row:
         self, times: np.ndarray, curves: list[Curve], options: np.ndarray, slack: float
     ) -> np.ndarray:
         """The Viterbi algorithm, over these levels for each knot: [knot, option]."""
-        knots, options = self.knots, to_digits(options * self.unit, _DIGITS) / self.unit
+        knots, options = self.knots, rounded(options, self.unit)
         options = options.clip(self.lowest[:, None], self.highest[:, None])
         # Where the cost is level the flattest row is taken, and on counts one between two of them.
         own = slack / 100 * self.counts * abs(options % 1 - 0.5)

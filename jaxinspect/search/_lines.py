@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from scipy.optimize import linprog
 
 from jaxinspect.execution import Progress, Study, together
-from jaxinspect.model import LAST_MOMENT, Model, Policy
+from jaxinspect.model import LAST_MOMENT, TINY, Model, Policy
 from jaxinspect.search._allowed import Owed
-from jaxinspect.search._candidate import Candidate, to_digits
+from jaxinspect.search._candidate import ESCALATE_ROW, NEARLY_OFF, Candidate, to_digits
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates
 from jaxinspect.search._multipliers import Multipliers
 from jaxinspect.search._plain import Layout, Listed
-from jaxinspect.search._setting import K, Setting
+from jaxinspect.search._setting import Setting
 from jaxinspect.search._space import Space
 
 # The batches behind every sweep: of a plan, and of one that only serves for comparison. A few
@@ -26,6 +27,14 @@ _TURNS, _CAPPED_TURNS = 7, 12
 _MEMORY = 0.4
 # After a step that lost, the next may move a threshold by this share of the readings' range.
 _REACH = 0.15
+# Under a cap, a step has overshot if it adds this share to the cost with the risks at their prices.
+_OVERSHOOT = 0.03
+# The most linear programs in a row, and the most thresholds that they move; the share by which they
+# may move one at first, and that which measures its slopes.
+_PROGRAMS, _MOST_FREE, _RADIUS, _NUDGE = 6, 24, 0.15, 0.02
+# There, a logarithm of 1 over a cap weighs as much as this in the cost; and a load as slight as this
+# is left to spare, which also keeps a logarithm of next to nothing from steering.
+_PENALTY, _SLIGHT = 2.0, 0.01
 # Each round of a race between starts keeps one in so many.
 _CULL = 3
 # The most changes of a list of dates, and the neighbours that are measured again before each.
@@ -69,9 +78,10 @@ class _Run:
         excess = np.log(np.maximum(self.multipliers.loads(seen.risks), 1)).sum()
         return seen.cost * (1 + _STEEPNESS[bool(self.setting.counts_finds[-1])] * excess)
 
-    def measured(self, dates: Listed, batches: int) -> Study[_Seen]:
-        flows = yield from self.setting.flows(range(batches), dates.dates, dates.chances(self.rows))
-        return _Seen(self.rows, dates, self.setting.cost(flows), self.setting.risks(flows))
+    def measured(self, dates: Listed, batches: int, rows: Any = None) -> Study[_Seen]:
+        rows = self.rows if rows is None else rows
+        flows = yield from self.setting.flows(range(batches), dates.dates, dates.chances(rows))
+        return _Seen(rows, dates, self.setting.cost(flows), self.setting.risks(flows))
 
     def swept(self, batches: int, greedy: bool = False) -> Study[tuple[_Seen, Any]]:
         """A `greedy` sweep values the future as if each date had the best thresholds of its own."""
@@ -93,32 +103,59 @@ class _Run:
         for _ in range(turns):
             seen, costs = yield from self.swept(batches)
             met.append(seen)
-            if K("V", 0):
-                print(
-                    round(seen.cost * self.setting.scales.money, 2),
-                    self.multipliers.loads(seen.risks).max().round(3),
-                    seen.dates.chosen.sum(),
-                    self.rows[1].round(2),
-                    end=" | ",
-                )
             sums = (
                 jax.tree.map(lambda new, old: new + _MEMORY * old, costs, sums) if sums else costs
             )
             weight = _MEMORY * weight + 1
             self.multipliers.averaged(weight)
             before, load = self.multipliers.values, self.multipliers.loads(seen.risks).max()
-            self.multipliers.follow(seen.risks, seen.cost, hard=False)
-            if not self.capped and seen.cost > min(each.cost for each in met):
+            priced = [each.cost + before @ each.risks for each in met]
+            if priced[-1] > (1 + _OVERSHOOT * self.capped) * min(priced):
                 reach = min(reach / 2, _REACH)
+            else:
+                self.multipliers.follow(seen.risks, seen.cost)
             means = jax.tree.map(lambda own, weight=weight: own / weight, sums)
             self.rows = self.dates.improved(self.rows, means, seen.cost, reach)
             steady = load <= 1 and np.allclose(self.multipliers.values, before, rtol=0.02)
             if steady and np.allclose(self.rows, seen.rows, rtol=5e-3):
                 break
-        if K("V", 0):
-            print()
         self.met += met
         self.rows = min(met, key=self.merit).rows
+
+    def fit_to_caps(self, batches: int) -> Study[None]:
+        """Sequential linear programming on the thresholds of sizes, with slopes by differences.
+
+        A few knots cannot answer a price for each period: multipliers only rock them to and fro.
+        """
+        layout, best = self.dates.layout, (yield from self.measured(self.dates, batches))
+        devices = [0 if rule == ESCALATE_ROW else -1 for rule in range(len(self.rows))]
+        free = (self.rows < NEARLY_OFF) & ~self.setting.counts_finds[devices, None]
+        units = (abs(self.rows) + abs(self.rows).mean(1, keepdims=True)) / 2
+        moves, radius = np.eye(free.size)[free.ravel()].reshape(-1, *free.shape) * units, _RADIUS
+
+        def figures(seen: _Seen) -> np.ndarray:
+            return np.log(np.r_[seen.cost, self.multipliers.loads(seen.risks) + _SLIGHT] + TINY)
+
+        def steep(seen: _Seen) -> float:
+            return figures(seen)[0] + _PENALTY * max(figures(seen)[1:].max(), 0)
+
+        for _ in range(_PROGRAMS if 0 < len(moves) <= _MOST_FREE else 0):
+            nudged = [best.rows - _NUDGE * move for move in moves]
+            nudged = yield from together([self.measured(self.dates, batches, r) for r in nudged])
+            slopes = (figures(best) - np.array(list(map(figures, nudged)))).T / _NUDGE
+            # The last variable is the excess over the caps.
+            limits = np.column_stack([slopes[1:], -np.ones(len(slopes) - 1)])
+            box = [(-radius, radius)] * len(moves) + [(0, None)]
+            step = linprog(np.r_[slopes[0], _PENALTY], limits, -figures(best)[1:], bounds=box).x
+            tried = [best.rows + share * np.tensordot(step[:-1], moves, 1) for share in (1, 0.4)]
+            tried = [layout.rounded(each) for each in tried]
+            tried = yield from together([self.measured(self.dates, batches, r) for r in tried])
+            self.met += tried
+            best = min(best, *tried, key=steep)
+            radius *= 1 if best is tried[0] else 0.4
+            if radius < _NUDGE / 2:
+                break
+        self.rows = best.rows
 
     def climb(self, options: Any, batches: int) -> Study[bool]:
         """Local search: change the list for the best of its neighbours. False if none is better."""
@@ -243,7 +280,7 @@ class LineSearch:
         run = self._run
         run.multipliers.correct(self._last.risks, loads)
         run.rows, run.dates = self._last[:2]
-        yield from run.iterate(self._pool, self._turns // 2)
+        yield from run.iterate(self._pool, self._turns // 3)
         return (yield from self._climbed())
 
     def safest(self) -> Study[list[Policy]]:
@@ -257,11 +294,15 @@ class LineSearch:
 
     def _climbed(self) -> Study[Policy]:
         run = self._run
+        if run.capped:
+            yield from run.fit_to_caps(self._pool)
         for _ in range(_CLIMBS if self._neighbours and not self._rough else 0):
             self.converged = not (yield from run.climb(self._neighbours, self._pool))
             if self.converged:
                 break
             yield from run.iterate(self._pool, self._turns // 3)
+            if run.capped:
+                yield from run.fit_to_caps(self._pool)
         return self._offered(min(run.met, key=run.rank))
 
     def _offered(self, seen: _Seen) -> Policy:

@@ -12,9 +12,9 @@ from jaxinspect.smoothing import Flows
 _USUAL_SHARE = 0.02
 # The range of the logarithm by which one sweep can change it.
 _PUSHES = (-0.6, 1.5)
-# The shares of a load's logarithm by which its multiplier rises and falls, and a further push where
-# it is over 1. A hard table changes in jumps, so it must be pushed past them.
-_RATES, _HARD_RATES = (0.55, 0.55, 0.0), (0.7, 0.3, 0.05)
+# The share of a load's logarithm by which its multiplier moves, and how much less one falls while
+# a hard table is over another cap.
+_RATE, _RELUCTANCE = 0.6, 0.4
 # Loads are aimed this far under 1, so that plans end on the safe side.
 _AIM = 0.015
 # A multiplier leads the mean of those behind the plan by at most this factor on the step.
@@ -60,16 +60,16 @@ class Multipliers:
         """A sweep has joined an average of sweeps, which now has this weight."""
         self._felt, self._weight = self._felt + (self.values - self._felt) / weight, weight
 
-    def follow(self, risks: np.ndarray, cost: float, hard: bool) -> None:
-        """Move by a share of each load's logarithm. A `hard` table gets firmer pushes than pulls.
+    def follow(self, risks: np.ndarray, cost: float, push: float = 0.0) -> None:
+        """Move by a share of each load's logarithm, and `push` further where a load is over 1.
 
         A plan answers to the mean multipliers of the sweeps behind it. So they move from there, and
         further than the mean should, or they would wind up while the plan lags.
         """
-        rise, fall, push = _HARD_RATES if hard else _RATES
         usual = self._usual(cost)
         over = np.clip(np.log(self.loads(risks) + TINY) + _AIM, *_PUSHES)
-        change = np.where(over > 0, rise * over + push, fall * over)
+        # One period's slack says little while another is over, or the two would take turns.
+        change = _RATE * over + np.where(over > 0, push, -over * _RELUCTANCE * (push > 0) * (over.max() > 0))
         step = (self._felt + usual) * np.expm1(change) * min(self._weight, _MOST_LEAD)
         self.values = np.clip(self._felt + step, 0, _OVERWHELMING * usual)
 

@@ -19,7 +19,7 @@ from jaxinspect.search._candidate import (
     STOP_ROW,
     with_row,
 )
-from jaxinspect.search._knots import Classes, Row
+from jaxinspect.search._knots import Classes, Line, rounded
 from jaxinspect.search._setting import Setting
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import LARGE, SMALL, rules
@@ -30,7 +30,7 @@ _SLACK = 5e-5
 
 
 class Layout:
-    """What all plain plans of one request share. Thresholds are by [rule, knot], as a candidate's."""
+    """What all plain plans of one request share. Thresholds are by [rule, knot]."""
 
     def __init__(self, setting: Setting, space: Space, knots: int) -> None:
         dynamics, state = setting.dynamics, setting.dynamics.initial_state
@@ -54,6 +54,9 @@ class Layout:
             large = int(state.pending == LARGE)
             reading = np.full(1, float(state.readings[large, 0]))
             self.pending = self.large * large, Classes(reading, reading)
+
+    def rounded(self, rows: np.ndarray) -> np.ndarray:
+        return rounded(rows, self.setting.scales.of_rows(len(rows))).clip(*self.bounds)
 
     def shares(self, rows: np.ndarray, device: int, classes: Classes) -> np.ndarray:
         """[date, class, action]: going on; repairing, or calling a large inspection; stopping."""
@@ -99,7 +102,7 @@ class Listed:
         return jax.tree.map(np.float32, Choices(start, np.stack(bands, 1)[:, :, None], self._next))
 
     def barred(self) -> Choices:
-        """`CLOSED` for each choice that no thresholds within the bounds would make on these dates."""
+        """`CLOSED` for each choice that no thresholds within the bounds would make."""
         lowest, highest = self.layout.bounds
         extremes = lowest, highest, with_row(lowest, STOP_ROW, highest[STOP_ROW])
         return jax.tree.map(lambda *own: (sum(own) == 0) * CLOSED, *map(self.chances, extremes))
@@ -119,8 +122,8 @@ class Listed:
                 curves += self._curves(rows, rule, *layout.pending, costs.start[None, None], [0])
                 on = np.append(on, 0)
             unit = float(setting.scales.of_rows(OUTAGE_ROW + 1)[rule, 0])
-            row = Row(
-                layout.knots, *layout.bounds[:, rule], unit, bool(setting.counts_finds[device])
+            row = Line(
+                layout.knots, layout.bounds[0, rule], layout.bounds[1, rule], unit, bool(setting.counts_finds[device])
             )
             rows = with_row(
                 rows, rule, row.fitted(layout.times[on], curves, rows[rule], _SLACK * cost, reach)
@@ -130,7 +133,7 @@ class Listed:
     def _curves(
         self, rows: np.ndarray, rule: int, device: int, classes: Classes, costs: np.ndarray, on: Any
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For the dates `on`, levels of this rule and what each adds to the cost of never acting."""
+        """For the dates `on`: levels of this rule, and what each adds to never acting."""
         always, never = (
             self.layout.shares(with_row(rows, rule, level), device, classes)
             for level in (-OFF, OFF)

@@ -255,7 +255,7 @@ class Request:
 
     @property
     def setting(self) -> Setting | None:
-        """For the sweeps, if they serve. Where nothing has a critical size, the chain is quicker."""
+        """For the sweeps, if they serve. With no critical size, a plain plan has the chain."""
         model, root = self.model, self.within or self
         if self.method != "branch" or beyond_smoothing(model, False):
             return None
@@ -281,7 +281,7 @@ class Request:
     def _calendar(self, model: Model) -> Calendar:
         """The model's, unless a rule asks for an earlier first date or for shorter gaps."""
         schedule, state, now = model.schedule, self.initial_state, self._now * model.horizon
-        if schedule.dates is not None:
+        if schedule.dates is not None and self.space.dates:
             return Calendar(self.space.dates.times * model.horizon, model, True)
         anchor, dynamics = 0.0 if state is None else float(state.anchor), dynamics_of(model)
         times = anchor * model.horizon + schedule.interval * rules.numbers_after(

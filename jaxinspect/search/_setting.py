@@ -1,7 +1,6 @@
 """What the sweeps are given for one component: its dates, its classes of reading, its particles."""
 
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -39,11 +38,6 @@ from jaxinspect.smoothing import (
     forward,
     is_exact_between_dates,
 )
-
-
-def K(name, default):
-    return type(default)(os.environ.get(name, default))
-
 
 # The sweeps' time and memory grow with the dates, so a schedule with more is searched on lives.
 MOST_DATES = 256
@@ -165,7 +159,7 @@ class Setting:
         times = np.pad(line.times, (0, sizes.ages), "edge")[: sizes.ages + 1]
         given = self.dynamics, times, line.spacing, self.limits
         firsts = [first for first in range(0, count, sizes.batches) if first not in self._batches]
-        keys = [stream(OWN_SEED + first + 1000 * K("SEED", 0), Purpose.DESCENT) for first in firsts]
+        keys = [stream(OWN_SEED + first, Purpose.DESCENT) for first in firsts]
         found = yield [Job(_Drawing(sizes), (*given, key, self.rarest)) for key in keys]
         for first, several in zip(firsts, found, strict=True):
             for place in range(sizes.batches):
@@ -181,7 +175,7 @@ class Setting:
         follows: bool = False,
         improves: bool = True,
     ) -> Study[tuple[Flows, Any, Choices, Any]]:
-        """Means over these batches: what `forward` gives but the beliefs, and what `backward` does."""
+        """Means over these batches of what the two sweeps give, but for the beliefs."""
         given = dates, chances, improves, prices, bias, follows
         found = yield [Job(_Sweeping(), (self._batches[each], *given)) for each in batches]
         return jax.tree.map(lambda *each: sum(each) / len(each), *found)
@@ -200,7 +194,7 @@ def table_times(
     now, schedule = float(dynamics.now), model.schedule
     span = model.horizon * (1 - now)
     short = np.quantile(_lifetimes(dynamics), _SHORT) * model.horizon
-    widest = max(short / K("INLIFE", _IN_A_SHORT_LIFE), span / MOST_DATES * 1.25)
+    widest = max(short / _IN_A_SHORT_LIFE, span / MOST_DATES * 1.25)
     times = candidate_times(model, now, widest if adapts else np.inf)
     if inspect_by is None or schedule.dates is not None:
         return times
@@ -243,10 +237,9 @@ def setting_of(
         return None
     oldest = lasts.max() * _AGE_MARGINS[not is_steady(model)] / spacing + 3
     ages = int(min(line.count, _BLOCK * math.ceil(oldest / _BLOCK)))
-    limits = _limits(model, dynamics, _FINE_CLASSES if fine else K("C", _CLASSES))
+    limits = _limits(model, dynamics, _FINE_CLASSES if fine else _CLASSES)
     first, later = _PARTICLES if limits.shape[1] > _MOST_FINDS else _PARTICLES_FOR_FINDS
-    first, later = K("N1", first), K("N2", later)
-    nodes = K("NODES", _NODES) if dynamics.lasting else 1
+    nodes = _NODES if dynamics.lasting else 1
     later = max(later // ages // (nodes * len(dynamics.renewed)), _FEWEST_PATHS)
     # A failure much rarer than this costs next to nothing beside one inspection.
     worth = float(dynamics.large_price + dynamics.repair_price / 100)
@@ -287,7 +280,7 @@ def _limits(model: Model, dynamics: Dynamics, classes: int) -> np.ndarray:
             law is not None
             and np.ptp(np.diff(law.position(top * np.array([0.1, 0.5, 0.9])))) < 1e-3 * top
         )
-        widening = 1.01 if even and not dynamics.shocks else K("WIDEN", _WIDENING)
+        widening = 1.01 if even and not dynamics.shocks else _WIDENING
     bend, rows = np.arccosh(widening), []
     for device in devices:
         shares = np.linspace(0, 1, count + (not device.can_miss))[-count:]

@@ -122,7 +122,7 @@ def solved(request: Request, progress: Progress | None = None) -> Study[Solution
 def _beside_the_plain_plan(
     request: Request, progress: Progress | None
 ) -> Study[tuple[_Choice, Policy | None, int]]:
-    """An adaptive plan; the best plain one, if that is known to meet the caps; and their samples."""
+    """An adaptive plan; the best plain one, if it is known to meet the caps; and the samples."""
     least, budget = request.least_samples(), request.samples
     fixed = replace(rough(request), samples=budget and max(budget // _PLAIN_SHARE, least))
     # No plain plan under a cap is cheaper than the best without, which is far quicker to find.

@@ -93,7 +93,10 @@ class Space:
 
     def bounds_at(self, rule: int, times: np.ndarray) -> list[np.ndarray]:
         """The lowest and the highest that a rule's threshold may be, in the kernels' units."""
-        knots, box = self.times / self.times[-1], self._box or np.full((2, 4, 1), [[[-OFF]], [[OFF]]])
+        knots, box = (
+            self.times / self.times[-1],
+            self._box or np.full((2, 4, 1), [[[-OFF]], [[OFF]]]),
+        )
         ends = (np.clip(each[rule] / self._units[rule], -OFF, OFF) for each in box)
         return [np.interp(times, knots, np.resize(each, len(knots))) for each in ends]
 

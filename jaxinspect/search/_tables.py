@@ -16,17 +16,16 @@ from jaxinspect.search._allowed import Owed, allowed_choices, waits_for_turnarou
 from jaxinspect.search._bands import CLOSED, closed_steps, ordered, ranks_of, steps_of, with_caution
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._multipliers import Multipliers
-from jaxinspect.search._setting import K, Setting
+from jaxinspect.search._setting import Setting
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import rules
 from jaxinspect.smoothing import Ahead, Choices
 
-# Grades, and the steps that a band chooses among. A find says little, so its plan needs a long
-# memory. A size says nearly all.
-_FOR_FINDS, _FOR_SIZES, _MOST_SLOTS = (8, 90), (3, 48), 36
-# On a fine grid neighbouring dates serve as grades, and waits span more of them. So a grade gives
-# way to more dates for each so many in the grid: for sizes, and for finds.
-_DATES_FOR_A_GRADE = 65, 40
+# Grades, and the dates that a band chooses among, for grids of up to so many dates and beyond. A
+# find says little, so its plan needs a long memory, where a size says nearly all. On a fine grid
+# neighbouring dates serve as grades, and waits span more of them.
+_GRIDS = 40, 64, 128
+_FOR_FINDS, _FOR_SIZES = ((8, 11), (8, 14), (6, 18), (4, 24)), ((3, 16), (3, 16), (2, 24), (1, 36))
 # Deterministic annealing: bands choose at random at first, so that unused steps learn who might
 # come. Temperatures are in prices of an inspection. The first sweep has no costs to go by.
 _COOLING = (0, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0)
@@ -37,8 +36,12 @@ _CAPPED_COOLING = (0, 0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.05, 0.03, 0.03, 0.02, 0.
 _HARDENING, _TRIES = ((0.05, 0.3), (0.05, 0.3), (0.03, 0.5), (0.02, 0.5), (0.01, 0.5)), 3
 # The inertia of a hard plan under a cap: at first, for sizes and for finds, and its growth a sweep.
 _INERTIAS, _STIFFENING = (0.1, 0.5), 1.2
-# The fewest and the most sweeps that bring a hard plan under its caps.
-_TURNS = 3, 12
+# The sweeps that bring a hard plan under its caps: if its load is then over `_TIGHT`, if it has
+# more to spare, and at most.
+_TURNS, _TIGHT = (2, 7, 16), 0.95
+# A hard plan changes in jumps, so a multiplier is pushed past them: by this logarithm, and by as
+# much again each sweep, which outgrows the inertia.
+_PUSH = 0.035
 # A plan that is over a cap by a logarithm of 1 counts as dearer by this share, among the tries.
 _STEEPNESS = 0.4
 # The share of the cost that a step must save, and a limit between two bands. Steps are closed in
@@ -46,9 +49,11 @@ _STEEPNESS = 0.4
 _PRICE_OF_A_STEP, _PRICE_OF_A_LIMIT, _PRUNING = 1e-4, 2e-5, (0.1, 0.4, 1, 1)
 # A step less likely than this pays less for its limits, so that it still heeds its readings.
 _RARE_STEP = 0.01
-# The most weight that earlier sweeps keep in the average; under a cap, prices move.
-_MEMORY, _CAPPED_MEMORY = 0.85, 0.75
-# The batches of one sweep, those that measure a hard plan's risks, for sizes and for finds; and all that are drawn.
+# The most weight that earlier sweeps keep in the average; less under a cap, where prices move; and
+# less again for a hard plan on finds, whose few bands have little noise to fit.
+_MEMORY, _CAPPED_MEMORY, _SHORT_MEMORY = 0.85, 0.75, 0.5
+# The batches of one sweep; those that measure a hard plan's risks, for sizes and for finds; and all
+# that are drawn.
 _WIDTH, _MEASURING, _POOL = 2, (8, 4), 24
 # A budget can widen the sweeps so many times, before their particles would take too much memory.
 _MOST_WIDENING = 4
@@ -78,18 +83,12 @@ class _Iterate:
             widening,
             bool(setting.counts_finds.all()),
         )
-        grades, targets = _FOR_FINDS if self.finds else _FOR_SIZES
-        grades = K(
-            "G",
-            max(grades - int(line.visit.sum()) // _DATES_FOR_A_GRADE[self.finds], 1 + self.finds),
-        )
-        slots = min(targets // grades, _MOST_SLOTS)
+        size = int(np.searchsorted(_GRIDS, line.visit.sum()))
+        grades, slots = (_FOR_FINDS if self.finds else _FOR_SIZES)[size]
         self.grades = grades + waits_for_turnaround(setting, space)
         reach = min(float(dynamics.longest or 1), setting.sizes.ages * line.spacing)
         kept = None if dynamics.turnarounds is None else rules.on_turnaround(dynamics, line.times)
-        self.ahead = Ahead.within(
-            line, K("S", slots), len(setting.limits) * self.grades, reach, kept
-        )
+        self.ahead = Ahead.within(line, slots, len(setting.limits) * self.grades, reach, kept)
         self.dates = line.dates(dynamics, self.ahead)
         allowed = allowed_choices(setting, space, self.ahead, owed)
         # `barred` adds the price of each closed step to what is `forbidden`.
@@ -114,8 +113,8 @@ class _Iterate:
         return _Seen(self.picks, self.setting.cost(flows), self.setting.risks(flows))
 
     def sweep(self, temperature: float, memory: float) -> Study[None]:
-        keep = np.float32(min(memory, max(self.sweeps - 1, 0) / (self.sweeps + 1)))
-        weight = np.float32(keep * self.weight + 1)
+        keep = min(memory, max(self.sweeps - 1, 0) / (self.sweeps + 1))
+        weight = keep * self.weight + 1
         bias = _each(lambda costs, held: keep * costs + weight * held, self.costs, self._held())
         plan = self.dates, self._chances(temperature), self.multipliers.prices(), bias
         flows, self.reached, costs, mass = yield from self.setting.swept(self._batches(0), *plan)
@@ -126,11 +125,11 @@ class _Iterate:
         self._choose()
 
     def prune(self, share: float) -> None:
-        """Close the steps that save less than this share of their price. Bands are ordered hence."""
+        """Close the steps that save under this share of their price. Bands are ordered from now."""
         self.tidy, self.barred = True, self.forbidden
-        price, regrets = np.float32(share * _PRICE_OF_A_STEP * self.cost), self._regrets()
+        price, regrets = share * _PRICE_OF_A_STEP * self.cost, self._regrets()
         regrets = regrets._replace(failure=regrets.failure * self.dates.renews[0])
-        closed = closed_steps(self.ahead, regrets, self.reached, price) * price
+        closed = closed_steps(self.ahead, regrets, self.reached, price) * np.float32(price)
         both = np.hstack([closed, closed, 0 * closed[:, :1]])
         charges = Choices(both[0], both[:, None, None, None], closed)
         self.barred = _each(np.add, self.forbidden, charges)
@@ -166,7 +165,7 @@ class _Iterate:
         return Choices(softmin(regrets.start, units.flat[0]), bands, hard.failure)
 
     def _held(self) -> Choices:
-        """What each choice is charged. With inertia, a likely band changes only for a large gain."""
+        """What each choice is charged. Under inertia, a likely band needs a large gain to change."""
         if not self.inertia:
             return self.barred
         units, hard = np.float32(self.inertia) * self._units, self._chances(0)
@@ -248,7 +247,7 @@ class TableSearch:
             self.converged = not self._hurried and plan.promise < _SETTLED * plan.cost
             return self._offered(plan.picks)
         lumpy = plan.finds and self._caps.annual is not None and not self._hurried
-        tries = [plan.fork(3 * each) for each in range(K("TRIES", _TRIES) if lumpy else 1)]
+        tries = [plan.fork(3 * each) for each in range(_TRIES if lumpy else 1)]
         ends = yield from together([self._rounded(each, lumpy) for each in tries])
 
         def merit(place: int) -> float:
@@ -262,7 +261,7 @@ class TableSearch:
     def again(self, loads: np.ndarray) -> Study[Steps]:
         plan = self._plan
         plan.multipliers.correct(self._last.risks, loads)
-        plan.picks, plan.inertia = self._last.picks, 2 * _INERTIAS[plan.finds] * K("AG", 1.0)
+        plan.picks, plan.inertia = self._last.picks, 2 * _INERTIAS[plan.finds]
         self._last = yield from self._within_caps(plan)
         return self._offered(self._last.picks)
 
@@ -276,17 +275,15 @@ class TableSearch:
 
     def _sweep(self, plan: _Iterate, temperature: float) -> Study[None]:
         memory = _CAPPED_MEMORY if self._caps else _MEMORY
-        yield from plan.sweep(
-            temperature, K("FMEM", 0.5) if plan.inertia and plan.finds else memory
-        )
+        yield from plan.sweep(temperature, _SHORT_MEMORY if plan.inertia and plan.finds else memory)
         self.samples += self._paths * plan.widening
         if self._progress:
             self._progress(plan.sweeps / (plan.sweeps + 2) * min(plan.sweeps / self._usual, 1))
 
-    def _priced(self, plan: _Iterate, temperature: float) -> Study[_Seen]:
+    def _priced(self, plan: _Iterate, temperature: float, push: float = 0.0) -> Study[_Seen]:
         """Measure the plan, and let the multipliers follow its risks."""
         seen = yield from plan.measured(temperature, _MEASURING[plan.finds])
-        plan.multipliers.follow(seen.risks, seen.cost, hard=not temperature)
+        plan.multipliers.follow(seen.risks, seen.cost, push)
         return seen
 
     def _rounded(self, plan: _Iterate, lumpy: bool) -> Study[_Seen]:
@@ -302,27 +299,19 @@ class TableSearch:
         return (yield from self._within_caps(plan))
 
     def _within_caps(self, plan: _Iterate) -> Study[_Seen]:
-        """The cheapest hard plan met that keeps the caps. Growing inertia stops it from swinging."""
+        """The cheapest hard plan met that keeps the caps. Growing inertia stops any swinging."""
         met: list[_Seen] = []
 
         def rank(seen: _Seen) -> tuple[float, float]:
             return max(plan.multipliers.loads(seen.risks).max(), 1), seen.cost
 
-        for turn in range(_TURNS[1]):
-            met.append((yield from self._priced(plan, 0)))
-            if K("V", 0):
-                print(
-                    turn,
-                    round(met[-1].cost * plan.setting.scales.money, 2),
-                    round(plan.multipliers.loads(met[-1].risks).max(), 3),
-                    end=" | ",
-                )
-            if turn >= _TURNS[0] and min(map(rank, met))[0] <= 1:
+        for turn in range(_TURNS[2]):
+            met.append((yield from self._priced(plan, 0, _PUSH * (turn + 1))))
+            load = plan.multipliers.loads(min(met, key=rank).risks).max()
+            if load <= 1 and turn >= (_TURNS[0] if load > _TIGHT else _TURNS[1]):
                 break
             plan.inertia *= _STIFFENING
             yield from self._sweep(plan, 0)
-        if K("V", 0):
-            print()
         return min(met, key=rank)
 
     def _offered(self, picks: Choices) -> Steps:

@@ -18,13 +18,11 @@ from jaxinspect.smoothing._forecast import (
 )
 from jaxinspect.smoothing._grid import Grid, common_step, grid_of, nodes_for
 from jaxinspect.smoothing._lumping import lumped
+from jaxinspect.smoothing._particles import Batch, Sizes, draw_batches
 from jaxinspect.smoothing._paths import lasting_harm
 from jaxinspect.smoothing._recursion import XLA_OPTIONS, whole_vectors
 from jaxinspect.smoothing._renewal import Curves
-from jaxinspect.smoothing._worlds import Common
-from jaxinspect.smoothing._particles import Batch, Sizes, draw_batches
 from jaxinspect.smoothing._sweeps import Choices, Dates, Flows, backward, forward
-from jaxinspect.smoothing._timeline import Ahead, Timeline
-
-
 from jaxinspect.smoothing._table_forecast import smoothed_table
+from jaxinspect.smoothing._timeline import Ahead, Timeline
+from jaxinspect.smoothing._worlds import Common

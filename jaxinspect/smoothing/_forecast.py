@@ -1,6 +1,5 @@
 """The smoothed cost, and the curves behind it, as a function that JAX can transform."""
 
-from jaxinspect.simulation import check_start
 import dataclasses
 import math
 from functools import partial
@@ -21,7 +20,6 @@ from jaxinspect.model import (
     Numbers,
     Policy,
     check_gaps,
-    check_walls,
     dates_of,
     devices_used,
     gives_chances,
@@ -35,6 +33,7 @@ from jaxinspect.simulation import (
     Scales,
     Thresholds,
     check_renewals,
+    check_start,
     dynamics_of,
     flawless_profit,
     substream,

@@ -4,17 +4,15 @@ The sweeps see nothing else of a model, so one kernel serves every law and every
 is a path of the present cycle, or a pair of an age and a path of a later cycle.
 """
 
-from typing import Any
 import dataclasses
-from jaxinspect.model import Fixed, holding, CEILING
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxinspect.model import TINY, Numbers, is_steady
+from jaxinspect.model import CEILING, TINY, Fixed, Numbers, holding, is_steady
 from jaxinspect.simulation import TIME_ROUNDING, TRAITS, Draws, Dynamics, rules, substream, uniform
 from jaxinspect.smoothing._deck import devices_of
 from jaxinspect.smoothing._paths import Origin, Paths, draw_paths, lasting_harm
@@ -23,8 +21,7 @@ from jaxinspect.smoothing._scores import readings_of
 from jaxinspect.smoothing._worlds import as_drawn, interpolation, worlds_of
 
 # Candidates that are drawn for each path kept: where it is a few numbers, and where it is a walk.
-import os
-_CANDIDATES, _WALKING_CANDIDATES = int(os.environ.get("CAND", 16)), 2
+_CANDIDATES, _WALKING_CANDIDATES = 16, 2
 # The most values that one array of candidates may hold.
 _MOST_VALUES = 2**23
 # Lives that have longer than this left, in horizons, are all alike to a plan.
@@ -218,7 +215,9 @@ def _at_the_highest_critical(dynamics: Dynamics) -> Dynamics:
     """So that paths grow on through every size at which they might fail."""
     top, state = dynamics.failure.critical.at(jnp.asarray(_SCORES[-1])), dynamics.initial_state
     if state is not None:
-        critical = jnp.where(state.flaws.present, jnp.maximum(top, 1.01 * state.flaws.sizes), CEILING)
+        critical = jnp.where(
+            state.flaws.present, jnp.maximum(top, 1.01 * state.flaws.sizes), CEILING
+        )
         limit = dynamics.growth and dynamics.growth.position(critical)
         state = state._replace(flaws=state.flaws._replace(critical=critical, limit=limit))
     failure = dataclasses.replace(dynamics.failure, critical=holding(Fixed, value=top))
@@ -226,7 +225,7 @@ def _at_the_highest_critical(dynamics: Dynamics) -> Dynamics:
 
 
 def _with_critical_summed_out(table: Ages, paths: Paths, critical: Any, known: Array) -> Ages:
-    """Rao-Blackwellisation: each path fails with the chance that its sizes pass their critical ones.
+    """Rao-Blackwellisation: a path fails with the chance that its sizes pass the critical ones.
 
     Where a path is `known` to have served so far, that chance is conditional on it.
     """

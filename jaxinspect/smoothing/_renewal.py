@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxinspect.model import exceeds
+from jaxinspect.model import Numbers, exceeds
 from jaxinspect.simulation import (
     RENEW,
     STOP,
@@ -203,7 +203,7 @@ def _intact(fates: Fates, whole: Array, times: Array) -> Array:
     return (hard + (smooth - jax.lax.stop_gradient(smooth))) * ~fates.down
 
 
-def sharp(excess: Array, width: Array) -> Array:
+def sharp(excess: Array, width: Numbers) -> Array:
     """1 above 0, and else 0, with the slope of a ramp."""
     smooth = exceeds(excess, jax.lax.stop_gradient(width))
     return (excess > 0) + (smooth - jax.lax.stop_gradient(smooth))

@@ -10,7 +10,7 @@ to continue to each target, to repair and go to each target, and last to stop. T
 from the latest date to the earliest, so choices run from the boldest to the most cautious.
 """
 
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ from jaxinspect.smoothing._particles import Ages, Batch
 
 # An unused step is prepared for the belief that is so many standard deviations more severe than
 # that of all components in service, by grade. A band can then find it worth going there.
-_TILTS = np.array([0, 1.5, -1, 0.75, 2.25, -0.5, 0.4, 1.1], np.float32)
+_TILTS = np.array([0, 1.5, -1, 0.75, 2.25, -0.5, 0.4, 1.1, -1.6, 3, -0.25, 1.85], np.float32)
 # The weight of that belief in any step's, and of every particle in that belief.
 _PREPARED, _FLOOR = 1e-5, 1e-4
 # The first columns of `Flows.running`. Three for the moment of a failure follow, and its pieces.
@@ -128,7 +128,7 @@ def _in_service(due: Array) -> Array:
 
 def _summed(values: Array, weights: Array) -> Array:
     """Over the middle axis. The terms are written out, since XLA does not vectorise the sum."""
-    return sum(values[:, place] * each for place, each in enumerate(weights))
+    return reduce(jnp.add, (values[:, place] * each for place, each in enumerate(weights)))
 
 
 def _by_row(date: Dates, by_target: Array) -> Array:
@@ -237,7 +237,7 @@ def backward(
         return jnp.where(follows, given, best)
 
     def costs_of(here: _Date, date: Dates, price: Flows, values: Array, joint: Array) -> Any:
-        """Of each band's choices; of each target after each outcome of a repair; and the chances."""
+        """Of each band's choices, and of each target after each repair; and the bands' chances."""
         renewed = _product(values[:, : here.block], here.births.T)[date.rows]
         renewed += jnp.repeat(price.repairs, nodes)
         outcomes = _product(joint, here.outcomes.T)
@@ -246,7 +246,8 @@ def backward(
         return jnp.hstack([going, _product(outcomes, renewed.T), mass * price.stops]), renewed, mass
 
     def visited(values: Array, index: Array, date: Dates, price: Flows, *own: Any) -> Any:
-        here, found = _Date(batch, index, date), []
+        here = _Date(batch, index, date)
+        found: list[Any] = []
         # A small inspection may lead to a large one on the same date, so that is valued first.
         for device in reversed(range(devices)):
             belief, biased, given = jax.tree.map(lambda leaf, d=device: leaf[d], own)

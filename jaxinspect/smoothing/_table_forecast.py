@@ -1,6 +1,5 @@
 """The smoothed cost of a given table of steps: one forward sweep for money, and one for risk."""
 
-from jaxinspect.model import holding
 import math
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -12,7 +11,15 @@ import numpy as np
 from jax import Array
 
 from jaxinspect.gradients import arguments
-from jaxinspect.model import CEILING, LAST_MOMENT, STEP_ACTIONS, Model, Policy, Steps, has_lasting_draws
+from jaxinspect.model import (
+    CEILING,
+    STEP_ACTIONS,
+    Model,
+    Policy,
+    Steps,
+    has_lasting_draws,
+    holding,
+)
 from jaxinspect.simulation import InitialState, flawless_profit, rules, substream
 from jaxinspect.smoothing._forecast import (
     Forecast,
@@ -63,7 +70,7 @@ def smoothed_table(
     paths, nodes = checked_options(model, plan, state, paths, period, nodes)
     if (horizon := known(model.horizon)) is None:
         raise InputError(
-            "a table of steps is laid out on dates up to the horizon, which jit or vmap hides here. "
+            "a table of steps is laid out on dates up to the horizon, which jit or vmap hides. "
             "Close over the model, and pass in only the numbers that you change with `replace`."
         )
     now = 0.0 if state is None else float(state.time)
@@ -73,7 +80,9 @@ def smoothed_table(
     layout = _layout_of(plan, horizon, edges, devices, fewest)
     blocks, lasting = -(-paths // _BLOCK), _NODES if has_lasting_draws(model) else 1
     first = -(-paths // blocks)
-    sizes = Sizes(layout.line.count, first, max(first // _FEWER // lasting, _FEWEST_PATHS), lasting, 1)
+    sizes = Sizes(
+        layout.line.count, first, max(first // _FEWER // lasting, _FEWEST_PATHS), lasting, 1
+    )
     model = holding(Model, **vars(model) | {"horizon": horizon})
     return _forecast(layout, sizes, blocks, model, state, layout.chances, arguments.words_of(key))
 
@@ -81,10 +90,13 @@ def smoothed_table(
 @lru_cache(maxsize=16)
 def _layout_of(plan: Steps, horizon: float, edges: tuple, devices: int, fewest: int) -> _Layout:
     now, after = edges[0], plan.after_failure
-    used = {plan.first, *(after.next if after else ())} - {None}
-    for place in sorted(range(len(plan.steps)), key=lambda k: (plan.steps[k].time, plan.steps[k].device == "large")):
-        used |= set(plan.steps[place].next) - {None} if place in used else set()
-    steps = {place: plan.steps[place] for place in sorted(used)}  # type: ignore[type-var,index]
+    # In order of time, so that a step's callers all come before it. "small" sorts after "large".
+    order = sorted(enumerate(plan.steps), key=lambda own: (own[1].time, own[1].device == "large"))
+    used, steps = {plan.first, *(after.next if after else ())}, {}
+    for place, step in order:
+        if place in used:
+            steps[place] = step
+            used.update(step.next)
     times = np.maximum([step.time / horizon for step in steps.values()], now)
     spacing, _ = common_step(np.unique(times), now, _MOST) or ((1 - now) / _MOST, now)
     spacing /= math.ceil(spacing * fewest / (1 - now) - 0.01)
@@ -92,7 +104,8 @@ def _layout_of(plan: Steps, horizon: float, edges: tuple, devices: int, fewest: 
     dates = dict(zip(steps, line.nearest(times).tolist(), strict=True))
 
     # A step's grade is its place among those of its date and device.
-    where, counts = {}, np.zeros((line.count, devices), int)
+    where: dict[Any, Any] = {}
+    counts = np.zeros((line.count, devices), int)
     for place, step in steps.items():
         own = dates[place], (devices - 1) * (step.device == "large")
         where[place] = (*own, counts[own])
@@ -103,7 +116,9 @@ def _layout_of(plan: Steps, horizon: float, edges: tuple, devices: int, fewest: 
     leads = [(0, plan.first), *enumerate(successors)]
     leads += [(dates[place], each) for place, step in steps.items() for each in step.next]
     visits = np.cumsum(line.visit)
-    slots = 1 + max((visits[dates[to]] - visits[since] for since, to in leads if to is not None), default=0)
+    slots = 1 + max(
+        (visits[dates[to]] - visits[since] for since, to in leads if to is not None), default=0
+    )
     ahead = Ahead.of(line.times, line.visit, slots, devices * grades, 0.0)
     targets = ahead.steps.shape[1]
 
@@ -113,11 +128,24 @@ def _layout_of(plan: Steps, horizon: float, edges: tuple, devices: int, fewest: 
         number = np.ravel_multi_index(where[place], (line.count, devices, grades))
         return int(np.argmax(ahead.steps[date] == number))
 
-    rows = [sorted({limit for place, step in steps.items() if where[place][1] == device for limit in step.limits if limit >= 0}) for device in range(devices)]
+    rows = [
+        sorted(
+            {
+                limit
+                for place, step in steps.items()
+                if where[place][1] == device
+                for limit in step.limits
+                if limit >= 0
+            }
+        )
+        for device in range(devices)
+    ]
     classes = max(*map(len, rows), 1) + 1
     if line.count * devices * grades * classes * 2 * targets > _MOST_CHOICES:
         raise InputError("this table has too many dates and limits for forecast. Use `evaluate`.")
-    limits = np.array([np.pad(row, (0, classes - 1 - len(row)), constant_values=CEILING) for row in rows])
+    limits = np.array(
+        [np.pad(row, (0, classes - 1 - len(row)), constant_values=CEILING) for row in rows]
+    )
     picks = np.zeros((line.count, devices, grades, classes), int)
     for place, step in steps.items():
         date, device, _ = where[place]
@@ -126,10 +154,18 @@ def _layout_of(plan: Steps, horizon: float, edges: tuple, devices: int, fewest: 
                 f"steps[{place}] and one that follows it fall at the same moment, since both are "
                 "overdue or too close for forecast to tell apart. Use `evaluate`."
             )
-        choices = [STEP_ACTIONS.index(action) * targets + target(date, to) for action, to in zip(step.actions, step.next, strict=True)]
-        picks[where[place]] = np.array(choices)[np.searchsorted(step.limits, np.append(limits[device], np.inf))]
+        choices = [
+            STEP_ACTIONS.index(action) * targets + target(date, to)
+            for action, to in zip(step.actions, step.next, strict=True)
+        ]
+        picks[where[place]] = np.array(choices)[
+            np.searchsorted(step.limits, np.append(limits[device], np.inf))
+        ]
     start = STEP_ACTIONS.index(plan.now or "continue") * targets + target(0, plan.first)
-    failure = [target(date, None if to is None or dates[to] <= date else to) for date, to in enumerate(successors)]
+    failure = [
+        target(date, None if to is None or dates[to] <= date else to)
+        for date, to in enumerate(successors)
+    ]
     choice, one = np.eye(2 * targets + 1, dtype=np.float32), np.eye(targets, dtype=np.float32)
     return _Layout(line, ahead, limits, Choices(choice[start], choice[picks], one[failure]))
 
@@ -151,7 +187,9 @@ def _forecast(
         return jax.tree.map(lambda x: jnp.asarray(x, real if x.dtype.kind == "f" else None), tree)
 
     dates: Dates = typed(line.dates(dynamics, layout.ahead))
-    limits = jnp.minimum(layout.limits / scales.rules[np.array([2, 1])[-len(layout.limits) :]], 1e15)
+    limits = jnp.minimum(
+        layout.limits / scales.rules[np.array([2, 1])[-len(layout.limits) :]], 1e15
+    )
     # A first failure is one that ends the life, whatever the model does next.
     unfailed = dates._replace(ends=dates.ends * 0 + 1, renews=dates.renews * 0)
     spared: Any = 1.0
@@ -166,9 +204,17 @@ def _forecast(
         batch = jax.tree.map(lambda leaf: leaf[0], draw_batches(dynamics, sizes, *given))
         down = jnp.pad(batch.first.down[0], (len(batch.later.down), 0))
         sound = batch._replace(weight=batch.weight * (1 - down))
-        both = jax.tree.map(lambda *pair: jnp.stack(pair), (batch.weight, dates), (sound.weight, unfailed))
-        flows = jax.lax.map(lambda own: forward(batch._replace(weight=own[0]), own[1], typed(chances))[0], both)
-        return jax.tree.map(lambda leaf: leaf[0], flows), flows.running[1], (batch.weight * down).sum()
+        both = jax.tree.map(
+            lambda *pair: jnp.stack(pair), (batch.weight, dates), (sound.weight, unfailed)
+        )
+        flows = jax.lax.map(
+            lambda own: forward(batch._replace(weight=own[0]), own[1], typed(chances))[0], both
+        )
+        return (
+            jax.tree.map(lambda leaf: leaf[0], flows),
+            flows.running[1],
+            (batch.weight * down).sum(),
+        )
 
     found = jax.lax.map(block, jnp.arange(blocks))
     flows, running, already = jax.tree.map(lambda leaf: leaf.mean(0), found)

@@ -1,12 +1,10 @@
 """The smoothed cost of a component, new or with a history."""
 
-from jaxinspect.smoothing import smoothed_table
-from jaxinspect.model import Steps
 from jax import Array
 
 from jaxinspect.histories import Assessment, assess, given_model, policy_after, state_to_plan_from
-from jaxinspect.model import Model, Policy, check_model, dotted
-from jaxinspect.smoothing import Forecast, smoothed
+from jaxinspect.model import Model, Policy, Steps, check_model, dotted
+from jaxinspect.smoothing import Forecast, smoothed, smoothed_table
 from jaxinspect.studies._past import bears_on_findings
 from jaxinspect.support import InputError, is_traced
 from jaxinspect.tables import TableLike

@@ -48,7 +48,10 @@ def half_life(request: Request, own: Solution, past: Assessment | None) -> Study
         return (yield from score(cases, lives, request.seed, initial_state=states, **options))[:-1]
 
     def policy(level: float, rise: float) -> Policy:
-        repair, stop = critical * level * np.array([1, rise]), own.calendar and own.calendar.stop
+        repair, stop = (
+            critical * level * np.array([1, rise]),
+            own.calendar.stop if own.calendar else None,
+        )
         escalate = _ESCALATE * repair if "small" in devices_used(model) else None
         wait = Wait([0], [0], [[model.schedule.interval]])
         return Policy(

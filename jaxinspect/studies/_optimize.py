@@ -1,10 +1,5 @@
 """The cheapest policy, under a cap on risk if one is given."""
 
-from jaxinspect.search import Owed
-from jaxinspect.simulation import InitialState
-from jaxinspect.studies._breaks import breaks_of
-from jaxinspect.model import check_policy, Steps
-from jaxinspect.histories import policy_after, inspect_by
 import dataclasses
 import warnings
 from functools import partial
@@ -18,21 +13,25 @@ from jaxinspect.histories import (
     assessed,
     beyond_any_plan,
     check_sound,
+    inspect_by,
+    policy_after,
     state_to_plan_from,
 )
 from jaxinspect.model import (
     Model,
     Policy,
-    adapts,
+    Steps,
     check_model,
+    check_policy,
     entered_on,
     hides_failures,
     lacks_entry,
 )
 from jaxinspect.scoring import warned
-from jaxinspect.search import CapError, Request, solved
-from jaxinspect.simulation import warn_of_mixed_units
+from jaxinspect.search import CapError, Owed, Request, solved
+from jaxinspect.simulation import InitialState, warn_of_mixed_units
 from jaxinspect.studies._baselines import known_baselines
+from jaxinspect.studies._breaks import breaks_of
 from jaxinspect.studies._plan import Plan, plan_of
 from jaxinspect.support import InputError, checks
 from jaxinspect.tables import TableLike
