@@ -32,8 +32,8 @@ _OVERSHOOT = 0.03
 # The most linear programs in a row, and the most thresholds that they move; the share by which they
 # may move one at first, and that which measures its slopes.
 _PROGRAMS, _MOST_FREE, _RADIUS, _NUDGE = 6, 24, 0.15, 0.02
-# There, a logarithm of 1 over a cap weighs as much as this in the cost; and a load as slight as this
-# is left to spare, which also keeps a logarithm of next to nothing from steering.
+# There, a logarithm of 1 over a cap weighs as much as this one in the cost. So slight a load is
+# added to each, which keeps the logarithm of next to nothing from steering.
 _PENALTY, _SLIGHT = 2.0, 0.01
 # Each round of a race between starts keeps one in so many.
 _CULL = 3
@@ -187,7 +187,7 @@ class _Run:
 
 
 class _Neighbours:
-    """The lists that differ from one by a date, or by a shift of all before or after a date."""
+    """The lists that differ from one by a date, or by a shift of all on one side of it."""
 
     def __init__(self, layout: Layout, owed: Owed) -> None:
         model, line = layout.setting.model, layout.setting.timeline
@@ -228,7 +228,7 @@ class _Neighbours:
 
 
 class LineSearch:
-    """A `Search` that races these calendars. With `lists`, it may then change the winner's dates."""
+    """A `Search` that races these calendars. With `lists`, it then changes the winner's dates."""
 
     def __init__(
         self,

@@ -14,7 +14,7 @@ _USUAL_SHARE = 0.02
 _PUSHES = (-0.6, 1.5)
 # The share of a load's logarithm by which its multiplier moves, and how much less one falls while
 # a hard table is over another cap.
-_RATE, _RELUCTANCE = 0.6, 0.4
+_RATE, _RELUCTANCE = 0.45, 0.3
 # Loads are aimed this far under 1, so that plans end on the safe side.
 _AIM = 0.015
 # A multiplier leads the mean of those behind the plan by at most this factor on the step.
@@ -69,7 +69,9 @@ class Multipliers:
         usual = self._usual(cost)
         over = np.clip(np.log(self.loads(risks) + TINY) + _AIM, *_PUSHES)
         # One period's slack says little while another is over, or the two would take turns.
-        change = _RATE * over + np.where(over > 0, push, -over * _RELUCTANCE * (push > 0) * (over.max() > 0))
+        change = _RATE * over + np.where(
+            over > 0, push, -over * _RELUCTANCE * (push > 0) * (over.max() > 0)
+        )
         step = (self._felt + usual) * np.expm1(change) * min(self._weight, _MOST_LEAD)
         self.values = np.clip(self._felt + step, 0, _OVERWHELMING * usual)
 

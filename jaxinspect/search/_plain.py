@@ -122,9 +122,8 @@ class Listed:
                 curves += self._curves(rows, rule, *layout.pending, costs.start[None, None], [0])
                 on = np.append(on, 0)
             unit = float(setting.scales.of_rows(OUTAGE_ROW + 1)[rule, 0])
-            row = Line(
-                layout.knots, layout.bounds[0, rule], layout.bounds[1, rule], unit, bool(setting.counts_finds[device])
-            )
+            counts = bool(setting.counts_finds[device])
+            row = Line(layout.knots, layout.bounds[0, rule], layout.bounds[1, rule], unit, counts)
             rows = with_row(
                 rows, rule, row.fitted(layout.times[on], curves, rows[rule], _SLACK * cost, reach)
             )

@@ -60,7 +60,7 @@ _WIDENING = 2.4
 # Without a critical size, classes reach so many times a new defect's size.
 _FAR = 100.0
 # Particles of the present cycle and of later ones in a batch, for sizes read and for finds.
-_PARTICLES, _PARTICLES_FOR_FINDS = (1024, 6144), (2048, 4096)
+_PARTICLES, _PARTICLES_FOR_FINDS = (1024, 6144), (1024, 3072)
 # The quadrature nodes of the draws that last, and the fewest paths that each may have.
 _NODES, _FEWEST_PATHS = 8, 8
 # The batches of one draw. Each is spread over the others' gaps.
@@ -239,6 +239,8 @@ def setting_of(
     ages = int(min(line.count, _BLOCK * math.ceil(oldest / _BLOCK)))
     limits = _limits(model, dynamics, _FINE_CLASSES if fine else _CLASSES)
     first, later = _PARTICLES if limits.shape[1] > _MOST_FINDS else _PARTICLES_FOR_FINDS
+    # Each period's risk rests on the few paths that fail in it.
+    first *= 1 if edges is None else 2
     nodes = _NODES if dynamics.lasting else 1
     later = max(later // ages // (nodes * len(dynamics.renewed)), _FEWEST_PATHS)
     # A failure much rarer than this costs next to nothing beside one inspection.

@@ -25,36 +25,45 @@ from jaxinspect.smoothing import Ahead, Choices
 # find says little, so its plan needs a long memory, where a size says nearly all. On a fine grid
 # neighbouring dates serve as grades, and waits span more of them.
 _GRIDS = 40, 64, 128
-_FOR_FINDS, _FOR_SIZES = ((8, 11), (8, 14), (6, 18), (4, 24)), ((3, 16), (3, 16), (2, 24), (1, 36))
+_FOR_FINDS, _FOR_SIZES = (
+    ((12, 11), (12, 14), (8, 18), (4, 24)),
+    ((3, 16), (3, 16), (2, 24), (1, 36)),
+)
+# Under an annual cap more grades only give a plan more ways to move risk between the years.
+_MOST_GRADES_UNDER_AN_ANNUAL_CAP = 8
 # Deterministic annealing: bands choose at random at first, so that unused steps learn who might
 # come. Temperatures are in prices of an inspection. The first sweep has no costs to go by.
-_COOLING = (0, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0)
+# A plan on finds has more grades to sort out, and cools more slowly.
+_COOLING = (
+    (0, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0),
+    (0, 0.2, 0.1, 0.1, 0.05, 0.05, 0.02, 0.02, 0.01, 0),
+)
 # Under a cap the multipliers need longer to settle.
 _CAPPED_COOLING = (0, 0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.05, 0.03, 0.03, 0.02, 0.02)
-# Before it is rounded, a plan under a cap on each year's finds hardens from its likeliest bands
+# Before it is rounded, a capped plan on finds hardens from its likeliest bands
 # down, through these temperatures and inertias. That is a matter of luck, so it is tried so often.
 _HARDENING, _TRIES = ((0.05, 0.3), (0.05, 0.3), (0.03, 0.5), (0.02, 0.5), (0.01, 0.5)), 3
 # The inertia of a hard plan under a cap: at first, for sizes and for finds, and its growth a sweep.
-_INERTIAS, _STIFFENING = (0.1, 0.5), 1.2
+_INERTIAS, _STIFFENING = (0.1, 0.5), 1.1
 # The sweeps that bring a hard plan under its caps: if its load is then over `_TIGHT`, if it has
 # more to spare, and at most.
-_TURNS, _TIGHT = (2, 7, 16), 0.95
+# On finds, each is another throw at a lumpy choice, so more are worth having.
+_TURNS, _TIGHT = ((2, 6, 18), (6, 10, 18)), 0.95
 # A hard plan changes in jumps, so a multiplier is pushed past them: by this logarithm, and by as
 # much again each sweep, which outgrows the inertia.
-_PUSH = 0.035
-# A plan that is over a cap by a logarithm of 1 counts as dearer by this share, among the tries.
+_PUSH = 0.02
+# As a place to go on from, a plan over a cap by a logarithm of 1 counts as dearer by this share.
 _STEEPNESS = 0.4
 # The share of the cost that a step must save, and a limit between two bands. Steps are closed in
 # stages, at these shares of their price, since each closing changes what the others save.
 _PRICE_OF_A_STEP, _PRICE_OF_A_LIMIT, _PRUNING = 1e-4, 2e-5, (0.1, 0.4, 1, 1)
 # A step less likely than this pays less for its limits, so that it still heeds its readings.
 _RARE_STEP = 0.01
-# The most weight that earlier sweeps keep in the average; less under a cap, where prices move; and
-# less again for a hard plan on finds, whose few bands have little noise to fit.
-_MEMORY, _CAPPED_MEMORY, _SHORT_MEMORY = 0.85, 0.75, 0.5
-# The batches of one sweep; those that measure a hard plan's risks, for sizes and for finds; and all
-# that are drawn.
-_WIDTH, _MEASURING, _POOL = 2, (8, 4), 24
+# The most weight that earlier sweeps keep in the average. It is less under a cap, where prices
+# move, and on finds, whose few bands have little noise to fit; and least for a hard plan with both.
+_MEMORY, _SHORTER_MEMORY, _SHORTEST_MEMORY = 0.85, 0.72, 0.5
+# The batches of one sweep, those that measure a hard plan's risks, and all that are drawn.
+_WIDTH, _MEASURING, _POOL = 2, 8, 24
 # A budget can widen the sweeps so many times, before their particles would take too much memory.
 _MOST_WIDENING = 4
 # A search has converged if its last sweep promised less than this share of the cost.
@@ -85,6 +94,7 @@ class _Iterate:
         )
         size = int(np.searchsorted(_GRIDS, line.visit.sum()))
         grades, slots = (_FOR_FINDS if self.finds else _FOR_SIZES)[size]
+        grades = min(grades, _MOST_GRADES_UNDER_AN_ANNUAL_CAP) if caps.annual else grades
         self.grades = grades + waits_for_turnaround(setting, space)
         reach = min(float(dynamics.longest or 1), setting.sizes.ages * line.spacing)
         kept = None if dynamics.turnarounds is None else rules.on_turnaround(dynamics, line.times)
@@ -98,6 +108,8 @@ class _Iterate:
         self.costs = _each(np.zeros_like, self.barred)
         self.mass, self.weight = self.costs.bands[..., 0], 0.0
         self.multipliers = Multipliers(setting, caps)
+        # The hard plans that have been measured.
+        self.met: list[_Seen] = []
         self.sweeps, self.cost, self.promise, self.inertia, self.tidy = 0, 0.0, 0.0, 0.0, False
 
     def fork(self, skipped: int) -> "_Iterate":
@@ -110,7 +122,16 @@ class _Iterate:
         """A forward sweep alone. A hard plan always gets the same batches, to be compared on."""
         batches = self._batches(1) if temperature else range(count * self.widening)
         flows = yield from self.setting.flows(batches, self.dates, self._chances(temperature))
-        return _Seen(self.picks, self.setting.cost(flows), self.setting.risks(flows))
+        seen = _Seen(self.picks, self.setting.cost(flows), self.setting.risks(flows))
+        self.met = self.met if temperature else [*self.met, seen]
+        return seen
+
+    def rank(self, seen: _Seen) -> tuple[float, float]:
+        """The cheapest plan that meets the caps is first; failing that, the nearest to them."""
+        return max(self.multipliers.loads(seen.risks).max(), 1), seen.cost
+
+    def merit(self, seen: _Seen) -> float:
+        return seen.cost * (1 + _STEEPNESS * np.log(self.rank(seen)[0]))
 
     def sweep(self, temperature: float, memory: float) -> Study[None]:
         keep = min(memory, max(self.sweeps - 1, 0) / (self.sweeps + 1))
@@ -165,7 +186,7 @@ class _Iterate:
         return Choices(softmin(regrets.start, units.flat[0]), bands, hard.failure)
 
     def _held(self) -> Choices:
-        """What each choice is charged. Under inertia, a likely band needs a large gain to change."""
+        """What each choice is charged. Under inertia, a likely band changes reluctantly."""
         if not self.inertia:
             return self.barred
         units, hard = np.float32(self.inertia) * self._units, self._chances(0)
@@ -211,7 +232,7 @@ class TableSearch:
         progress: Progress | None,
     ) -> None:
         self.model, self._caps, self._progress = setting.model, caps, progress
-        cooling = _CAPPED_COOLING if caps else _COOLING
+        cooling = _CAPPED_COOLING if caps else _COOLING[bool(setting.counts_finds.all())]
         self._usual = len(cooling) + len(_PRUNING)
         self._paths = _WIDTH * setting.sizes.first
         effort = 1 if budget is None else budget / (self._usual * self._paths)
@@ -246,47 +267,53 @@ class TableSearch:
                 yield from self._sweep(plan, 0)
             self.converged = not self._hurried and plan.promise < _SETTLED * plan.cost
             return self._offered(plan.picks)
-        lumpy = plan.finds and self._caps.annual is not None and not self._hurried
+        lumpy = plan.finds and not self._hurried
         tries = [plan.fork(3 * each) for each in range(_TRIES if lumpy else 1)]
-        ends = yield from together([self._rounded(each, lumpy) for each in tries])
-
-        def merit(place: int) -> float:
-            load = plan.multipliers.loads(ends[place].risks).max()
-            return ends[place].cost * (1 + _STEEPNESS * np.log(max(load, 1)))
-
-        best = min(range(len(tries)), key=merit)
-        self._plan, self._last, self.converged = tries[best], ends[best], not self._hurried
-        return self._offered(self._last.picks)
+        yield from together([self._rounded(each, lumpy) for each in tries])
+        self._tries, self.converged = tries, not self._hurried
+        return self._best_met()
 
     def again(self, loads: np.ndarray) -> Study[Steps]:
-        plan = self._plan
-        plan.multipliers.correct(self._last.risks, loads)
-        plan.picks, plan.inertia = self._last.picks, 2 * _INERTIAS[plan.finds]
-        self._last = yield from self._within_caps(plan)
+        """Each try goes on from the plan of its own that is now the best."""
+        for plan in self._tries:
+            plan.multipliers.correct(self._last.risks, loads)
+            plan.picks, plan.inertia = (
+                min(plan.met, key=plan.merit).picks,
+                2 * _INERTIAS[plan.finds],
+            )
+        self._tries = sorted(self._tries, key=lambda plan: min(map(plan.merit, plan.met)))[:2]
+        yield from together(list(map(self._within_caps, self._tries)))
+        return self._best_met()
+
+    def _best_met(self) -> Steps:
+        plan = self._plan = self._tries[0]
+        self._last = min((seen for each in self._tries for seen in each.met), key=plan.rank)
         return self._offered(self._last.picks)
 
     def safest(self) -> Study[list[Steps]]:
         plan = self._plan
         plan.multipliers.overwhelm(plan.cost)
         plan.barred, plan.inertia = plan.forbidden, 0.0
-        for _ in range(_TURNS[0]):
+        for _ in _PRUNING:
             yield from plan.sweep(0, 0)
         return [self._offered(plan.picks)]
 
     def _sweep(self, plan: _Iterate, temperature: float) -> Study[None]:
-        memory = _CAPPED_MEMORY if self._caps else _MEMORY
-        yield from plan.sweep(temperature, _SHORT_MEMORY if plan.inertia and plan.finds else memory)
+        memory = _SHORTER_MEMORY if self._caps or plan.finds else _MEMORY
+        yield from plan.sweep(
+            temperature, _SHORTEST_MEMORY if plan.inertia and plan.finds else memory
+        )
         self.samples += self._paths * plan.widening
         if self._progress:
             self._progress(plan.sweeps / (plan.sweeps + 2) * min(plan.sweeps / self._usual, 1))
 
     def _priced(self, plan: _Iterate, temperature: float, push: float = 0.0) -> Study[_Seen]:
         """Measure the plan, and let the multipliers follow its risks."""
-        seen = yield from plan.measured(temperature, _MEASURING[plan.finds])
+        seen = yield from plan.measured(temperature, _MEASURING)
         plan.multipliers.follow(seen.risks, seen.cost, push)
         return seen
 
-    def _rounded(self, plan: _Iterate, lumpy: bool) -> Study[_Seen]:
+    def _rounded(self, plan: _Iterate, lumpy: bool) -> Study[None]:
         """From a plan that meets the caps by choosing at random, to a hard one."""
         for temperature, plan.inertia in _HARDENING if lumpy else ():
             yield from self._priced(plan, temperature)
@@ -296,23 +323,18 @@ class TableSearch:
         yield from self._priced(plan, 0)
         yield from self._sweep(plan, 0)
         plan.prune(1)
-        return (yield from self._within_caps(plan))
+        yield from self._within_caps(plan)
 
-    def _within_caps(self, plan: _Iterate) -> Study[_Seen]:
-        """The cheapest hard plan met that keeps the caps. Growing inertia stops any swinging."""
-        met: list[_Seen] = []
-
-        def rank(seen: _Seen) -> tuple[float, float]:
-            return max(plan.multipliers.loads(seen.risks).max(), 1), seen.cost
-
-        for turn in range(_TURNS[2]):
-            met.append((yield from self._priced(plan, 0, _PUSH * (turn + 1))))
-            load = plan.multipliers.loads(min(met, key=rank).risks).max()
-            if load <= 1 and turn >= (_TURNS[0] if load > _TIGHT else _TURNS[1]):
+    def _within_caps(self, plan: _Iterate) -> Study[None]:
+        """Sweep until a hard plan has kept the caps. Growing inertia stops any swinging."""
+        if_tight, if_loose, most = _TURNS[plan.finds]
+        for turn in range(most):
+            yield from self._priced(plan, 0, _PUSH * (turn + 1))
+            load = plan.multipliers.loads(min(plan.met, key=plan.rank).risks).max()
+            if load <= 1 and turn >= (if_tight if load > _TIGHT else if_loose):
                 break
             plan.inertia *= _STIFFENING
             yield from self._sweep(plan, 0)
-        return min(met, key=rank)
 
     def _offered(self, picks: Choices) -> Steps:
         plan = steps_of(self._plan.setting, self._plan.ahead, picks)

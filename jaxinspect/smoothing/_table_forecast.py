@@ -41,7 +41,8 @@ from jaxinspect.support import InputError
 _BLOCK, _FEWER = 2048, 4
 # The fewest intervals where something happens within them, and the most that a common step gets.
 _FEWEST, _MOST = 60, 240
-_NODES, _FEWEST_PATHS = 12, 8
+# Rare failures rise steeply with a draw that lasts, so its nodes must lie close together.
+_NODES, _FEWEST_PATHS = 32, 8
 _RAREST = 1e-10
 # The most numbers that a table's choices may take.
 _MOST_CHOICES = 2**26
