@@ -8,8 +8,9 @@ import numpy as np
 from scipy.optimize import linprog
 
 from jaxinspect.execution import Progress, Study, together
-from jaxinspect.model import LAST_MOMENT, TINY, Model, Policy
+from jaxinspect.model import LAST_MOMENT, TINY, Policy
 from jaxinspect.search._allowed import Owed
+from jaxinspect.search._calendars import Calendar
 from jaxinspect.search._candidate import ESCALATE_ROW, NEARLY_OFF, Candidate, to_digits
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates
@@ -44,15 +45,6 @@ _SETTLED = 3e-4
 # A list that is over a cap by a logarithm of 1 counts as dearer by this share. Thresholds on a size
 # can make up for a little, and those on finds cannot.
 _STEEPNESS = 0.15, 1.0
-
-
-class Calendar(NamedTuple):
-    """Times in service at which to inspect, and the model whose calendar that is."""
-
-    times: np.ndarray
-    model: Model
-    # Whether the policy must list them.
-    listed: bool = False
 
 
 class _Seen(NamedTuple):

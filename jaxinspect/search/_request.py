@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import optax
@@ -10,7 +10,6 @@ import optax
 from jaxinspect.execution import Progress, breadth, capacity, sample_count
 from jaxinspect.gradients import Branch
 from jaxinspect.model import (
-    LAST_MOMENT,
     MAX_KNOTS,
     MAX_LIVES,
     Model,
@@ -23,17 +22,16 @@ from jaxinspect.model import (
     dates_of,
     expected_events,
     never_act,
-    scheduled,
-    usual_interval,
 )
 from jaxinspect.paper import estimator_for
 from jaxinspect.scoring import LIVES, annual_edges, kernel_edges, prepare_scoring
 from jaxinspect.search._allowed import Owed
+from jaxinspect.search._calendars import Calendar, at_intervals, even_lists, own_calendar
 from jaxinspect.search._candidate import REPAIR_ROW, to_digits
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer
-from jaxinspect.search._lines import Calendar, LineSearch
+from jaxinspect.search._lines import LineSearch
 from jaxinspect.search._moves import Moves
 from jaxinspect.search._problem import Problem
 from jaxinspect.search._quasigradient import CHAINS, QuasiGradientSearch
@@ -58,6 +56,16 @@ from jaxinspect.support import InputError, checks, prefixed, shown
 # The default budget, in calls of the estimator for each chain: a backstop, since a search stops
 # when it has converged. Beyond an ordinary life's work, in events times defects, it shrinks.
 _CALLS, _FEWEST_CALLS, _ORDINARY_WORK = 20_000, 120, 3000
+# The even lists from which a search for dates starts, and a rough one.
+_LISTS = 6, 3
+
+
+class _Drawn(NamedTuple):
+    """The particles of one component, which the searches for its plan and its baselines share."""
+
+    model: Model
+    state: InitialState | None
+    settings: dict[Any, Setting | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +98,13 @@ class Request:
     # A start that breaks a rule may guide a search, but cannot be the plan.
     start_competes: bool = True
     owed: Owed = field(default_factory=Owed)
-    # Particles, which the searches for a plan and for its baselines share.
-    settings: dict[Any, Setting | None] = field(default_factory=dict, repr=False)
+    drawn: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_model(self.model)
+        drawn = self.drawn
+        if not drawn or drawn.model is not self.model or drawn.state is not self.initial_state:
+            object.__setattr__(self, "drawn", _Drawn(self.model, self.initial_state, {}))
         if self.start is not None:
             with prefixed("start: "):
                 check_policy(self.model, self.start)
@@ -261,95 +271,36 @@ class Request:
             return None
         if not root.adapts and (self.optimizer is not None or model.failure is None):
             return None
-        edges, least = (
-            self.edges if self.caps.annual else None,
-            min(each or 1 for each in self.caps),
-        )
-        key = id(model), id(self.initial_state), root.adapts, root._lists, edges is None, least
-        if key not in self.settings:
+        edges = self.edges if self.caps.annual else None
+        least = min(each or 1 for each in self.caps)
+        key, known = (root.adapts, root._lists, edges is None, least), self.drawn.settings
+        if key not in known:
             dynamics = smoothable(self._dynamics, model)._replace(periods=None)
-            visits = root._calendar(model).times
             if root.adapts or root._lists:
                 visits = table_times(model, dynamics, self.owed.inspection, root.adapts)
-            self.settings[key] = setting_of(model, dynamics, visits, edges, least, not root.adapts)
-        return self.settings[key]
+            else:
+                visits = self._calendar(model).times
+            known[key] = setting_of(model, dynamics, visits, edges, least, fine=not root.adapts)
+        return known[key]
 
     @property
     def _lists(self) -> bool:
+        """Whether it chooses its dates."""
         return self.dated and not self.keeps_calendar
 
     def _calendar(self, model: Model) -> Calendar:
-        """The model's, unless a rule asks for an earlier first date or for shorter gaps."""
-        schedule, state, now = model.schedule, self.initial_state, self._now * model.horizon
-        if schedule.dates is not None and self.space.dates:
-            return Calendar(self.space.dates.times * model.horizon, model, True)
-        anchor, dynamics = 0.0 if state is None else float(state.anchor), dynamics_of(model)
-        times = anchor * model.horizon + schedule.interval * rules.numbers_after(
-            dynamics, anchor, self._now
-        )
-        by, gap = (
-            self.owed.inspection or np.inf,
-            min(schedule.interval, model.rules.recheck or np.inf),
-        )
-        first = times.min(initial=model.horizon)
-        if by >= first - LAST_MOMENT * model.horizon and gap == schedule.interval:
-            return Calendar(times, model, self.dated)
-        first, step = max(min(by, first), now + 1e-3 * model.horizon), schedule.step
-        if step and step * (first // step) > now:
-            first = step * (first // step)
-        return Calendar(to_digits(np.arange(first, model.horizon - gap / 50, gap), 7), model, True)
+        anchor = 0.0 if self.initial_state is None else float(self.initial_state.anchor)
+        own = own_calendar(model, self._now, anchor, self.owed)
+        return own._replace(listed=own.listed or self.dated)
 
     def _line_search(self, setting: Setting, progress: Progress | None) -> LineSearch:
-        model, knots = self.model, self.free_knots()
-        calendars, left = [self._calendar(model)], 1 - self._now
-        if self.spacing is not None:
-            counts = np.unique(np.maximum(np.round(np.geomspace(0.55, 1.8, 7) / self.spacing), 1))
-            lengths = rules.allowed_interval(
-                model.horizon / counts, model.schedule.step, model.schedule.longest
-            )
-            calendars = [
-                self._calendar(model.replace({"schedule.interval": float(each)}))
-                for each in np.unique(lengths)
-            ]
-        elif self._lists:
-            line = setting.timeline
-            times = line.times[:-1][line.visit][1:] * model.horizon
-            counts = np.unique(
-                np.round(
-                    np.geomspace(
-                        1,
-                        max(min(len(times), 3 * left * model.horizon / usual_interval(model)), 1),
-                        3 if self.rough else 6,
-                    )
-                )
-            )
-            calendars = [
-                Calendar(
-                    model.horizon * (self._now + left * np.arange(1, n + 1) / (n + 1)), model, True
-                )
-                for n in counts
-            ]
-            if model.schedule.dates is None:
-                calendars += [self._calendar(model)._replace(listed=True)]
-            if (stops := scheduled(model, "turnarounds")) is not None:
-                calendars += [
-                    Calendar(
-                        stops[(stops > self._now * model.horizon) & (stops < model.horizon)],
-                        model,
-                        True,
-                    )
-                ]
-        return LineSearch(
-            setting,
-            self.space,
-            self.owed,
-            self.caps,
-            knots,
-            calendars,
-            self._lists,
-            self.rough,
-            progress,
-        )
+        models = [self.model] if self.spacing is None else at_intervals(self.model, self.spacing)
+        calendars = list(map(self._calendar, models))
+        if self._lists:
+            most = int(setting.timeline.visit.sum()) - 1
+            calendars += even_lists(self.model, self._now, most, _LISTS[self.rough])
+        given = setting, self.space, self.owed, self.caps, self.free_knots(), calendars
+        return LineSearch(*given, self._lists, self.rough, progress)
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes

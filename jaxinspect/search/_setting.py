@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxinspect.execution import Job, Study
-from jaxinspect.model import LAST_MOMENT, TINY, Model, is_steady
+from jaxinspect.model import LAST_MOMENT, LEAST_WAIT, TINY, Model, is_steady
 from jaxinspect.search._candidate import to_digits
 from jaxinspect.search._dates import candidate_times
 from jaxinspect.search._search import OWN_SEED
@@ -43,14 +43,14 @@ from jaxinspect.smoothing import (
 MOST_DATES = 256
 # Dates and ages come in blocks of so many, so that like components share their kernels.
 _BLOCK = 16
-# A table may choose among at least so many dates, and so many in a short life. A wait that is
-# rounded to them then costs a few tenths of a percent at most.
-_FEWEST_DATES, _IN_A_SHORT_LIFE = 30, 20
+# A table chooses among so many dates in a short life, so that rounding a wait to them costs a few
+# tenths of a percent at most.
+_IN_A_SHORT_LIFE = 20
 # The share of components whose lives count as short.
 _SHORT = 0.05
 # Where growth is random on the way, or a hazard or a replacement acts between dates, the life is
-# cut into at least so many intervals.
-_FEWEST_INTERVALS = 24
+# cut into at least so many intervals, and a typical cycle into so many.
+_FEWEST_INTERVALS, _IN_A_LIFE = 24, 3
 # Paths are tabulated to so many times the longest of some hundred lives: if steady, and if not.
 _AGE_MARGINS = 1.2, 2.0
 # Classes of a size read, for a table and for thresholds alone; and the most finds told apart.
@@ -222,15 +222,12 @@ def setting_of(
     now, lasts = float(dynamics.now), _lifetimes(dynamics)
     visits = np.unique(visits) / model.horizon
     visits = visits[(visits > now + LAST_MOMENT) & (visits < 1 - LAST_MOMENT)]
-    spacing = (
-        float(np.median(np.diff(np.r_[now, visits, 1])))
-        if len(visits) != 1
-        else max(visits[0] - now, 1 - visits[0])
-    )
+    gaps = np.diff(np.r_[now, visits, 1])
+    # The first and the last gap are often cut short, and most others are alike.
+    spacing = float(np.median(gaps[1:-1]) if len(gaps) > 2 else gaps.max())
     if not is_exact_between_dates(model):
-        spacing /= math.ceil(
-            spacing / min((1 - now) / _FEWEST_INTERVALS, np.median(lasts) / 3 + 1e-4) - 0.01
-        )
+        widest = min((1 - now) / _FEWEST_INTERVALS, max(np.median(lasts) / _IN_A_LIFE, LEAST_WAIT))
+        spacing /= math.ceil(spacing / widest - 0.01)
     periods = np.r_[now, [] if edges is None else edges[1:-1] / model.horizon, 1]
     line = Timeline.of(np.append(visits, now), spacing, periods, _BLOCK)
     if line.count > MOST_DATES + _BLOCK:

@@ -178,7 +178,7 @@ def plan_of(request: Request, solution: Solution) -> Plan:
         max_annual_failure_probability=request.caps.annual,
     )
     # A plan is data. The optimiser is made of functions, and nothing that follows needs it.
-    request = dataclasses.replace(request, optimizer=None, settings={})
+    request = dataclasses.replace(request, optimizer=None, drawn=None)
     return Plan(request.model, *solution[:4], options, request, solution)
 
 
