@@ -61,6 +61,8 @@ _WIDENING = 2.4
 _FAR = 100.0
 # Particles of the present cycle and of later ones in a batch, for sizes read and for finds.
 _PARTICLES, _PARTICLES_FOR_FINDS = (1024, 6144), (1024, 3072)
+# The same after a gauged past, which leaves less to sample and less time for later cycles.
+_PARTICLES_FROM_GAUGING = 512, 2048
 # The quadrature nodes of the draws that last, and the fewest paths that each may have.
 _NODES, _FEWEST_PATHS = 8, 8
 # The batches of one draw. Each is spread over the others' gaps.
@@ -236,6 +238,8 @@ def setting_of(
     ages = int(min(line.count, _BLOCK * math.ceil(oldest / _BLOCK)))
     limits = _limits(model, dynamics, _FINE_CLASSES if fine else _CLASSES)
     first, later = _PARTICLES if limits.shape[1] > _MOST_FINDS else _PARTICLES_FOR_FINDS
+    if is_well_known(dynamics) and least_cap == 1:
+        first, later = _PARTICLES_FROM_GAUGING
     # Each period's risk rests on the few paths that fail in it.
     first *= 1 if edges is None else 2
     nodes = _NODES if dynamics.lasting else 1
@@ -246,6 +250,11 @@ def setting_of(
     rarest = float(np.clip(min(worth, least_cap) * _RAREST_SHARE, 1e-12, 1e-2))
     sizes = Sizes(ages, first, later, nodes, _DRAWN_TOGETHER, for_search=True)
     return Setting(model, dynamics, line, limits, sizes, rarest)
+
+
+def is_well_known(dynamics: Dynamics) -> bool:
+    """Whether the component has a past, and a gauge that measures every defect."""
+    return dynamics.initial_state is not None and not any(d.can_miss for d in devices_of(dynamics))
 
 
 def _lifetimes(dynamics: Dynamics) -> np.ndarray:

@@ -16,7 +16,7 @@ from jaxinspect.search._allowed import Owed, allowed_choices, waits_for_turnarou
 from jaxinspect.search._bands import CLOSED, closed_steps, ordered, ranks_of, steps_of, with_caution
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._multipliers import Multipliers
-from jaxinspect.search._setting import Setting
+from jaxinspect.search._setting import Setting, is_well_known
 from jaxinspect.search._space import Space
 from jaxinspect.simulation import rules
 from jaxinspect.smoothing import Ahead, Choices
@@ -95,6 +95,9 @@ class _Iterate:
         size = int(np.searchsorted(_GRIDS, line.visit.sum()))
         grades, slots = (_FOR_FINDS if self.finds else _FOR_SIZES)[size]
         grades = min(grades, _MOST_GRADES_UNDER_AN_ANNUAL_CAP) if caps.annual else grades
+        if is_well_known(dynamics) and not dynamics.lasting:
+            # Its pace is known already, so there is less to remember.
+            grades = min(grades, 2)
         self.grades = grades + waits_for_turnaround(setting, space)
         reach = min(float(dynamics.longest or 1), setting.sizes.ages * line.spacing)
         kept = None if dynamics.turnarounds is None else rules.on_turnaround(dynamics, line.times)
