@@ -1,7 +1,8 @@
 """The best policies known, in models/best.json: look for better ones, or score one against them.
 
 A policy replaces the stored one when it is cheaper by three standard errors on common lives of the
-numba simulator. No cost is stored: every gap is measured afresh.
+numba simulator. No cost is stored: every gap is measured afresh. The "adaptive" policies, with
+memory and waits, are only fixed inputs for `check_peer.py` and the part `grid`.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from functools import cache
 import numpy as np
 import peer
 from common import MODELS, built, model_files, percent
-from random_models import random_model, random_paper_model
+from random_models import random_paper_model
 
 import jaxinspect as ji
 
@@ -21,13 +22,11 @@ PAPERS = list(model_files("paper_*"))
 # The rotor's failures are too rare for the peer's plain sampling.
 OTHERS = [name for name in model_files() if name not in (*PAPERS, "rotor")]
 # Seeds under 200 are for tuning. These are only ever reported on.
-UNSEEN = {f"random_{seed}": random_model(seed) for seed in range(200, 206)}
 UNSEEN_PAPERS = {f"paper_{seed}": random_paper_model(seed) for seed in range(500, 512)}
 # The options of `optimize` for each kind of policy, and the models that have a best one of it.
 KINDS = {
     "lines": ({"knots": 2}, ["weld", *PAPERS, *UNSEEN_PAPERS, *OTHERS]),
     "knots": ({"knots": 9}, [*PAPERS, *UNSEEN_PAPERS]),
-    "adaptive": ({"adaptive": True}, [*OTHERS, *UNSEEN]),
 }
 FIRST_LIVES, LEAST_TO_PASS = 4000, 32_000
 SURE = 3  # standard errors
@@ -35,7 +34,7 @@ SCORING_SEED = 2**42  # beyond any that a peer's search uses
 
 
 def models():
-    return model_files() | UNSEEN | UNSEEN_PAPERS | {"weld": ji.example().to_dict()}
+    return model_files() | UNSEEN_PAPERS | {"weld": ji.example().to_dict()}
 
 
 @cache
@@ -74,11 +73,10 @@ def gap(simulate, policy, best, near=None, precision=0.015, most=8_000_000):
 
 
 def stated_gap(name, kind, policy):
-    precision = 0.1 if kind == "adaptive" else 0.015
-    return percent(gap(simulator(name), policy, stored()[kind][name], precision=precision))
+    return percent(gap(simulator(name), policy, stored()[kind][name]))
 
 
-def offer(name, kind, policy, most=2_100_000, say=True):
+def offer(name, kind, policy, most=2_100_000):
     """Print a policy's gap, and store it if it is the better."""
     text = json.dumps(_plain(policy))
     policy = json.loads(text, parse_float=lambda number: float(f"{float(number):.6g}"))
@@ -86,8 +84,7 @@ def offer(name, kind, policy, most=2_100_000, say=True):
     if known:
         mean, stderr = gap(simulator(name), policy, known, 0, 0.003, most)
         verdict, better = percent((mean, stderr)), mean < -SURE * stderr
-    if say:
-        print(f"{name}, {kind}: {verdict}{', stored' if better else ''}", flush=True)
+    print(f"{name}, {kind}: {verdict}{', stored' if better else ''}", flush=True)
     if better:
         policies = stored()
         policies[kind][name] = policy
@@ -113,7 +110,7 @@ def by_peer(name, kind, lives, seed):
     """Short searches from a plain start and from the best known, then a long one from the best."""
     simulate, known = simulator(name), stored()
     knots = KINDS[kind][0].get("knots", 2)
-    plain = peer.plain_start(simulate, knots, kind == "adaptive")
+    plain = peer.plain_start(simulate, knots)
     begun = known[kind].get(name) or (known["lines"].get(name) if kind == "knots" else None)
     starts = [plain, begun or plain]
     if kind == "knots" and begun:
@@ -124,16 +121,16 @@ def by_peer(name, kind, lives, seed):
         starts = [begun | {"times": plain["times"]} | spread]
     found = []
     for number, start in enumerate(starts):
-        run = peer.adaptive_cma_es(simulate, start, 3 * seed + number, lives // 2000, 0.5)
+        run = peer.general_cma_es(simulate, start, 3 * seed + number, lives // 2000, 0.5)
         found.append(_spent(run, lives // 4))
     leader = found[np.argmin(simulate(found, SCORING_SEED - 1, lives // 50))]
-    run = peer.adaptive_cma_es(simulate, leader, 3 * seed + 2, lives // 500, 0.15)
+    run = peer.general_cma_es(simulate, leader, 3 * seed + 2, lives // 500, 0.15)
     return _spent(run, lives // 2)
 
 
-def by_jaxinspect(name, kind, samples, seed):
+def by_jaxinspect(name, kind, samples):
     model = built(models()[name])
-    return ji.optimize(model, samples=samples, lives=2, seed=seed, **KINDS[kind][0]).policy
+    return ji.optimize(model, samples=samples, lives=2, **KINDS[kind][0]).policy
 
 
 def main():
@@ -144,7 +141,7 @@ def main():
     parser.add_argument("--policy", help="a policy file to score, in place of a search")
     parser.add_argument("--lives", type=int, default=8_000_000, help="for the peer's search")
     parser.add_argument("--samples", type=int, help="for jaxinspect's search")
-    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=100, help="for the peer's search")
     options = parser.parse_args()
     suitable = KINDS[options.kind][1]
     if unknown := set(options.models) - set(suitable):
@@ -157,7 +154,7 @@ def main():
         elif options.by == "peer":
             policy = by_peer(name, options.kind, options.lives, options.seed)
         else:
-            policy = by_jaxinspect(name, options.kind, options.samples, options.seed)
+            policy = by_jaxinspect(name, options.kind, options.samples)
         offer(name, options.kind, policy)
 
 

@@ -1,11 +1,9 @@
 """Time, memory and gaps at default settings, each in a process of its own."""
 
 import tempfile
-import time
 from functools import partial
 
 import best
-import numpy as np
 import worker
 from common import duration, header, row, timed
 
@@ -18,12 +16,6 @@ simulate = peer.simulator(tomllib.load(open(sys.argv[1], "rb")))
 run = peer.cma_es(simulate, numpy.array([[12.0, 5], [2, 4], [3, 6]]), 0, 500, 0.3)
 next(step for step in run if step[0] >= 2**19)
 """
-# The seed of a piping unit on which nothing was tuned, and the search to set its plans against.
-UNIT, LONG_SEARCH = 400, {"samples": 400_000, "seed": 1}
-
-
-def _empty_caches(folder):
-    return {"XDG_CACHE_HOME": folder, "JAX_COMPILATION_CACHE_DIR": f"{folder}/kernels"}
 
 
 def command(options):
@@ -33,7 +25,7 @@ def command(options):
     flags = [f"--{name}={value}" for name, value in options.budget.items()]
     arguments = ["-m", "jaxinspect", "optimize", model, "--out", policy, *flags]
     with tempfile.TemporaryDirectory() as folder:
-        run = partial(worker.python, arguments, **_empty_caches(folder))
+        run = partial(worker.python, arguments, **worker.caches_in(folder))
         empty, full = timed(run)[0], timed(run, options.repeats + 1)[0]
     script, _ = timed(partial(worker.python, ["-c", PEER_SCRIPT, model]), 2)
     helping, _ = timed(partial(worker.python, ["-m", "jaxinspect", "--help"]))
@@ -59,43 +51,10 @@ def search(options):
         row(f"`{name}`", *cells)
 
 
-def unseen(options):
-    """`optimize --adaptive`: the command with an empty cache, and the search again, warm."""
-    header("Model", "Command", "Warm search", "Peak memory", "Gap")
-    for name, model in list(best.UNSEEN.items())[: options.models]:
-        with tempfile.TemporaryDirectory() as folder:
-            arguments = model, options.budget, folder, time.time()
-            found = worker.measure(worker.adaptive, *arguments, **_empty_caches(folder))
-        if options.offer:
-            best.offer(name, "adaptive", found["policy"], say=False)
-        times = duration(found["command"]), duration(found["search"])
-        gap = best.stated_gap(name, "adaptive", found["policy"])
-        row(f"`{name}`", *times, f"{found['command_megabytes']:.0f} MB", gap)
-
-
-def _fleet_cells(size, found):
-    times = duration(found["seconds"]), duration(found["seconds"] / size)
-    return f"{size:,}", *times, f"{found['megabytes']:.0f} MB", f"{found['converged']:,}"
-
-
 def fleet(options):
     """`fleet` on the paper's model, warm, with its files."""
     header("Components", "Time", "For each", "Peak memory", "Converged")
     for size in options.fleet:
-        row(*_fleet_cells(size, worker.measure(worker.fleet, size, options.budget)))
-
-
-def piping(options):
-    """`fleet --adaptive` with histories and an empty cache."""
-
-    def run(size, settings):
-        with tempfile.TemporaryDirectory() as folder:
-            return worker.measure(worker.piping, UNIT, size, settings, **_empty_caches(folder))
-
-    longer = run(min(options.fleet), LONG_SEARCH | options.budget)["costs"]
-    header("Circuits", "Time", "For each", "Peak memory", "Converged", "Cost over a long search's")
-    for size in options.fleet:
-        found = run(size, options.budget)
-        above = 100 * (np.divide(found["costs"][: len(longer)], longer) - 1)
-        costs = f"{above.mean():+.1f}%, from {above.min():+.1f}% to {above.max():+.1f}%"
-        row(*_fleet_cells(size, found), costs)
+        found = worker.measure(worker.fleet, size, options.budget)
+        times = duration(found["seconds"]), duration(found["seconds"] / size)
+        row(f"{size:,}", *times, f"{found['megabytes']:.0f} MB", f"{found['converged']:,}")

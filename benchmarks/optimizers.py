@@ -1,9 +1,8 @@
 """Other optax steps inside the same search."""
 
 import best
-import numpy as np
 import optax
-from common import header, row
+from common import header, percent, row
 
 import jaxinspect as ji
 
@@ -19,10 +18,8 @@ def optimizers(options):
     """The default step against the paper's and plain Adam, from a start by hand."""
     start = ji.Policy([0, 40], [12, 5], [2, 4], [3, 6])
     simulate, known = best.simulator("weld"), best.stored()["lines"]["weld"]
-    header("Step", "Median gap", "Worst")
+    header("Step", "Gap")
     for name, optimizer in OPTIMIZERS.items():
         given = {"start": start, "optimizer": optimizer, "samples": 32_768, "lives": 2}
-        seeds = range(options.seeds or 5)
-        plans = [ji.optimize(ji.example(), seed=seed, **given | options.budget) for seed in seeds]
-        gaps = [best.gap(simulate, plan.policy, known)[0] for plan in plans]
-        row(f"`{name}`", f"{np.median(gaps):.2f}%", f"{max(gaps):.2f}%")
+        plan = ji.optimize(ji.example(), **given | options.budget)
+        row(f"`{name}`", percent(best.gap(simulate, plan.policy, known)))

@@ -2,16 +2,11 @@
 
 from functools import partial
 
-import best
-import peer
 import worker
 from common import (
     SkippedError,
-    built,
     duration,
     header,
-    model_at,
-    percent,
     reference_cases,
     row,
     warm,
@@ -19,7 +14,7 @@ from common import (
 
 import jaxinspect as ji
 
-LIVES = 20_000_000  # for a standard error of 0.1%
+LIVES = 4_000_000
 
 
 def pomdp(options):
@@ -27,28 +22,29 @@ def pomdp(options):
     references = reference_cases(options)
     if not references:
         raise SkippedError(f"{options.cases} has no components.json. Name its folder with --cases.")
-    titles = "Model", "Our cost", "Warm time", "Gap to the reference policy", "POMDP"
+    titles = "Model", "Our cost", "Warm time", "Over the reference policy", "POMDP"
     header(*titles, "Ours above it", "Best table with memory", "Without")
     for name, values in list(references["recursion"].items())[: options.models]:
-        model = model_at(options.cases / f"{name}.toml")
-        search = partial(ji.optimize, built(model), adaptive=True)
+        model = ji.load_model(options.cases / f"{name}.toml")
+        search = partial(ji.optimize, model, adaptive=True)
         search(**worker.WARM_UP)
         seconds, plan = warm(partial(search, **options.budget), options.repeats)
-        simulate, policy = peer.Simulator(model), plan.policy.to_dict()
-        found = simulate.evaluate(policy, options.budget.get("lives", LIVES))
-        cost, stderr = found["mean"]["cost"], found["stderr"]["cost"]
-        gap = best.gap(simulate, policy, references["adaptive"][name]["policy"], precision=0.15)
+        reference = ji.Policy(**references["adaptive"][name]["policy"])
+        lives = options.budget.get("lives", LIVES)
+        found = ji.compare(model, plan.policy, reference, lives=lives, seed=worker.SCORING_SEED)
+        cost, stderr = found.first.mean.cost, found.first.stderr.cost
+        change, whole = found.difference, found.second.mean.avoidable_cost
         row(
             f"`{name}`",
             f"{cost:.2f} ± {stderr:.2f}",
             duration(seconds),
-            percent(gap),
+            f"{change.mean.cost / whole:+.2%} ± {100 * change.stderr.cost / whole:.2f}",
             values["pomdp"],
             f"{cost / values['pomdp'] - 1:+.1%}",
             values["memory"],
             values["no_memory"],
         )
     print(
-        "\nOur costs are from the numba simulator. The solver's and the tables' are stored values "
+        "\nOur costs are simulated. The solver's and the tables' are stored values "
         "from a recursion over classes of crack, which runs 0.5% to 0.7% under simulation."
     )

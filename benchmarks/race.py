@@ -1,9 +1,10 @@
 """Time to a gap, against CMA-ES and finite differences on the numba simulators.
 
 Each side climbs a doubling ladder: jaxinspect of `samples`, from its own starts, and the peers of
-time. A side's time is the median, warm, on the first rung where four seeds in five reach the gap
-(with fewer than five seeds, all of them). On each model the peers are credited with their best
-method, start and setting, and with a half rung below. The general numba simulator scores both.
+time. Our plan does not depend on the seed, so our time is that of the first rung that reaches the
+gap, warm. A peer's is the median on the first rung where four seeds in five reach it (with fewer
+than five seeds, all of them). On each model the peers are credited with their best method, start
+and setting, and with a half rung below. The general numba simulator scores both.
 """
 
 import bisect
@@ -47,8 +48,6 @@ PEERS = {
         {2: [(125, 0.3), (250, 0.2)], 9: [(125, 0.15), (500, 0.2)]},
     ),
 }
-# Far apart, because a life's cost varies ten times as much on some models as on others.
-ADAPTIVE_SETTINGS = [(125, 0.3), (500, 0.3), (2000, 0.3), (16_000, 0.3)]
 
 
 class Race(NamedTuple):
@@ -57,7 +56,6 @@ class Race(NamedTuple):
     lead: float  # Peers get up to this many times our time,
     patience: float  # but no more than these seconds.
     seeds: int
-    first: int = FIRST_SAMPLES  # our ladder's lowest rung
 
 
 class Finish(NamedTuple):
@@ -87,26 +85,24 @@ def our_finish(model, score, race):
     # The plan's own figures are not used, so it does not matter how few lives they rest on.
     warnings.filterwarnings("ignore", "The risk and its cost rest on")
 
-    def attempt(samples, seed):
+    def attempt(samples, _):
         seconds, plan = warm(
-            lambda: ji.optimize(
-                model, samples=samples, seed=seed, progress=deadline(limit), **options
-            )
+            lambda: ji.optimize(model, samples=samples, progress=deadline(limit), **options)
         )
         plans.append(plan)
         return seconds, plan.policy
 
-    samples, finish = race.first, Finish(0.0)
+    samples, finish = FIRST_SAMPLES, Finish(0.0)
     while 2 * finish.seconds <= limit:
         try:
-            finish = rung(partial(attempt, samples), score, race)
+            finish = rung(partial(attempt, samples), score, race._replace(seeds=1))
         except OutOfTimeError:
             break
         # A search that stopped by itself, far short of its budget, would not use a larger one.
         if finish.gap or (plans[-1].converged and 8 * plans[-1].samples < samples):
             return finish._replace(how=f"{samples:,} samples")
         samples *= 2
-    return finish._replace(how=f"{max(samples // 2, race.first):,} samples")
+    return finish._replace(how=f"{max(samples // 2, FIRST_SAMPLES):,} samples")
 
 
 class Entrant:
@@ -158,14 +154,6 @@ def paper_entrants(model, knots):
     return entrants
 
 
-def adaptive_entrants(model):
-    simulate = peer.Simulator(model)
-    begin = partial(_begin, peer.adaptive_cma_es, simulate, peer.plain_start(simulate))
-    return {
-        f"CMA-ES, {each[0]:,} lives": Entrant(partial(begin, each)) for each in ADAPTIVE_SETTINGS
-    }
-
-
 def _begin(method, simulate, start, setting, seed):
     return method(simulate, start, seed, *setting)
 
@@ -197,7 +185,7 @@ def run(race, courses, entrants_for, options):
             verdict = "lost" if theirs.gap else "unknown"
             missed.append(f"`{name}`")
         row(f"`{name}`", *_cells(ours), *_cells(theirs), verdict)
-    print(f"\nSeeds: {race.seeds}.")
+    print(f"\nThe peers' seeds: {race.seeds}.")
     if missed:
         print(f"**jaxinspect did not reach the gap on {', '.join(missed)}**, left out below.")
     if ratios:
@@ -218,11 +206,3 @@ def lines(options):
 def knots(options):
     """Time to a gap of 0.1% with 27 parameters."""
     _on_the_papers_models(Race("knots", gap=0.1, lead=200, patience=6, seeds=3), options)
-
-
-def adaptive(options):
-    """Time to a gap of 1% with memory and waits, on models that nothing was tuned on."""
-    known = best.stored()["adaptive"]
-    courses = {name: (model, known[name]) for name, model in best.UNSEEN.items()}
-    race = Race("adaptive", gap=1, lead=6, patience=20, seeds=2, first=16_384)
-    run(race, courses, adaptive_entrants, options)

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import math
 import os
 import platform
 import sys
@@ -16,16 +17,13 @@ USUAL = {
     "search": "defaults.search",
     "lines": "race.lines",
     "knots": "race.knots",
-    "adaptive": "race.adaptive",
-    "unseen": "defaults.unseen",
+    "release": "release.release",
     "rare": "rare.rare",
     "pomdp": "pomdp.pomdp",
     "long": "scale.long_lives",
     "fleet": "defaults.fleet",
 }
 BY_NAME = {
-    "annual": "annual.annual",
-    "piping": "defaults.piping",
     "learned": "systems.learned",
     "twelve": "systems.twelve",
     "members": "systems.members",
@@ -37,6 +35,7 @@ BY_NAME = {
     "gpu": "scale.gpu",
 }
 PARTS = USUAL | BY_NAME
+PIECES = "models", "command", "circuits"
 
 
 def positive(kind):
@@ -53,7 +52,7 @@ def parsed():
     add, count = parser.add_argument, {"type": positive(int), "metavar": "N"}
     add("parts", nargs="*", help=f"by default {', '.join(USUAL)}; also {', '.join(BY_NAME)}")
     add("--repeats", **count, default=1, help="take the least time of so many runs (1)")
-    add("--seeds", **count, help="in a race (3; 2 if adaptive)")
+    add("--seeds", **count, help="of the peers in a race (3)")
     add("--patience", type=positive(float), default=1, help="multiplies every cap on time (1)")
     add("--models", **count, help="use only the first so many in each part")
     add("--fleet", **count, nargs="+", default=[60, 1000], help="sizes of our fleets (60 1000)")
@@ -62,8 +61,16 @@ def parsed():
     add("--samples", **count, help="as `samples` and `lives`, in place of the defaults: a dry run")
     cases = Path(__file__).resolve().parents[2] / "shared" / "cases"
     add("--cases", type=Path, default=cases, help="the reference cases (../shared/cases)")
-    add("--offer", action="store_true", help="for unseen: store a policy that beats the best known")
     add("--platform", help="for gpu: a JAX platform, in place of the one that JAX chooses")
+    add = parser.add_argument_group("for release").add_argument
+    add("--against", type=Path, metavar="DIR", help="a checkout of an earlier release")
+    pieces = {"nargs": "+", "choices": ("caps", *PIECES), "default": PIECES}
+    add("--pieces", **pieces, help="in the order to run; caps only derives the models' caps")
+    add("--only", nargs="+", metavar="MODEL", help="such as fatigue, spool or random_303")
+    add("--circuits", **count, help="in the piping unit (30)")
+    add("--timed", action="store_true", help="leave out the costs, which need no idle machine")
+    add("--record", type=Path, metavar="DIR", help="keep measurements here, and reuse those kept")
+    add("--minutes", type=positive(float), default=math.inf, help="begin no row after so long")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
@@ -96,7 +103,7 @@ def main():
         options.scratch = Path(folder).resolve()
         # The peers run on the CPU, and threads that BLAS leaves spinning would slow them.
         os.environ.update(JAX_PLATFORMS="cpu", OPENBLAS_NUM_THREADS="1")
-        # Only `command` times compilation, and it has caches of its own.
+        # The parts that time compilation have caches of their own.
         os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", f"{folder}/kernels")
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
         sys.path.insert(1, str(Path(__file__).resolve().parents[1]))

@@ -82,15 +82,11 @@ def gpu(options):
         raise SkippedError("JAX sees no accelerator. Install one's build, such as 'jax[cuda12]'.")
     weld, wear, budget = ji.example().to_dict(), model_files()["wear"], options.budget
     count, size = 256 * budget.get("lives", 65_536), options.fleet[0]
+    adaptive = budget | {"adaptive": True}
     works = {
         f"`evaluate`, {count:,} lives": (worker.lives, weld, POLICY, count),
         "`optimize`": (worker.searches, {"weld": weld}, budget, options.repeats),
-        "`optimize`, adaptive": (
-            worker.searches,
-            {"wear": wear},
-            budget | {"adaptive": True},
-            options.repeats,
-        ),
+        "`optimize`, adaptive": (worker.searches, {"wear": wear}, adaptive, options.repeats),
         f"`fleet` of {size}": (worker.fleet, size, budget),
     }
     there = f"{len(found['kinds'])} × {found['kinds'][0]}"
@@ -98,8 +94,9 @@ def gpu(options):
     for label, work in works.items():
         sides, gaps = [worker.measure(*work, **place) for place in places], ""
         if work[0] is worker.searches:
-            (name,), kind = work[1], "adaptive" if work[2].get("adaptive") else "lines"
-            sides = [side[name] for side in sides]
-            gaps = " and ".join(best.stated_gap(name, kind, side["policy"]) for side in sides)
+            sides = [side[next(iter(work[1]))] for side in sides]
+        # The numba simulator, which measures gaps, does not follow a table of steps.
+        if label == "`optimize`":
+            gaps = " and ".join(best.stated_gap("weld", "lines", side["policy"]) for side in sides)
         seconds = [side["seconds"] for side in sides]
         row(label, *map(duration, seconds), factor(seconds[0] / seconds[1]), gaps)

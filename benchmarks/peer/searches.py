@@ -12,10 +12,7 @@ import numpy as np
 from peer.inputs import NEVER_FAILS, RULES, SMALL, mean_of
 
 FARTHEST = 30.0  # sinh of this is as good as never, and cannot overflow
-AGE_SHARES = (0, 1 / 6, 1 / 3, 2 / 3)  # of the horizon: the ages in a table of waits
-# A unit step in `until`, as a share of the horizon: only the last inspections are in doubt.
-UNTIL_SHARE = 0.05
-# How much of a step an entry takes by itself; the rest it shares with the other knots or ages. Left
+# How much of a step an entry takes by itself; the rest it shares with the other knots. Left
 # independent, the entries that few lives reach drift far off, and the search settles early.
 OWN_SHARE = 0.25
 
@@ -24,10 +21,10 @@ def _thresholds(points, size):
     return size * np.sinh(np.clip(points, -FARTHEST, FARTHEST))
 
 
-def _evolve(simulate, origin, decode, seed, lives, sigma, **options):
+def _evolve(simulate, origin, decode, seed, lives, sigma):
     """CMA-ES from `origin`. `decode` turns an array of points into what `simulate` takes."""
     clock, used = time.perf_counter(), 0
-    strategy = cma.CMAEvolutionStrategy(origin, sigma, {"seed": seed + 1, "verbose": -9, **options})
+    strategy = cma.CMAEvolutionStrategy(origin, sigma, {"seed": seed + 1, "verbose": -9})
     spent, means = time.perf_counter() - clock, []
     while True:
         clock = time.perf_counter()
@@ -77,11 +74,10 @@ def _score_unit(model, device):
     return mean_of(model.first_size) or mean_of(model.growth.rate) * model.horizon / 4
 
 
-def plain_start(simulate, knots=2, adaptive=True):
+def plain_start(simulate, knots=2):
     """What an engineer might write for a `Simulator`, without the rules that it has no use for.
 
-    Repair at half the critical size, and wait the model's interval, less as the score rises. With
-    a hit/miss device repair at any find or, given memory, look more often and repair at a second.
+    Repair at half the critical size or, with a hit/miss device, at any find.
     """
     model = simulate.model
 
@@ -89,25 +85,12 @@ def plain_start(simulate, knots=2, adaptive=True):
         return [finds if device.hit_miss else units * _score_unit(model, device)] * knots
 
     escalates = SMALL in (model.regular, model.after_shock)
-    policy = {
+    return {
         "times": np.linspace(0, model.horizon, knots).tolist(),
         "stop": row(model.large, 2.5, 8) if model.profit else None,
-        "repair": row(model.large, 1.25 if adaptive else 0.5, 2),
+        "repair": row(model.large, 0.5, 2),
         "escalate": row(model.small, 0.5, 2) if escalates else None,
     }
-    if not adaptive:
-        return policy
-    regular = model.small if model.regular == SMALL else model.large
-    unit = _score_unit(model, regular)
-    scores = [0, 1] if regular.hit_miss else [0, 4 / 3 * unit, 8 / 3 * unit]
-    waits = [model.interval / divisor for divisor in ((2, 8) if regular.hit_miss else (1, 2, 4))]
-    wait = {
-        "ages": [share * model.horizon for share in AGE_SHARES],
-        "scores": scores,
-        "values": [waits] * len(AGE_SHARES),
-        "until": model.horizon - model.interval / 2,
-    }
-    return policy | {"memory": 0.75 if model.large.hit_miss else 0.0, "wait": wait}
 
 
 def _together(count):
@@ -115,44 +98,19 @@ def _together(count):
     return np.linalg.cholesky(OWN_SHARE * np.eye(count) + (1 - OWN_SHARE))
 
 
-def _fold(value, low, high):
-    """Reflected into a range, where clipping would leave a plateau to drift on."""
-    width = high - low
-    return high - abs((value - low) % (2 * width) - width)
-
-
-def adaptive_cma_es(simulate, start, seed, lives, sigma, **options):
-    """As `cma_es`, for a `Simulator` and policies as dictionaries. `options` go to pycma.
-
-    It moves the thresholds that `start` has and, if it has a table of waits, the logarithms of
-    those, `memory` and `until`. The knots and the table's axes stay.
-    """
-    model, wait, knots = simulate.model, start.get("wait"), len(start["times"])
+def general_cma_es(simulate, start, seed, lives, sigma):
+    """As `cma_es`, for a `Simulator` and policies as dictionaries. The knots stay."""
+    model, along_time = simulate.model, _together(len(start["times"]))
     rules = [rule for rule in RULES if start.get(rule) is not None]
     devices = [model.small if rule == "escalate" else model.large for rule in rules]
     units = np.array([[_score_unit(model, device)] for device in devices])
-    rows, along_time = np.arcsinh([start[rule] for rule in rules] / units), _together(knots)
-    size = rows.size
-    if wait:
-        logs, along_age = np.log(wait["values"]), _together(len(wait["ages"]))
-        shortest = math.log(model.step / 2 or model.horizon / 1000)
-        longest = math.log(1.5 * (model.longest or model.horizon))
-        memory = math.asin(2 * start.get("memory", 0) - 1)
-        until = (wait.get("until") or model.horizon) / model.horizon
-        size += 2 + logs.size
+    rows = np.arcsinh([start[rule] for rule in rules] / units)
 
     def policy(point):
-        moved = rows + point[: rows.size].reshape(rows.shape) @ along_time.T
-        found = start | dict(zip(rules, _thresholds(moved, units).tolist(), strict=True))
-        if not wait:
-            return found
-        rest = point[rows.size :]
-        waits = _fold(logs + along_age @ rest[2:].reshape(logs.shape), shortest, longest)
-        last = float(model.horizon * _fold(until + rest[1] * UNTIL_SHARE, 0, 1))
-        table = wait | {"values": np.exp(waits).tolist(), "until": last}
-        return found | {"memory": (1 + math.sin(memory + rest[0])) / 2, "wait": table}
+        moved = rows + point.reshape(rows.shape) @ along_time.T
+        return start | dict(zip(rules, _thresholds(moved, units).tolist(), strict=True))
 
     def decode(points):
         return [policy(point) for point in points]
 
-    return _evolve(simulate, np.zeros(size), decode, seed, lives, sigma, **options)
+    return _evolve(simulate, np.zeros(rows.size), decode, seed, lives, sigma)
