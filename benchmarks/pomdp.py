@@ -13,6 +13,7 @@ from common import (
 )
 
 import jaxinspect as ji
+from jaxinspect.model import policy_from_document
 
 LIVES = 4_000_000
 
@@ -29,7 +30,7 @@ def pomdp(options):
         search = partial(ji.optimize, model, adaptive=True)
         search(**worker.WARM_UP)
         seconds, plan = warm(partial(search, **options.budget), options.repeats)
-        reference = ji.Policy(**references["adaptive"][name]["policy"])
+        reference = policy_from_document(references["adaptive"][name]["policy"])
         lives = options.budget.get("lives", LIVES)
         found = ji.compare(model, plan.policy, reference, lives=lives, seed=worker.SCORING_SEED)
         cost, stderr = found.first.mean.cost, found.first.stderr.cost
