@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from toy_tables import PIPE, waiting_table
 
 import jaxinspect as ji
 from jaxinspect.execution import _batches
@@ -53,6 +54,10 @@ def test_the_papers_smoothed_cost(weld, good):
 def test_the_forecast_of_random_wear():
     model = ji.example("wear")
     assert_full(products(jax.grad(lambda p: ji.forecast(model, p, KEY).cost), adaptive(model)))
+
+
+def test_the_forecast_of_a_table():
+    assert_full(products(lambda key: ji.forecast(PIPE, waiting_table(), key).cost, KEY))
 
 
 def test_the_forecast_of_a_system_with_lasting_draws(crack):

@@ -88,7 +88,9 @@ def test_the_value_of_a_followed_plan_is_its_forward_cost_and_the_best_choices_c
     bias = jax.tree.map(lambda own: np.float32(1e20) * (own == 0), odds)
 
     def swept(plan, follows):
-        flows, _, costs, _ = complete(setting.swept([0], dates, plan, setting.prices, bias, follows))
+        flows, _, costs, _ = complete(
+            setting.swept([0], dates, plan, setting.prices, bias, follows)
+        )
         return setting.cost(flows), costs
 
     cost, values = swept(chances, True)

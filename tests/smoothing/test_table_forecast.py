@@ -16,7 +16,12 @@ pytestmark = pytest.mark.slow
 WORN = PIPE.replace({"costs.failure": 400, "costs.discount_rate": 0.04})
 GRIND = {"name": "grind", "up_to": 3.2, "cost": 15, "size": 1.0}
 HIDDEN = WORN.replace(
-    {"failure.then": "hidden", "costs.downtime": 60, "costs.outage": None, "minor_repairs": [GRIND]},
+    {
+        "failure.then": "hidden",
+        "costs.downtime": 60,
+        "costs.outage": None,
+        "minor_repairs": [GRIND],
+    },
     schedule={"interval": 5},
 )
 OFF_ANY_GRID = ji.Steps(
