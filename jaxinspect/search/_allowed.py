@@ -13,10 +13,14 @@ from jaxinspect.smoothing import Ahead, Choices
 
 
 class Owed(NamedTuple):
-    """What a history asks of the plan's start: an inspection by a time in service; a repair."""
+    """What a history asks of the plan's start: an inspection by a time in service; a repair.
+
+    `on_site` says that its last inspection is still under way, so work now needs no other visit.
+    """
 
     inspection: float | None = None
     repair: bool = False
+    on_site: bool = False
 
 
 class Waits:
@@ -91,15 +95,14 @@ def allowed_choices(setting: Setting, space: Space, ahead: Ahead, owed: Owed) ->
     start, targets = np.zeros_like(bands[0, 0, 0, 0]), owing.shape[1]
     start[:targets] = waits.first & ~owing[0]
     if state is not None:
-        at_hand = state.pending != NONE or _is_scheduled(setting)
+        at_hand = may_work_now(setting, owed)
+        pending = state.pending if owed.on_site else NONE
         if at_hand:
             found = state.readings[1, :1].astype(float)
             start = of_large(found, found, np.tile(waits.first, (len(times), 1)), False)[0, 0]
-        if state.pending == SMALL:
+        if pending == SMALL:
             start[:targets] |= calls[0]
-        elif state.pending == NONE and (
-            at_hand or (waits.overdue and model.schedule.dates is None)
-        ):
+        elif pending == NONE and (at_hand or (waits.overdue and model.schedule.dates is None)):
             start[:targets] &= not waits.overdue
             start[:targets] |= waits.at_once[0] & ~owing[0]
         if owed.repair:
@@ -107,10 +110,10 @@ def allowed_choices(setting: Setting, space: Space, ahead: Ahead, owed: Owed) ->
     return Choices(start, bands, waits.going & ~owing)
 
 
-def _is_scheduled(setting: Setting) -> bool:
-    """Whether the schedule allows work at the plan's start."""
+def may_work_now(setting: Setting, owed: Owed) -> bool:
+    """Whether work at the plan's start needs no visit, or the schedule allows one."""
     model, now = setting.model, setting.timeline.times[:1] * setting.model.horizon
     listed, step = scheduled(model, "dates"), model.schedule.step
     if listed is None and step is not None:
         listed = step * np.round(now / step)
-    return listed is None or bool(among(now, listed, model.horizon)[0])
+    return owed.on_site or listed is None or bool(among(now, listed, model.horizon)[0])

@@ -12,6 +12,7 @@ import numpy as np
 from jaxinspect.execution import Progress, Study, Tally
 from jaxinspect.model import MAX_LIVES, Model, Policy
 from jaxinspect.scoring import Case, Evaluation, as_steps, evaluation_of, score
+from jaxinspect.search._allowed import may_work_now
 from jaxinspect.search._cap import upper_bound
 from jaxinspect.search._request import Request
 from jaxinspect.search._search import OWN_SEED, Search
@@ -129,6 +130,9 @@ def _beside_the_plain_plan(
     free: Any = {"max_failure_probability": None, "max_annual_failure_probability": None}
     plain = yield from _chosen(replace(fixed, **free), _portion(progress, 0, 0.1))
     rest = replace(request, samples=budget and max(budget - plain.search.samples, least))
+    if _works_off_schedule(request, plain.best.case):
+        found = yield from _chosen(rest, _portion(progress, 0.1, 1))
+        return found, None, plain.search.samples + found.search.samples
     found = yield from _chosen(rest, _portion(progress, 0.1, 1), plain.best)
     samples, rival = plain.search.samples + found.search.samples, found.rivals[-1]
     # A rough list of dates is not the best one, and so is no baseline.
@@ -143,6 +147,13 @@ def _beside_the_plain_plan(
         )
         found = found._replace(best=_best((yield from _judged(request, [plain.best, found.best]))))
     return found, best, samples
+
+
+def _works_off_schedule(request: Request, case: Case) -> bool:
+    """Thresholds act at once on a history's last reading, where a table must wait for a date."""
+    if (setting := request.setting) is None or may_work_now(setting, request.owed):
+        return False
+    return as_steps(*case, request.initial_state).now == "repair"
 
 
 def _chosen(

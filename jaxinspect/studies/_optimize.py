@@ -14,6 +14,7 @@ from jaxinspect.histories import (
     beyond_any_plan,
     check_sound,
     inspect_by,
+    just_inspected,
     policy_after,
     state_to_plan_from,
 )
@@ -144,7 +145,8 @@ def optimize(
 
 def from_history(request: Request, past: Assessment, state: InitialState) -> Request:
     """For lives that start from this state, with the work that the records call for."""
-    owed = Owed(inspect_by(past, request.half_life_binds), bool(past.below_minimum))
+    by = inspect_by(past, request.half_life_binds)
+    owed = Owed(by, bool(past.below_minimum), just_inspected(past))
     return dataclasses.replace(request, initial_state=state, owed=owed)
 
 
