@@ -20,8 +20,8 @@ pytestmark = [
 LIVES = 20_000
 FREE = PIPE.replace({"costs.outage": None}, schedule={"interval": 5, "step": 1})
 STOPS = {"schedule.turnarounds": [15, 25]}
-# The drain has 4 mm left at its rate of 0.2, so its half-life date is 15.
-SLOW_WALLS = gauged((2, 9.7, 9.6, ""), (5, 9.2, 9.0, ""))
+# The drain has 4 mm left at its latest rate of 0.4, so its half-life date is 10.
+READINGS = gauged((4, 9.5, 9.4, ""), (5, 9.2, 9.0, ""))
 
 
 def planned(model=FREE, **options):
@@ -124,7 +124,7 @@ def test_work_waits_for_a_date_that_the_schedule_lists():
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_the_half_life_date_binds_unless_it_is_lifted(adaptive):
     model = FREE.replace({"schedule.interval": 12, "costs.large_inspection": 40})
-    past = ji.assess(model, SLOW_WALLS)
+    past = ji.assess(model, READINGS)
     bound, lifted = (
         planned(model, adaptive=adaptive, history=past, half_life_binds=each).policy
         for each in (True, False)
@@ -136,7 +136,7 @@ def test_the_half_life_date_binds_unless_it_is_lifted(adaptive):
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"max_failure_probability": 1e-3}, {"history": SLOW_WALLS}],
+    [{}, {"max_failure_probability": 1e-3}, {"history": READINGS}],
     ids=["free", "capped", "history"],
 )
 def test_the_seed_only_draws_the_lives_that_score_a_plan(options, adaptive):
