@@ -100,7 +100,7 @@ def _layout_of(plan: Steps, horizon: float, edges: tuple, devices: int, fewest: 
             used.update(step.next)
     times = np.maximum([step.time / horizon for step in steps.values()], now)
     spacing, _ = common_step(np.unique(times), now, _MOST) or ((1 - now) / _MOST, now)
-    spacing /= math.ceil(spacing * fewest / (1 - now) - 0.01)
+    spacing /= max(math.ceil(spacing * fewest / (1 - now) - 0.01), 1)
     line = Timeline.of(np.unique(times), spacing, np.array(edges))
     dates = dict(zip(steps, line.nearest(times).tolist(), strict=True))
 
@@ -196,6 +196,7 @@ def _forecast(
     spared: Any = 1.0
     if dynamics.hazard is not None:
         unfailed = unfailed._replace(hazard=dynamics.hazard[2] * typed(np.diff(line.times)))
+        dates = dates._replace(hazard=0 * unfailed.hazard)
         middles = typed((line.times[:-1] + line.times[1:]) / 2)
         spared = jnp.exp(-rules.hazard_between(dynamics, line.times[0], middles, 0.0))[:, None]
 
