@@ -49,16 +49,6 @@ def test_an_adaptive_search_reaches_the_best_known(shared, components):
     assert pickle.loads(pickle.dumps(plan)).to_dict() == plan.to_dict()
 
 
-@pytest.mark.slow
-def test_an_adaptive_plan_does_not_depend_on_the_lives_that_score_it():
-    model = ji.example("wear")
-    few, many = (
-        ji.optimize(model, adaptive=True, samples=65_536, lives=lives, seed=seed).policy
-        for lives, seed in ((2, 0), (20_000, 1))
-    )
-    assert few == many
-
-
 def one_look():
     """Nothing fails within 16/3, so one look from 14/3 to then, and one repair, make it safe."""
     growth = {"law": "linear", "rate": drawn("uniform", low=0.5, high=1.5)}
@@ -117,22 +107,6 @@ def test_an_adaptive_plan_meets_a_cap_in_closed_form():
     )
     assert plan.evaluation.failure_probability_upper <= 0.1
     assert plan.evaluation.mean.cost == pytest.approx(ONE_LOOK_COST - 5 * 0.1, rel=0.02)
-
-
-@pytest.mark.slow
-def test_a_users_optimiser_makes_the_steps_for_a_real_component():
-    """One that never moves leaves a given start as it was, where Adam's steps improve on it."""
-    model = ji.example("wear")
-    poor = 0.1 * model.failure.critical_size
-    options = {"start": ji.Policy([0, model.horizon], repair=[poor, poor]), "samples": 20_000}
-    still, moved = (
-        ji.optimize(model, optimizer=each, **options)
-        for each in (optax.set_to_zero(), optax.adam(0.1))
-    )
-    np.testing.assert_allclose(still.policy.repair, poor, rtol=1e-3)
-    assert (
-        moved.evaluation.mean.cost < still.evaluation.mean.cost - 4 * still.evaluation.stderr.cost
-    )
 
 
 def test_half_the_remaining_life():

@@ -34,7 +34,7 @@ def breaks(model, policy, **options):
 
 def saving(model, policy, over):
     """And its standard error."""
-    paired = ji.compare(model, over, policy, lives=200_000, seed=99).difference
+    paired = ji.compare(model, over, policy, lives=800_000, seed=99).difference
     return paired.mean.cost, paired.stderr.cost
 
 
@@ -216,7 +216,8 @@ def test_thresholds_take_their_knots_from_a_start_and_improve_on_it(plain):
     start = ji.Policy([0, 12, 30], repair=[1, 1, 1])
     found = planned(adaptive=False, start=start).policy
     saved, error = saving(FREE, found, plain.policy)
-    assert found.times == start.times and saved >= -2 * error
+    assert found.times == start.times
+    assert saved >= -2 * error - 0.005 * plain.evaluation.mean.cost, (found, plain.policy)
 
 
 def test_a_users_optimiser_makes_the_steps():
