@@ -44,7 +44,7 @@ def optimize(
     method: Annotated[
         str, option("NAME", "The gradient: branch, smoothed or single_run.")
     ] = "branch",
-    start: Annotated[Path | None, option("POLICY", "Search from here.")] = None,
+    start: Annotated[Path | None, option("POLICY", "A plan to match or beat.")] = None,
     adaptive: Adaptive = False,
     compare_interval: Annotated[
         float | None, option("T", "Current practice's inspection interval, if it has its own.")

@@ -17,12 +17,12 @@ PolicyOrBest = Annotated[
     Path | None,
     typer.Argument(metavar="[POLICY]", help="A policy file. Default: the cheapest policy."),
 ]
-Seed = Annotated[int, option("N", "The same seed gives the same result.")]
-Lives = Annotated[int | None, option("N", "Lives to simulate for the figures. Usually 100,000.")]
+Seed = Annotated[int, option("N", "Draws the lives behind the figures.")]
+Lives = Annotated[int | None, option("N", "Lives for the figures: 100,000, or more under a cap.")]
 Knots = Annotated[
     int | None, option("K", "Times at which thresholds are free: 1 constant, 2 a line.")
 ]
-Samples = Annotated[int | None, option("N", "The most gradient samples that a search may use.")]
+Samples = Annotated[int | None, option("N", "A search's budget. The default suits most.")]
 Cap = Annotated[
     float | None,
     option("P", "A cap on risk over the life, such as 0.014.", "--max-failure-probability"),
@@ -32,7 +32,7 @@ AnnualCap = Annotated[
     option("P", "A cap on each year's risk, such as 1e-4.", "--max-annual-failure-probability"),
 ]
 Adaptive = Annotated[
-    bool, typer.Option("--adaptive", help="Also choose a memory, and when to look next.")
+    bool, typer.Option("--adaptive", help="Let each reading set the next date: a table of steps.")
 ]
 Plot = Annotated[Path | None, option("FILE", "Draw it, as .png, .svg or .pdf.")]
 Entered = Annotated[

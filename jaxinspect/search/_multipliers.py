@@ -69,7 +69,9 @@ class Multipliers:
         usual = self._usual(cost)
         over = np.clip(np.log(self.loads(risks) + TINY) + _AIM, *_PUSHES)
         # One period's slack says little while another is over, or the two would take turns.
-        change = _RATE * over + np.where(over > 0, push, -over * _RELUCTANCE * (push > 0) * (over.max() > 0))
+        change = _RATE * over + np.where(
+            over > 0, push, -over * _RELUCTANCE * (push > 0) * (over.max() > 0)
+        )
         step = (self._felt + usual) * np.expm1(change) * min(self._weight, _MOST_LEAD)
         self.values = np.clip(self._felt + step, 0, _OVERWHELMING * usual)
 

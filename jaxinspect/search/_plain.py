@@ -123,7 +123,11 @@ class Listed:
                 on = np.append(on, 0)
             unit = float(setting.scales.of_rows(OUTAGE_ROW + 1)[rule, 0])
             row = Line(
-                layout.knots, layout.bounds[0, rule], layout.bounds[1, rule], unit, bool(setting.counts_finds[device])
+                layout.knots,
+                layout.bounds[0, rule],
+                layout.bounds[1, rule],
+                unit,
+                bool(setting.counts_finds[device]),
             )
             rows = with_row(
                 rows, rule, row.fitted(layout.times[on], curves, rows[rule], _SLACK * cost, reach)

@@ -58,30 +58,38 @@ def optimize(
 ) -> Plan:
     """Find the policy with the lowest expected cost.
 
-    It chooses the dates too if the model has ``schedule.dates`` or ``schedule.turnarounds``, and
-    under an annual cap. For a `System` it gives a `SystemPlan`, and takes no `method`, `start` or
-    `bounds`.
+    The plan's policy is a `Policy` of thresholds or, with `adaptive`, a table of `Steps`. A
+    `Policy` gets its own list of dates if the model has ``schedule.dates`` or
+    ``schedule.turnarounds``, and under an annual cap. For a `System` it gives a `SystemPlan`, and
+    takes no `method`, `start` or `bounds`.
 
     Args:
         knots: evenly spaced times at which thresholds are free: 2 (lines) by default, or those
-            of `start`; 1 gives constants.
-        samples: the most work for a search, in gradient samples. It stops earlier if it converges.
-        lives: how many fresh lives score the result.
-        max_failure_probability: a cap, which the top of the 95% interval must meet. It takes a
-            second search. Raises `CapError` if no policy meets it.
+            of `start`; 1 gives constants. Each step of a table has its own limits.
+        samples: the search's budget. On lives it is the most gradient samples. For a table it
+            counts paths swept: a few sweeps are always made, and more than the usual budget widens
+            them up to four times. Thresholds that the sweeps find take no account of it.
+        lives: how many fresh lives score the result: usually 100,000, four times that under a
+            lifetime cap and eight times under an annual one. If they do not confirm a cap, the
+            same policy is scored on 4 and then 16 times as many.
+        seed: draws those lives. A component's policy does not depend on it; a system's does.
+        max_failure_probability: a cap, which the top of the 95% interval must meet. Raises
+            `CapError` if no policy meets it.
         max_annual_failure_probability: a cap of the same kind on each period's chance of the first
             failure, given none before.
         period: the length of those periods, from the plan's start: by default a year, or else one
             unit of time. With it, the plan's evaluation has each period's risk even without a cap.
-        method: the gradient of a search on lives: "branch", "smoothed" or "single_run". With the
-            first, a real component is searched on the smoothed cost of `forecast`, and the paper's
-            model on a Markov chain, if they can be.
-        start: where to begin, in place of starts from the model's economics.
+        method: "branch", or "smoothed" or "single_run" for a search on lives by that gradient.
+            With the first, a real component is searched by sweeps of policy iteration, and the
+            paper's model on a Markov chain, if they can be.
+        start: a rival that the plan is never dearer than, unless it breaks a cap or a rule. A
+            search on lives also begins there. An adaptive one implies `adaptive`.
         bounds: (lower, upper), each None, a size, or an array of shape (3, knots).
-        optimizer: an optax transformation to make the steps. It sees coordinates in which 0.1 is
-            about a tenth of a threshold, and the gradient of the cost over the avoidable cost.
-            It is also given that ratio as `value`.
-        adaptive: also choose a memory and a table of waits, in place of the model's calendar.
+        optimizer: an optax transformation, with whose steps thresholds are searched on lives. It
+            sees coordinates in which 0.1 is about a tenth of a threshold, and the gradient of the
+            cost over the avoidable cost. It is also given that ratio as `value`.
+        adaptive: let the readings set the dates, in place of the model's calendar. That gives
+            `Steps`, or a `Policy` with waits for a model that `forecast` does not cover.
         history: a table of findings, as for `assess`, or its `Assessment`. The plan is then for
             the life that remains: its figures count from the last row, and are discounted to it.
         half_life_binds: from thickness records, the next inspection falls no later than at half

@@ -43,7 +43,7 @@ _LIKELIEST = ("practice", "interval", "half_life", "calendar", "dates", "constan
 
 
 class Stage(NamedTuple):
-    """The best policy after so many gradient samples, and its cost above the final policy's."""
+    """The best policy after so many samples, and its cost above the final policy's."""
 
     samples: int
     policy: Policy
@@ -75,8 +75,9 @@ class Options(NamedTuple):
 class Plan(Displayed):
     """The best `policy` found, and its `evaluation` on lives that the search never saw.
 
-    `converged` says that other starts stopped gaining and that more descents would gain only about
-    0.1% of the avoidable cost. `samples` counts the search's work, in gradient samples.
+    The policy is a table of `Steps` if the plan is adaptive and `forecast` covers the model, and
+    otherwise a `Policy`. `converged` says that the search had its usual room and had stopped
+    gaining. `samples` counts its work: paths swept, or gradient samples.
     Printing a plan runs nothing. `history` and `find_baselines` do, once each.
     """
 
