@@ -96,8 +96,9 @@ def size_figure(book: Book, device: str, size: float, wall: float | None = None)
 def repair_statement(book: Book, due: float) -> str:
     """Why a wall goes on in service that is already past the limit at which it will be repaired."""
     waits = book.turnarounds is not None and book.repair_rule(due) == "repair"
-    when = "waits for the turnaround" if waits else "falls"
-    return f"Even with no further loss a repair is due: it {when} {at_text(book.model, due)}."
+    at = at_text(book.model, due)
+    when = f"waits for the turnaround {at}" if waits else f"falls {at} at the latest"
+    return f"Even with no further loss a repair is due: it {when}."
 
 
 def threshold_table(
