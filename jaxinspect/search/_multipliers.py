@@ -23,6 +23,11 @@ _MOST_LEAD = 4.0
 _THIN = 0.3
 # The share of a cap that the simulator's error is expected to take: the life's, and a period's.
 _MARGINS = 0.04, 0.15
+# Every period has at least this share of the periods' mean multiplier, or a plan would move its risk
+# into those that had none.
+_COMMON_SHARE = 0.6
+# Each further time that the simulator finds a cap broken, all are aimed lower by up to this factor.
+_MOST_CAUTION = 1.15
 # So many times the usual multiplier make risk all that counts.
 _OVERWHELMING = 1e4
 
@@ -39,6 +44,7 @@ class Multipliers:
         self.caps = np.array([caps.lifetime or np.inf, *[caps.annual or np.inf] * periods])
         self.factors = 1 + np.repeat(_MARGINS, [1, periods])
         self.values, self._felt, self._weight = np.zeros(1 + periods), np.zeros(1 + periods), 1.0
+        self._misses = 0
         self._spread = self.caps * np.repeat([1, periods], [1, periods])
         starts = np.r_[0, setting.timeline.nearest(setting.timeline.edges[:-1])]
         worth = np.exp(
@@ -74,6 +80,7 @@ class Multipliers:
         )
         step = (self._felt + usual) * np.expm1(change) * min(self._weight, _MOST_LEAD)
         self.values = np.clip(self._felt + step, 0, _OVERWHELMING * usual)
+        self.values[1:] = np.maximum(self.values[1:], _COMMON_SHARE * self.values[1:].mean())
 
     def overwhelm(self, cost: float) -> None:
         self.values = _OVERWHELMING * self._usual(cost) * np.isfinite(self.caps)
@@ -83,7 +90,13 @@ class Multipliers:
         loads, own = np.resize(loads, len(risks)), self.loads(risks)
         thin = _THIN * (np.arange(len(risks)) > 0) + TINY
         ratios = np.where(loads > 1, loads / (own + TINY), (loads + thin) / (own + thin))
+        if loads.max() > 1:
+            # Risk that is pressed out of one period comes back in another, unless all give way.
+            ratios = np.maximum(ratios, 1) * min(loads.max(), _MOST_CAUTION) ** self._misses
+            self._misses += 1
         self.factors = self.factors * np.where(np.isfinite(self.caps), ratios.clip(0.2, 30), 1)
 
     def _usual(self, cost: float) -> np.ndarray:
-        return self._failure + _USUAL_SHARE * cost / self._spread
+        # Where failures are cheap the first plans cost nothing, but meeting a cap will take repairs.
+        work = self.setting.dynamics.large_price + self.setting.dynamics.repair_price
+        return self._failure + _USUAL_SHARE * max(cost, float(work)) / self._spread
