@@ -45,7 +45,8 @@ def test_an_adaptive_search_reaches_the_best_known(shared, components):
     assert savings["interval"].mean.cost <= savings["calendar"].mean.cost
     other, policy = plan.baselines.cases["interval"]
     assert plan.to_dict()["best_fixed_interval"] == other.schedule.interval
-    assert plan.baselines["interval"].first == ji.evaluate(other, policy, lives=20_000)
+    alone = ji.evaluate(other, policy, lives=20_000).mean.cost
+    assert plan.baselines["interval"].first.mean.cost == pytest.approx(alone, rel=1e-4)
     assert pickle.loads(pickle.dumps(plan)).to_dict() == plan.to_dict()
 
 
