@@ -13,7 +13,7 @@ from jaxinspect.scoring._evaluation import evaluation_of
 from jaxinspect.scoring._score import score
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick")]
-QUICK = {"samples": 4096, "lives": 2000}
+QUICK = {"samples": 4096, "lives": 8000}
 FOUND = {"time": [6, 12, 18], "found": ["no", "no", "yes"]}
 CLEAN = {"time": [6, 12, 18], "found": ["no"] * 3}
 
