@@ -86,4 +86,6 @@ class Multipliers:
         self.factors = self.factors * np.where(np.isfinite(self.caps), ratios.clip(0.2, 30), 1)
 
     def _usual(self, cost: float) -> np.ndarray:
-        return self._failure + _USUAL_SHARE * cost / self._spread
+        # Where failures are free, doing nothing costs nothing and would set no scale.
+        least = float(self.setting.dynamics.large_price + self.setting.dynamics.repair_price / 10)
+        return self._failure + _USUAL_SHARE * max(cost, least) / self._spread
