@@ -88,7 +88,9 @@ class Line:
             slack: the cost that a plainer row may add.
             reach: how far a level may move, as a share of itself and the readings' range.
         """
-        top = max((levels[-1] for levels, _ in curves), default=1.0) / (1 if self.counts else 2)
+        # A rule may act only on a history's last reading, and that may be 0.
+        highest = max((levels[-1] for levels, _ in curves), default=0.0) or 1.0
+        top = highest / (1 if self.counts else 2)
         within = top * np.linspace(0, 1, _WITHIN) ** 1.5
         if self.counts:
             within = np.linspace(0, top + 1, 2 * _WITHIN)
