@@ -23,8 +23,8 @@ _MOST_LEAD = 4.0
 _THIN = 0.3
 # The share of a cap that the simulator's error is expected to take: the life's, and a period's.
 _MARGINS = 0.04, 0.15
-# Every period has at least this share of the periods' mean multiplier, or a plan would move its risk
-# into those that had none.
+# Every period has at least this share of the periods' mean multiplier, or a plan would move its
+# risk into those that had none.
 _COMMON_SHARE = 0.6
 # Each further time that the simulator finds a cap broken, all are aimed lower by up to this factor.
 _MOST_CAUTION = 1.15
@@ -97,6 +97,6 @@ class Multipliers:
         self.factors = self.factors * np.where(np.isfinite(self.caps), ratios.clip(0.2, 30), 1)
 
     def _usual(self, cost: float) -> np.ndarray:
-        # Where failures are cheap the first plans cost nothing, but meeting a cap will take repairs.
+        # Where failures are cheap the first plans cost nothing, but a cap will take repairs.
         work = self.setting.dynamics.large_price + self.setting.dynamics.repair_price
         return self._failure + _USUAL_SHARE * max(cost, float(work)) / self._spread
