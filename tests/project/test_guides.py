@@ -129,7 +129,10 @@ def test_the_corrosion_guides_prose(ran):
     work = {row["name"]: row for row in run.rows("plans/summary.csv")}
     speeding = float(work["reflux"]["short_term_rate"]) / float(work["reflux"]["long_term_rate"])
     assert run.first(r"outliers.*: (\w+ \w+) \(row") == "reflux tee"
-    assert "half-life" in work["fuel gas"]["reason"]
+    kept = [row for row in work.values() if row["half_life_date"] and row["action"] != "repair"]
+    assert kept and all(row["next_date"] <= row["half_life_date"] for row in kept)
+    assert work["bottoms"]["next_date"] == work["bottoms"]["half_life_date"]
+    assert "Measure tee again" in work["reflux"]["caution"]
     check_prose(
         CORROSION.read_text("utf-8"),
         [
