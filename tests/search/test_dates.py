@@ -72,10 +72,10 @@ def test_it_finds_the_best_of_all_lists(hunted, cap):
 def test_a_cap_that_cannot_be_met_names_its_period_and_the_lowest_risk(hunted):
     with pytest.raises(ji.CapError, match=r"annual failure.* in the period from \d+ to") as caught:
         ji.optimize(hunted, knots=1, max_annual_failure_probability=1e-6)
-    # A repair at the first date ends all risk, but nothing can be done before it.
-    before, error = by_quadrature([])[1][1], caught.value
-    assert error.period == (1, 2)
-    assert max(error.evaluation.annual_failure_probability) == pytest.approx(before, rel=0.05)
+    # Only a find may be repaired, so no plan is safer than to look on every date.
+    lowest, error = by_quadrature(DATES)[1], caught.value
+    assert error.period == (lowest.argmax(), lowest.argmax() + 1)
+    assert max(error.evaluation.annual_failure_probability) == pytest.approx(lowest.max(), rel=0.05)
 
 
 @pytest.mark.slow
