@@ -45,6 +45,8 @@ _SETTLED = 3e-4
 # A list that is over a cap by a logarithm of 1 counts as dearer by this share. Thresholds on a size
 # can make up for a little, and those on finds cannot.
 _STEEPNESS = 0.15, 1.0
+# The same, once a climb has ended over a cap. No saving then makes up for that.
+_WALL = 100.0
 
 
 class _Seen(NamedTuple):
@@ -61,6 +63,7 @@ class _Run:
         self.setting, self.calendar, self.capped = layout.setting, calendar, bool(caps)
         self.rows, self.dates = layout.bounds[1], Listed(layout, chosen)
         self.multipliers, self.sweeps = Multipliers(layout.setting, caps), 0
+        self.steepness = _STEEPNESS[bool(self.setting.counts_finds[-1])]
         self.met: list[_Seen] = []
 
     def rank(self, seen: _Seen) -> tuple[float, float]:
@@ -68,7 +71,7 @@ class _Run:
 
     def merit(self, seen: _Seen) -> float:
         excess = np.log(np.maximum(self.multipliers.loads(seen.risks), 1)).sum()
-        return seen.cost * (1 + _STEEPNESS[bool(self.setting.counts_finds[-1])] * excess)
+        return seen.cost * (1 + self.steepness * excess)
 
     def measured(self, dates: Listed, batches: int, rows: Any = None) -> Study[_Seen]:
         rows = self.rows if rows is None else rows
@@ -234,7 +237,7 @@ class LineSearch:
         rough: bool,
         progress: Progress | None,
     ) -> None:
-        layout, line = Layout(setting, space, knots), setting.timeline
+        layout, line = Layout(setting, space, knots, owed), setting.timeline
         self._neighbours = _Neighbours(layout, owed) if lists else None
         self._runs = []
         for calendar in calendars:
@@ -261,6 +264,7 @@ class LineSearch:
             runs = sorted(runs, key=lambda run: min(map(run.merit, run.met)))[
                 : -(-len(runs) // _CULL)
             ]
+        self._raced = [seen for run in self._runs for seen in run.met]
         (self._run,), runs[0].met = runs, []
         if self._progress:
             self._progress(0.5)
@@ -286,6 +290,16 @@ class LineSearch:
 
     def _climbed(self) -> Study[Policy]:
         run = self._run
+        yield from self._climb()
+        if self._neighbours and min(map(run.rank, run.met))[0] > 1:
+            # No small change meets the caps, so the climb starts again from a start that did.
+            (run.rows, run.dates), run.steepness = min(self._raced, key=run.rank)[:2], _WALL
+            run.met.append((yield from run.measured(run.dates, self._pool)))
+            yield from self._climb()
+        return self._offered(min(run.met, key=run.rank))
+
+    def _climb(self) -> Study[None]:
+        run = self._run
         if run.capped:
             yield from run.fit_to_caps(self._pool)
         for _ in range(_CLIMBS if self._neighbours and not self._rough else 0):
@@ -295,7 +309,6 @@ class LineSearch:
             yield from run.iterate(self._pool, self._turns // 3)
             if run.capped:
                 yield from run.fit_to_caps(self._pool)
-        return self._offered(min(run.met, key=run.rank))
 
     def _offered(self, seen: _Seen) -> Policy:
         (times, self.model, listed), self._last = self._run.calendar, seen

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxinspect.search._allowed import Owed, may_work_now
 from jaxinspect.search._bands import CLOSED
 from jaxinspect.search._candidate import (
     ESCALATE_ROW,
@@ -27,12 +28,14 @@ from jaxinspect.smoothing import Ahead, Choices
 
 # The share of the cost that a plainer row of thresholds may add.
 _SLACK = 5e-5
+# Work on a date that the schedule does not allow counts as so many times the whole cost.
+_OUT_OF_TURN = 100
 
 
 class Layout:
     """What all plain plans of one request share. Thresholds are by [rule, knot]."""
 
-    def __init__(self, setting: Setting, space: Space, knots: int) -> None:
+    def __init__(self, setting: Setting, space: Space, knots: int, owed: Owed) -> None:
         dynamics, state = setting.dynamics, setting.dynamics.initial_state
         self.setting, self.times = setting, setting.timeline.times[:-1]
         self.knots = space.times[:knots] / space.times[-1]
@@ -48,6 +51,7 @@ class Layout:
             self.on_turnaround = rules.on_turnaround(dynamics, self.times)
         # The device of a history's last reading, if that still awaits its action, and the reading.
         self.pending: tuple[int, Classes] | None = None
+        self.must_wait = not (owed.repair or may_work_now(setting, owed))
         if state is not None and (
             state.pending == LARGE or (state.pending == SMALL and self.large)
         ):
@@ -110,6 +114,10 @@ class Listed:
     def improved(self, rows: np.ndarray, costs: Choices, cost: float, reach: float) -> np.ndarray:
         """Coordinate descent: each rule in turn is fitted to these costs of the choices."""
         layout, setting = self.layout, self.layout.setting
+        if layout.must_wait:
+            # Thresholds act on that reading at once, so they must lie above it until a date comes.
+            acts = np.arange(len(costs.start)) >= self._next.shape[1]
+            costs = costs._replace(start=costs.start + _OUT_OF_TURN * cost * acts)
         for rule in layout.free:
             device = 0 if rule == ESCALATE_ROW else layout.large
             stopped = layout.on_turnaround

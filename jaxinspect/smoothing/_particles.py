@@ -239,5 +239,5 @@ def _with_critical_summed_out(table: Ages, paths: Paths, critical: Any, known: A
     chances = -jnp.expm1(jnp.diff(logs.at[0].multiply(known), axis=0))
     # The moments within an interval are spread evenly, by the golden ratio.
     moment = np.arange(chances.size).reshape(chances.shape) * 0.618034 % 1
-    fails = jnp.maximum(chances.at[-1].set(0), table.fails)
+    fails = jnp.maximum(chances.at[-1].set(0) * (1 - table.down), table.fails)
     return table._replace(fails=fails, moment=jnp.asarray(moment, fails.dtype))

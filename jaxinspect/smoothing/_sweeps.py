@@ -81,11 +81,13 @@ class _Date:
         self.block, later = batch.births.shape[-1], len(batch.later.fails)
         place = np.arange(len(batch.weight))
         self.present, self._date = batch.weight * (place >= later), date
+        # None is in service past a failure that ends its cycle, but a slope can put it there.
+        fails = self.ages.fails + date.ends * self.ages.down
         # Over a short interval, only that share of a later cycle's particles grows older.
-        self.fails = self.ages.fails * jnp.where(place < later, date.share, 1)
+        self.fails = fails * jnp.where(place < later, date.share, 1)
         moves = date.share * (place < later - self.block)
-        self._moves = moves * (1 - date.ends * self.ages.fails)
-        self._stays = (1 - moves) * (1 - date.ends * self.ages.fails * (place >= later))
+        self._moves = moves * (1 - date.ends * fails)
+        self._stays = (1 - moves) * (1 - date.ends * fails * (place >= later))
         self._size = self.ages.size
         if date.hazard is not None:
             exposure = date.hazard * self._size + 1e-12
