@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxinspect.execution import Study
 from jaxinspect.model import LAST_MOMENT, Policy
+from jaxinspect.search._candidate import OUTAGE_ROW, REPAIR_ROW
 from jaxinspect.search._guess import ANY_FIND
 from jaxinspect.search._request import Request
 
@@ -26,6 +27,8 @@ def usual_practice(request: Request, own: Policy) -> Study[Policy]:
     for rule, device in zip(range(1, space.rules), devices, strict=False):
         if device is not None and device.can_miss:
             like.rows[rule] = ANY_FIND * (device.output == "found")
+    # An inspection between turnarounds is of no use unless it can bring a repair.
+    like.rows[OUTAGE_ROW:] = np.minimum(like.rows[OUTAGE_ROW:], like.rows[REPAIR_ROW])
     found = space.allowed(like._replace(dates=np.zeros(len(dates.times), bool)))
     # Where a repair must wait for a turnaround, no other date can help.
     useful = dates.on_turnaround if space.must_wait_to_repair else np.ones(len(dates.times), bool)

@@ -280,10 +280,9 @@ class TableSearch:
         """Each try goes on from the plan of its own that is now the best."""
         for plan in self._tries:
             plan.multipliers.correct(self._last.risks, loads)
-            plan.picks, plan.inertia = (
-                min(plan.met, key=plan.merit).picks,
-                2 * _INERTIAS[plan.finds],
-            )
+            plan.picks = min(plan.met, key=plan.merit).picks
+            # A table on sizes that has room to spare may move freely, since a safe one is in hand.
+            plan.inertia = _INERTIAS[plan.finds] * (2 if plan.finds or loads.max() > 1 else 0.1)
         self._tries = sorted(self._tries, key=lambda plan: min(map(plan.merit, plan.met)))[:2]
         yield from together(list(map(self._within_caps, self._tries)))
         return self._best_met()

@@ -119,6 +119,7 @@ def test_work_waits_for_a_date_that_the_schedule_lists():
     assert plan.now == "continue" and plan.steps[plan.first].time == 14
     assert {step.time for step in plan.steps} <= set(dates)
     assert breaks(model, plan, history=past) == []
+    assert breaks(model, planned(model, adaptive=False, history=past).policy, history=past) == []
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
