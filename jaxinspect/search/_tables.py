@@ -52,7 +52,7 @@ _TURNS, _TIGHT = ((2, 6, 18), (6, 10, 18)), 0.95
 # A hard plan changes in jumps, so a multiplier is pushed past them: by this logarithm, and by as
 # much again each sweep, which outgrows the inertia.
 _PUSH = 0.02
-# As a place to go on from, a plan over a cap by a logarithm of 1 counts as dearer by this share.
+# As a place to go on from, a plan counts as dearer by this share of a small excess over a cap.
 _STEEPNESS = 0.4
 # The share of the cost that a step must save, and a limit between two bands. Steps are closed in
 # stages, at these shares of their price, since each closing changes what the others save.
@@ -134,7 +134,8 @@ class _Iterate:
         return max(self.multipliers.loads(seen.risks).max(), 1), seen.cost
 
     def merit(self, seen: _Seen) -> float:
-        return seen.cost * (1 + _STEEPNESS * np.log(self.rank(seen)[0]))
+        excess = self.rank(seen)[0] - 1
+        return seen.cost * (1 + _STEEPNESS * excess + excess**2)
 
     def sweep(self, temperature: float, memory: float) -> Study[None]:
         keep = min(memory, max(self.sweeps - 1, 0) / (self.sweeps + 1))
@@ -281,8 +282,7 @@ class TableSearch:
         for plan in self._tries:
             plan.multipliers.correct(self._last.risks, loads)
             plan.picks = min(plan.met, key=plan.merit).picks
-            # A table on sizes that has room to spare may move freely, since a safe one is in hand.
-            plan.inertia = _INERTIAS[plan.finds] * (2 if plan.finds or loads.max() > 1 else 0.1)
+            plan.inertia = 2 * _INERTIAS[plan.finds]
         self._tries = sorted(self._tries, key=lambda plan: min(map(plan.merit, plan.met)))[:2]
         yield from together(list(map(self._within_caps, self._tries)))
         return self._best_met()

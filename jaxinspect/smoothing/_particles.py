@@ -26,6 +26,9 @@ _CANDIDATES, _WALKING_CANDIDATES = 16, 2
 _MOST_VALUES = 2**23
 # Lives that have longer than this left, in horizons, are all alike to a plan.
 _LONG_LIFE = 3.0
+# A failure's slope is taken over this share of a path's progress. A wider ramp has less noise, but
+# counts part of the slope of the failure's moment twice.
+_RAMP = 0.008
 # The normal scores over which a critical size is summed out, and the sizes at which that is tabled.
 _SCORES, _LEVELS = np.linspace(-6, 3, 73, dtype=np.float32), 128
 
@@ -174,7 +177,7 @@ def _tabulated(dynamics: Dynamics, paths: Paths, ages: Array, limits: Array, key
     """With a first axis of ages. A path that outlives the table stays as it is at the last."""
     left, born = paths.lifetime - ages, np.arange(len(ages))[:, None] == 0
     # The step has the slope of a ramp, so that a failure's date can be differentiated.
-    ramp = sharp(1 - jnp.minimum(paths.progress, 3), 2 * FAILURE_BLUR)
+    ramp = sharp(1 - jnp.minimum(paths.progress, 3), _RAMP)
     intact = (left > TIME_ROUNDING) + (ramp - jax.lax.stop_gradient(ramp))
     intact = jnp.where(born, 1, intact) * ~paths.down
     fails = (intact[:-1] - intact[1:]).at[-1].set(0)
