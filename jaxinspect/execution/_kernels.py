@@ -30,9 +30,9 @@ from jaxinspect.support import InputError
 _folder: Path | None = None
 # From this many numbers on, copying an array takes longer than passing it by itself.
 _LARGE = 2**14
-# A loaded kernel holds some 220 memory maps. Linux allows a process 65,530 by default, and XLA
+# A loaded kernel holds some 330 memory maps. Linux allows a process 65,530 by default, and XLA
 # crashes when they run out, so half are left for the user's own compilations.
-_MOST_LOADED = 128
+_MOST_LOADED = 96
 # Any setting of JAX is taken to change a kernel, unless it is about caches, messages, or which
 # devices there are and how they are reached. An entry's name holds its own device.
 _IDLE = re.compile(
