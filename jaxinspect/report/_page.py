@@ -191,7 +191,7 @@ def _studies(
         _require("intervals", intervals, IntervalStudy, "intervals")
         picture = image(partial(_study_plots.intervals, intervals))
         tabled = isinstance(plan.policy, Steps)
-        adapting = plan.options.adaptive or tabled or bool(adapts(plan.policy))
+        adapting = plan.options.adaptive or bool(adapts(plan.policy))
         fixed = "These are fixed calendars, which no finding moves." * adapting
         sections.append(Section("Inspection interval", summary_of(intervals), picture, net + fixed))
         strangers += sections[-1:] * (

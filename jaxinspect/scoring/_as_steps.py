@@ -11,7 +11,6 @@ from jaxinspect.simulation import (
     NONE,
     TIME_ROUNDING,
     InitialState,
-    dynamics_of,
     rules,
     scales_of,
 )
@@ -19,13 +18,12 @@ from jaxinspect.simulation import (
 
 def as_steps(model: Model, policy: Any, state: InitialState | None) -> Any:
     """A policy with memory or waits, or one that is a table already, stays as it is."""
-    if isinstance(policy, Steps) or adapts(policy):
+    if adapts(policy):
         return policy
     small, stops = model.schedule.regular == "small", scheduled(model, "turnarounds")
     now, anchor = (0.0, 0.0) if state is None else (float(state.time), float(state.anchor))
     if (dates := dates_of(model, policy)) is None:
-        numbers = rules.numbers_after(dynamics_of(model), anchor, now)
-        dates = anchor * model.horizon + model.schedule.interval * numbers
+        dates = rules.calendar_times(model, anchor, now)
     ahead = (dates / model.horizon > now + TIME_ROUNDING) & (
         dates / model.horizon < 1 - LAST_MOMENT
     )

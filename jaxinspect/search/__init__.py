@@ -10,7 +10,7 @@ from jaxinspect.search._candidate import (
     to_digits,
     with_row,
 )
-from jaxinspect.search._cap import CapError, Caps, checked_cap, upper_bound
+from jaxinspect.search._cap import CapError, Caps, upper_bound
 from jaxinspect.search._coordinates import Point, Setup, policy_at
 from jaxinspect.search._dates import Dates, candidate_times
 from jaxinspect.search._descent import Descent, check_optimizer

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxinspect.model import LAST_MOMENT, among, scheduled
+from jaxinspect.model import LAST_MOMENT, READING_ROUNDING, among, scheduled
 from jaxinspect.search._candidate import ESCALATE_ROW, REPAIR_ROW, STOP_ROW
 from jaxinspect.search._setting import Setting
 from jaxinspect.search._space import Space
@@ -66,7 +66,7 @@ def allowed_choices(setting: Setting, space: Space, ahead: Ahead, owed: Owed) ->
     def bounded(row: int, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[date, class, 1]: whether a rule may act on these readings, and whether it must."""
         lower, upper = (each[:, None] for each in space.bounds_at(row, times))
-        must = high * (1 - 1e-6) > upper
+        must = high * (1 - READING_ROUNDING) > upper
         return (must | ((low >= lower) & (high > lower)))[..., None], must[..., None]
 
     def of_large(low: np.ndarray, high: np.ndarray, going: np.ndarray, owes: bool) -> np.ndarray:

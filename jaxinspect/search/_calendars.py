@@ -7,7 +7,7 @@ import numpy as np
 from jaxinspect.model import LAST_MOMENT, LEAST_WAIT, Model, scheduled, usual_interval
 from jaxinspect.search._allowed import Owed
 from jaxinspect.search._candidate import to_digits
-from jaxinspect.simulation import dynamics_of, rules
+from jaxinspect.simulation import rules
 
 # Fixed intervals are tried at these multiples of the one expected.
 _INTERVALS = np.geomspace(0.55, 1.8, 7)
@@ -35,8 +35,7 @@ def own_calendar(model: Model, now: float, anchor: float, owed: Owed) -> Calenda
     if (dates := scheduled(model, "dates")) is not None:
         ahead = (dates / horizon > now + LAST_MOMENT) & (dates / horizon < 1 - LAST_MOMENT)
         return Calendar(dates[ahead], model, True)
-    numbers = rules.numbers_after(dynamics_of(model), anchor, now)
-    times = anchor * horizon + schedule.interval * numbers
+    times = rules.calendar_times(model, anchor, now)
     first, by = times.min(initial=horizon), owed.inspection or np.inf
     gap, step = min(schedule.interval, model.rules.recheck or np.inf), schedule.step
     if by >= first - LAST_MOMENT * horizon and gap == schedule.interval:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from jaxinspect.execution import Progress, Study, together
 from jaxinspect.model import LAST_MOMENT, TINY, Policy
@@ -67,7 +67,7 @@ class _Run:
         self.met: list[_Seen] = []
 
     def rank(self, seen: _Seen) -> tuple[float, float]:
-        return max(self.multipliers.loads(seen.risks).max(), 1), seen.cost
+        return self.multipliers.rank(seen.risks, seen.cost)
 
     def merit(self, seen: _Seen) -> float:
         excess = np.log(np.maximum(self.multipliers.loads(seen.risks), 1)).sum()
@@ -81,7 +81,14 @@ class _Run:
     def swept(self, batches: int, greedy: bool = False) -> Study[tuple[_Seen, Any]]:
         """A `greedy` sweep values the future as if each date had the best thresholds of its own."""
         setting, dates = self.setting, self.dates
-        plan = dates.dates, dates.chances(self.rows), self.multipliers.prices(), dates.barred()
+        chances = dates.chances(self.rows)
+        # A sweep that follows the plan chooses nothing, so any bias of the right shape serves.
+        plan = (
+            dates.dates,
+            chances,
+            self.multipliers.prices(),
+            dates.barred() if greedy else chances,
+        )
         flows, _, costs, _ = yield from setting.swept(range(batches), *plan, follows=not greedy)
         self.sweeps += batches
         return _Seen(self.rows, dates, setting.cost(flows), setting.risks(flows)), costs
@@ -141,7 +148,8 @@ class _Run:
             # The last variable is the excess over the caps.
             limits = np.column_stack([slopes[1:], -np.ones(len(slopes) - 1)])
             box = [(-radius, radius)] * len(moves) + [(0, None)]
-            step = linprog(np.r_[slopes[0], _PENALTY], limits, -figures(best)[1:], bounds=box).x
+            prices = np.r_[slopes[0], _PENALTY]
+            step = scipy.optimize.linprog(prices, limits, -figures(best)[1:], bounds=box).x
             tried = [best.rows + share * np.tensordot(step[:-1], moves, 1) for share in (1, 0.4)]
             tried = [layout.rounded(each) for each in tried]
             tried = yield from together([self.measured(self.dates, batches, r) for r in tried])

@@ -5,6 +5,7 @@ import numpy as np
 from jaxinspect.model import TINY
 from jaxinspect.search._cap import Caps
 from jaxinspect.search._setting import Setting
+from jaxinspect.simulation import rules
 from jaxinspect.smoothing import Flows
 
 # A multiplier moves by ratios above the price of a failure plus this share of the cost, spread
@@ -47,14 +48,15 @@ class Multipliers:
         self._misses = 0
         self._spread = self.caps * np.repeat([1, periods], [1, periods])
         starts = np.r_[0, setting.timeline.nearest(setting.timeline.edges[:-1])]
-        worth = np.exp(
-            -setting.dynamics.discount_rate
-            * (setting.timeline.times[starts] - setting.timeline.times[0])
-        )
+        worth = rules.discount(setting.dynamics, setting.timeline.times[starts])
         self._failure = worth * setting.model.costs.failure / setting.scales.money
 
     def loads(self, risks: np.ndarray) -> np.ndarray:
         return risks * self.factors / self.caps
+
+    def rank(self, risks: np.ndarray, cost: float) -> tuple[float, float]:
+        """The cheapest plan that meets the caps is first; failing that, the nearest to them."""
+        return max(self.loads(risks).max(), 1), cost
 
     def prices(self) -> Flows:
         own = self.setting.prices

@@ -165,10 +165,14 @@ class Request:
         return 0.0 if state is None else float(f"{float(state.time) * horizon:.7g}") / horizon
 
     @property
+    def _anchor(self) -> float:
+        """From when the calendar counts."""
+        return 0.0 if self.initial_state is None else float(self.initial_state.anchor)
+
+    @property
     def adapts(self) -> bool:
         """An adaptive start asks for an adaptive plan too."""
-        given = isinstance(self.start, Steps) or bool(self.start and adapts(self.start))
-        return checks.flag("adaptive", self.adaptive) or given
+        return checks.flag("adaptive", self.adaptive) or bool(self.start and adapts(self.start))
 
     @property
     def first_guess(self) -> Policy | None:
@@ -190,13 +194,11 @@ class Request:
         return Space(self.model, self._times(), self._box(), dates=self._dates())
 
     def _dates(self) -> Dates | None:
-        model, state = self.model, self.initial_state
+        model = self.model
         if not self.dated:
             return None
         if self.keeps_calendar and model.schedule.dates is None:
-            anchor, dynamics = 0.0 if state is None else float(state.anchor), self._dynamics
-            numbers = rules.numbers_after(dynamics, anchor, self._now)
-            times = anchor * model.horizon + numbers * model.schedule.interval
+            times = rules.calendar_times(model, self._anchor, self._now)
         else:
             own = self.first_guess and dates_of(model, self.first_guess)
             times = np.r_[candidate_times(model, self._now), [] if own is None else own]
@@ -255,8 +257,7 @@ class Request:
         problem, begin = self.problem(), self.first_guess or plain
         knots = self.free_knots() if self.first_guess else self.shapes()[0]
         given = [self.space.candidate(begin, knots)] if begin else []
-        lists = self.dated and not self.keeps_calendar
-        moves = Moves(problem, self.adapts, lists, self.spacing)
+        moves = Moves(problem, self.adapts, self._lists, self.spacing)
         ours = self.method == "branch" and self.optimizer is None
         on_calendar = not (self.adapts or self.dated or self.spacing)
         chained = ours and on_calendar and chain_covers(self.model, self._dynamics)
@@ -289,8 +290,7 @@ class Request:
         return self.dated and not self.keeps_calendar
 
     def _calendar(self, model: Model) -> Calendar:
-        anchor = 0.0 if self.initial_state is None else float(self.initial_state.anchor)
-        own = own_calendar(model, self._now, anchor, self.owed)
+        own = own_calendar(model, self._now, self._anchor, self.owed)
         return own._replace(listed=own.listed or self.dated)
 
     def _line_search(self, setting: Setting, progress: Progress | None) -> LineSearch:

@@ -121,17 +121,16 @@ class _Iterate:
         other.multipliers, other.sweeps = copy.copy(self.multipliers), self.sweeps + skipped
         return other
 
-    def measured(self, temperature: float, count: int) -> Study[_Seen]:
+    def measured(self, temperature: float) -> Study[_Seen]:
         """A forward sweep alone. A hard plan always gets the same batches, to be compared on."""
-        batches = self._batches(1) if temperature else range(count * self.widening)
+        batches = self._batches(1) if temperature else range(_MEASURING * self.widening)
         flows = yield from self.setting.flows(batches, self.dates, self._chances(temperature))
         seen = _Seen(self.picks, self.setting.cost(flows), self.setting.risks(flows))
         self.met = self.met if temperature else [*self.met, seen]
         return seen
 
     def rank(self, seen: _Seen) -> tuple[float, float]:
-        """The cheapest plan that meets the caps is first; failing that, the nearest to them."""
-        return max(self.multipliers.loads(seen.risks).max(), 1), seen.cost
+        return self.multipliers.rank(seen.risks, seen.cost)
 
     def merit(self, seen: _Seen) -> float:
         excess = self.rank(seen)[0] - 1
@@ -309,11 +308,10 @@ class TableSearch:
         if self._progress:
             self._progress(plan.sweeps / (plan.sweeps + 2) * min(plan.sweeps / self._usual, 1))
 
-    def _priced(self, plan: _Iterate, temperature: float, push: float = 0.0) -> Study[_Seen]:
+    def _priced(self, plan: _Iterate, temperature: float, push: float = 0.0) -> Study[None]:
         """Measure the plan, and let the multipliers follow its risks."""
-        seen = yield from plan.measured(temperature, _MEASURING)
+        seen = yield from plan.measured(temperature)
         plan.multipliers.follow(seen.risks, seen.cost, push)
-        return seen
 
     def _rounded(self, plan: _Iterate, lumpy: bool) -> Study[None]:
         """From a plan that meets the caps by choosing at random, to a hard one."""

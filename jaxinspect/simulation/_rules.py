@@ -15,12 +15,13 @@ from jaxinspect.model import (
     READING_ROUNDING,
     TIME_TOLERANCE,
     TINY,
+    Model,
     Numbers,
     exceeds,
     namespace,
 )
 from jaxinspect.simulation._arrays import TIME_ROUNDING
-from jaxinspect.simulation._dynamics import NOT_DUE, Dynamics, Gauged, InitialState
+from jaxinspect.simulation._dynamics import NOT_DUE, Dynamics, Gauged, InitialState, dynamics_of
 from jaxinspect.simulation._failure import CONTINUE, ESCALATE, REPAIR, STOP
 
 # The half-life rule takes a place to have lost at least this share of what it may.
@@ -136,6 +137,12 @@ def numbers_after(dynamics: Dynamics, anchor: float, now: float) -> np.ndarray:
     """The numbers of all the calendar's inspections after `now`."""
     numbers = np.arange(next_number(dynamics, anchor, now), dynamics.planned + 1)
     return numbers[regular_time(dynamics, anchor, numbers) <= 1]
+
+
+def calendar_times(model: Model, anchor: float, now: float) -> np.ndarray:
+    """Those inspections as times in service. `anchor` and `now` are in horizons."""
+    numbers = numbers_after(dynamics_of(model), anchor, now)
+    return anchor * model.horizon + model.schedule.interval * numbers
 
 
 def with_interval(dynamics: Dynamics, interval: float) -> Dynamics:

@@ -11,7 +11,6 @@ from jaxinspect.smoothing._forecast import (
     is_exact_between_dates,
     kernel_inputs,
     mean_curves,
-    rows_read,
     smoothable,
     smoothed,
     steps_for,

@@ -27,6 +27,7 @@ from jaxinspect.model import (
     entered_on,
     hides_failures,
     lacks_entry,
+    remembers,
 )
 from jaxinspect.scoring import warned
 from jaxinspect.search import CapError, Owed, Request, solved
@@ -130,7 +131,7 @@ def optimize(
         # The seed only draws the lives that score a plan, so the posterior does not take it.
         assessment = assessed(model, history, 0)
         start = start and policy_after(assessment, check_policy(assessment.model, start))
-        state = state_to_plan_from(assessment, bool(getattr(start, "memory", None)))
+        state = state_to_plan_from(assessment, start is not None and remembers(start))
         request = from_history(asked(assessment.model, start=start), assessment, state)
         check_sound(assessment.already_failed * hides_failures(model), request.caps.annual)
         if hopeless := beyond_any_plan(assessment, request.cap):
