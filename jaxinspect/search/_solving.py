@@ -133,7 +133,8 @@ def _beside_the_plain_plan(
     if _works_off_schedule(request, plain.best.case):
         found = yield from _chosen(rest, _portion(progress, 0.1, 1))
         return found, None, plain.search.samples + found.search.samples
-    found = yield from _chosen(rest, _portion(progress, 0.1, 1), plain.best)
+    # Any score that the plain plan has took no account of the caps, so it is judged afresh.
+    found = yield from _chosen(rest, _portion(progress, 0.1, 1), _Trial(plain.best.case))
     samples, rival = plain.search.samples + found.search.samples, found.rivals[-1]
     # A rough list of dates is not the best one, and so is no baseline.
     best = None if request.dated or not rival.meets else rival.case[1]

@@ -258,3 +258,10 @@ def test_a_circuit_whose_wall_jumped_is_due_by_its_half_life_date(shared):
     model, past = circuit(shared, "NHT-05", own)
     table = planned(model, history=past).policy
     assert table.steps[table.first].time <= past.half_life_due < past.time + 4
+
+
+def test_a_start_does_not_let_a_plain_plan_pass_for_meeting_the_cap():
+    """With failures free, the cheapest plain plan never repairs, and is far over the cap."""
+    model, start = FREE.replace({"costs.failure": 0}), ji.Policy([0, FREE.horizon], repair=[4, 4])
+    plan = planned(model, start=start, max_failure_probability=0.01)
+    assert plan.evaluation.failure_probability_upper <= 0.01
