@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxinspect.execution import Progress, Study, breadth, capacity, together
+from jaxinspect.execution import Progress, Study, capacity, together
 from jaxinspect.model import TINY, Model, Policy
 from jaxinspect.search._candidate import Candidate, averaged, distinct, units_of
 from jaxinspect.search._iteration import iterated
@@ -69,6 +69,7 @@ class QuasiGradientSearch:
 
     It begins from the `given` starts, or else its own. `budget` counts gradient samples. A `rough`
     policy only serves for comparison, and `chained` says that the chain makes the first steps.
+    Each step takes `breadth` times the usual lives.
     """
 
     moves: Moves
@@ -78,6 +79,7 @@ class QuasiGradientSearch:
     scoring_lives: int
     rough: bool
     chained: bool
+    breadth: int
     progress: Progress | None = None
     converged: bool = field(default=False, init=False)
     trail: list[tuple[int, Policy]] = field(default_factory=list, init=False)
@@ -86,7 +88,8 @@ class QuasiGradientSearch:
 
     def __post_init__(self) -> None:
         self._problem: Problem = self.moves.problem
-        self._chains = max(min(capacity(), self.budget // (4 * _SAMPLES * breadth())), CHAINS)
+        most = capacity() if self.breadth > 1 else CHAINS
+        self._chains = max(min(most, self.budget // (4 * _SAMPLES * self.breadth)), CHAINS)
         self._demand = _DEMAND if self._problem.capped or self.moves.chooses_times else 1.0
         self._settled = _SETTLED_UNDER_A_CAP if self._problem.capped else _SETTLED
 
@@ -117,7 +120,7 @@ class QuasiGradientSearch:
         else:
             starts = self._usable(self.moves.starts(shapes[0], _SCREENED * self._chains, given))
         self._most = self._left() / (2 if self.chained else _FEWEST_ROUNDS)
-        hurried = self._most < len(shapes) * _SAMPLES / 2 * breadth()
+        hurried = self._most < len(shapes) * _SAMPLES / 2 * self.breadth
         yield from problem.tilt_towards(starts[0], guessed=True)
         if self.chained and (hurried or (self.rough and not problem.capped)):
             return space.policy(self._best)
@@ -270,14 +273,14 @@ class QuasiGradientSearch:
 
     @property
     def _usual(self) -> float:
-        return _SAMPLES * self._demand * self._noise / (1 + self.rough) * breadth()
+        return _SAMPLES * self._demand * self._noise / (1 + self.rough) * self.breadth
 
     def _samples(self, plan: Round) -> int:
         return int(min(self._usual, self._most) * plan.share)
 
     def _lives(self, multiple: float) -> int:
         """In whole blocks. Races need less of the demand than descents do."""
-        block, usual = 128 * breadth(), min(self._usual, self._most) / self._demand**0.75
+        block, usual = 128 * self.breadth, min(self._usual, self._most) / self._demand**0.75
         return block * max(round(multiple * usual / block), 1)
 
     def _left(self) -> int:

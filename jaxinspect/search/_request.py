@@ -244,7 +244,7 @@ class Request:
 
     def problem(self) -> Problem:
         estimator = estimator_for(self.model, self.method)
-        descent = Descent(Sampled(estimator, breadth()), self.optimizer, bool(self.caps))
+        descent = Descent(Sampled(estimator, self._breadth), self.optimizer, bool(self.caps))
         options: Any = {"tilts": isinstance(estimator, Branch), "among_waits": self.among_waits}
         return Problem(self.space, self._dynamics, descent, OWN_SEED, *self.caps, **options)
 
@@ -261,7 +261,7 @@ class Request:
         ours = self.method == "branch" and self.optimizer is None
         on_calendar = not (self.adapts or self.dated or self.spacing)
         chained = ours and on_calendar and chain_covers(self.model, self._dynamics)
-        work = self.budget(), self.scoring_lives(), self.rough, chained
+        work = self.budget(), self.scoring_lives(), self.rough, chained, self._breadth
         return QuasiGradientSearch(moves, self.shapes(), given, *work, progress)
 
     @property
@@ -301,6 +301,11 @@ class Request:
             calendars += even_lists(self.model, self._now, most, _LISTS[self.rough])
         given = setting, self.space, self.owed, self.caps, self.free_knots(), calendars
         return LineSearch(*given, self._lists, self.rough, progress)
+
+    @property
+    def _breadth(self) -> int:
+        """Wider steps fill an accelerator, but would leave a user's own budget too few of them."""
+        return breadth() if self.samples is None else 1
 
     def least_samples(self) -> int:
         return CHAINS * estimator_for(self.model, self.method).lanes
