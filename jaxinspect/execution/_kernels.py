@@ -1,7 +1,7 @@
 """Compiling a kernel for a batch of jobs, once, and keeping it between runs if asked to.
 
-Arguments cross to the device as two arrays, since a model has dozens of tiny ones. A kernel that
-runs `alone` takes its large ones as they are.
+Arguments cross to the device as two arrays, since a model has dozens of tiny ones. Large ones go
+as they are.
 """
 
 import hashlib
@@ -68,10 +68,7 @@ def packed(kernel: Callable[..., Any], arguments: Any) -> tuple[Any, ...]:
     """The signature; the arguments' reals; their whole numbers and flags; and each large array."""
     leaves, tree = jax.tree.flatten(arguments)
     arrays = list(map(np.asarray, leaves))
-    kinds = tuple(
-        (each.shape, "apart" if each.size >= _LARGE and runs_alone(kernel) else each.dtype.kind)
-        for each in arrays
-    )
+    kinds = tuple((a.shape, "apart" if a.size >= _LARGE else a.dtype.kind) for a in arrays)
 
     def of_kinds(*wanted: str) -> list[np.ndarray]:
         return [each for each, (_, kind) in zip(arrays, kinds, strict=True) if kind in wanted]

@@ -26,8 +26,8 @@ _COMMON = 0.15
 # How far the pilots are tilted, in standard deviations, until one sees a failure.
 _LEVELS = (1.0, 2.5, 4.5, 7.0, 11.0)
 _PILOT_LIVES, _MOST_PILOTS = 6144, 14
-# Effective failures from which a fit can be trusted.
-_ENOUGH = 60
+# Effective failures from which a fit can be trusted: in one pilot, and in all of them together.
+_ENOUGH, _POOLED = 60, 150
 # A cost whose standard deviation is so many times its mean rests on a few lives.
 _SKEWED = 3
 
@@ -70,7 +70,7 @@ def fit_tilt(
         pooled = pooled + np.array([in_first, *evidence]) / risk * effective_samples
         witnesses += effective_samples
         tilt = refitted_tilt(tilt, pooled / witnesses, witnesses, squares / max(renewals, 1e-9))
-        if effective_samples > _ENOUGH and (pilot or dynamics.tilt):
+        if (effective_samples > _ENOUGH or witnesses > _POOLED) and (pilot or dynamics.tilt):
             break
     return Tilted(dynamics._replace(tilt=tilt if risk else tilt_for_hazard(dynamics)), risk)
 
