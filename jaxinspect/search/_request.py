@@ -46,7 +46,6 @@ from jaxinspect.simulation import (
     check_renewals,
     dynamics_of,
     padded,
-    rules,
     slots_of,
     thresholds_of,
 )
@@ -128,8 +127,17 @@ class Request:
         self.scoring_lives()
 
     def check_gaps(self) -> None:
-        """The schedule's dates must keep within its longest wait, from the plan's own start."""
+        """The schedule's dates must keep within its longest wait, from the plan's own start.
+
+        A search on lives that chooses its times knows no other limit on a wait.
+        """
         check_gaps(self.model, never_act(self.model), self._now * self.model.horizon)
+        recheck, longest = self.model.rules.recheck, self.model.schedule.longest or np.inf
+        if recheck and recheck < longest and (self.adapts or self._lists) and not self.setting:
+            raise InputError(
+                "this plan is searched on simulated lives, which cannot shorten the wait after a "
+                f"repair alone. To keep rules.recheck, set schedule.longest = {recheck:g}."
+            )
 
     @property
     def cap(self) -> float | None:
@@ -149,13 +157,24 @@ class Request:
     @property
     def dated(self) -> bool:
         """Whether its policies have a list of dates."""
+        return self._may_list or self._moves_calendar
+
+    @property
+    def _moves_calendar(self) -> bool:
+        """Whether a rule moves the calendar of a search on lives, which then keeps it as a list."""
+        if self.adapts or self.spacing or self._suits_sweeps:
+            return False
+        return own_calendar(self.model, self._now, self._anchor, self.owed).listed
+
+    @property
+    def _may_list(self) -> bool:
         schedule, start = self.model.schedule, self.first_guess
         listed = schedule.dates, self.caps.annual, start and start.dates
         free = schedule.turnarounds is not None and not self.keeps_calendar
         return (
             free
             or any(each is not None for each in listed)
-            or bool(self.within and self.within.dated)
+            or bool(self.within and self.within._may_list)
         )
 
     @property
@@ -197,8 +216,8 @@ class Request:
         model = self.model
         if not self.dated:
             return None
-        if self.keeps_calendar and model.schedule.dates is None:
-            times = rules.calendar_times(model, self._anchor, self._now)
+        if not self._lists and model.schedule.dates is None:
+            times = own_calendar(model, self._now, self._anchor, self.owed).times
         else:
             own = self.first_guess and dates_of(model, self.first_guess)
             times = np.r_[candidate_times(model, self._now), [] if own is None else own]
@@ -265,12 +284,18 @@ class Request:
         return QuasiGradientSearch(moves, self.shapes(), given, *work, progress)
 
     @property
+    def _suits_sweeps(self) -> bool:
+        """With no critical size, a plain plan has the chain."""
+        if self.method != "branch" or beyond_smoothing(self.model, False):
+            return False
+        plain = self.optimizer is None and self.model.failure is not None
+        return plain or (self.within or self).adapts
+
+    @property
     def setting(self) -> Setting | None:
-        """For the sweeps, if they serve. With no critical size, a plain plan has the chain."""
+        """For the sweeps, if they serve."""
         model, root = self.model, self.within or self
-        if self.method != "branch" or beyond_smoothing(model, False):
-            return None
-        if not root.adapts and (self.optimizer is not None or model.failure is None):
+        if not self._suits_sweeps:
             return None
         edges = self.edges if self.caps.annual else None
         least = min(each or 1 for each in self.caps)
@@ -287,7 +312,7 @@ class Request:
     @property
     def _lists(self) -> bool:
         """Whether it chooses its dates."""
-        return self.dated and not self.keeps_calendar
+        return self._may_list and not self.keeps_calendar
 
     def _calendar(self, model: Model) -> Calendar:
         own = own_calendar(model, self._now, self._anchor, self.owed)

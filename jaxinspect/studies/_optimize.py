@@ -29,7 +29,7 @@ from jaxinspect.model import (
     lacks_entry,
     remembers,
 )
-from jaxinspect.scoring import warned
+from jaxinspect.scoring import Break, warned
 from jaxinspect.search import CapError, Owed, Request, solved
 from jaxinspect.simulation import InitialState, warn_of_mixed_units
 from jaxinspect.studies._baselines import known_baselines
@@ -145,11 +145,23 @@ def optimize(
         clock = assessment and assessment._history.clock
         dated = entered_on(request.model, clock.entered if clock else None)
         raise request.caps.error(dated, plan.policy, plan.evaluation)
+    if assessment and half_life_binds and request.setting is None:
+        _check_half_life(breaks_of(request.model, plan.policy, assessment))
     known = complete(known_baselines(request, plan._solution))
     policy = assessment._history.stamped(plan.policy) if assessment else plan.policy
     plan = dataclasses.replace(plan, policy=policy, assessment=assessment, _baselines=known)
     warned(plan.evaluation)
     return plan
+
+
+def _check_half_life(breaks: tuple[Break, ...]) -> None:
+    """A search on lives that chooses its own times has no means to hold the first to a date."""
+    for each in breaks:
+        if each.rule == "half_life":
+            raise InputError(
+                f"the plan found on simulated lives breaks a rule. {each.text} Shorten "
+                "schedule.longest, plan on the calendar, or give --no-half-life-binds."
+            )
 
 
 def from_history(request: Request, past: Assessment, state: InitialState) -> Request:

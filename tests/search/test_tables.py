@@ -134,6 +134,27 @@ def test_the_half_life_date_binds_unless_it_is_lifted(adaptive):
     assert breaks(model, lifted, history=past) == ["half_life"]
 
 
+ON_LIVES = {"optimizer": optax.adam(0.05), "adaptive": False, "samples": 8192}
+
+
+def test_a_search_on_lives_moves_its_calendar_to_keep_a_rule():
+    model = FREE.replace({"schedule.interval": 12})
+    past = ji.assess(model, READINGS)
+    assert breaks(model, planned(model, history=past, **ON_LIVES).policy, history=past) == []
+    free = planned(model, **ON_LIVES).policy
+    model = model.replace({"rules.recheck": 3})
+    assert breaks(model, free) == ["recheck"]
+    assert breaks(model, planned(model, **ON_LIVES).policy) == []
+
+
+def test_a_search_on_lives_that_chooses_its_dates_stops_at_a_rule_that_it_cannot_keep():
+    model = FREE.replace({"schedule.interval": 12, "costs.large_inspection": 400} | STOPS)
+    with pytest.raises(ji.InputError, match=r"set schedule\.longest = 3"):
+        planned(model.replace({"rules.recheck": 3}), **ON_LIVES)
+    with pytest.raises(ji.InputError, match=r"half-life date.*--no-half-life-binds"):
+        planned(model, history=ji.assess(model, READINGS), **ON_LIVES)
+
+
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize(
     "options",
