@@ -75,7 +75,8 @@ class _Run:
 
     def measured(self, dates: Listed, batches: int, rows: Any = None) -> Study[_Seen]:
         rows = self.rows if rows is None else rows
-        flows = yield from self.setting.flows(range(batches), dates.dates, dates.chances(rows))
+        plan = dates.dates, dates.chances(rows)
+        flows = yield from self.setting.flows(range(batches), *plan, follows=True)
         return _Seen(rows, dates, self.setting.cost(flows), self.setting.risks(flows))
 
     def swept(self, batches: int, greedy: bool = False) -> Study[tuple[_Seen, Any]]:
@@ -265,7 +266,7 @@ class LineSearch:
     def first(self) -> Study[Policy]:
         """Successive halving among the calendars, and then the winner's own search."""
         runs = self._runs
-        yield from self._run.setting.drawn(self._pool)
+        yield from self._run.setting.drawn(range(self._pool))
         yield from together([run.started(_ROUGH_POOL) for run in runs])
         while len(runs) > 1:
             yield from together([run.iterate(_ROUGH_POOL, self._turns // 2) for run in runs])

@@ -1,7 +1,7 @@
 """What the sweeps are given for one component: its dates, its classes of reading, its particles."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -43,6 +43,8 @@ from jaxinspect.smoothing import (
 MOST_DATES = 256
 # Dates and ages come in blocks of so many, so that like components share their kernels.
 _BLOCK = 16
+# A fleet's circuits differ in age, and one kernel serves them all with at least so many dates.
+_DATES_FROM_GAUGING = 48
 # A table chooses among so many dates in a short life, so that rounding a wait to them costs a few
 # tenths of a percent at most.
 _IN_A_SHORT_LIFE = 20
@@ -60,6 +62,7 @@ _WIDENING = 2.4
 # Without a critical size, classes reach so many times a new defect's size.
 _FAR = 100.0
 # Particles of the present cycle and of later ones in a batch, for sizes read and for finds.
+# Half as many later ones save a quarter of the time, but some plans then cost 1% more.
 _PARTICLES, _PARTICLES_FOR_FINDS = (1024, 6144), (1024, 3072)
 # The same after a gauged past, which leaves less to sample and less time for later cycles.
 _PARTICLES_FROM_GAUGING = 512, 2048
@@ -67,6 +70,8 @@ _PARTICLES_FROM_GAUGING = 512, 2048
 _NODES, _FEWEST_PATHS = 8, 8
 # The batches of one draw. Each is spread over the others' gaps.
 _DRAWN_TOGETHER = 4
+# Batches are held in lots of two draws, and in so many bytes, which keeps a process under 1 GB.
+_HELD_TOGETHER, _MOST_BYTES = 2 * _DRAWN_TOGETHER, 280 * 2**20
 # Paths get special care down to this share of the risk that matters.
 _RAREST_SHARE = 1 / 30
 
@@ -155,12 +160,24 @@ class Setting:
         """Expected failures, which stand in for chances until the simulator corrects them."""
         return np.maximum(np.tensordot(self.exposures, flows.running, 2), 0)
 
-    def drawn(self, count: int) -> Study[None]:
-        """Have the first so many batches."""
+    @property
+    def room(self) -> int:
+        """How many batches to hold at once. Nearly all of one is its chances of readings."""
+        size = 4 * self.sizes.ages * self.sizes.first * (self.limits.size + len(self.limits))
+        return _HELD_TOGETHER * max(_MOST_BYTES // (_HELD_TOGETHER * size), 1)
+
+    def forget(self) -> None:
+        """Free the batches. They come out the same if they are drawn again."""
+        self._batches.clear()
+
+    def drawn(self, batches: Iterable[int]) -> Study[None]:
+        """Have these batches."""
         line, sizes = self.timeline, self.sizes
         times = np.pad(line.times, (0, sizes.ages), "edge")[: sizes.ages + 1]
         given = self.dynamics, times, line.spacing, self.limits
-        firsts = [first for first in range(0, count, sizes.batches) if first not in self._batches]
+        firsts = sorted({each - each % sizes.batches for each in set(batches) - set(self._batches)})
+        if not firsts:
+            return
         keys = [stream(OWN_SEED + first, Purpose.DESCENT) for first in firsts]
         found = yield [Job(_Drawing(sizes), (*given, key, self.rarest)) for key in keys]
         for first, several in zip(firsts, found, strict=True):
@@ -169,24 +186,26 @@ class Setting:
 
     def swept(
         self,
-        batches: Iterable[int],
+        batches: Sequence[int],
         dates: Dates,
         chances: Choices,
         prices: Flows,
         bias: Choices,
-        follows: bool = False,
+        follows: bool | None = None,
         improves: bool = True,
     ) -> Study[tuple[Flows, Any, Choices, Any]]:
         """Means over these batches of what the two sweeps give, but for the beliefs."""
+        yield from self.drawn(batches)
         given = dates, chances, improves, prices, bias, follows
         found = yield [Job(_Sweeping(), (self._batches[each], *given)) for each in batches]
         return jax.tree.map(lambda *each: sum(each) / len(each), *found)
 
-    def flows(self, batches: Iterable[int], dates: Dates, chances: Choices) -> Study[Flows]:
-        """The forward sweep alone, which is a third of the work."""
-        return (
-            yield from self.swept(batches, dates, chances, self.prices, chances, improves=False)
-        )[0]
+    def flows(
+        self, batches: Sequence[int], dates: Dates, chances: Choices, follows: bool | None = None
+    ) -> Study[Flows]:
+        """The forward sweep alone, which is a third of the work. `follows` chooses the kernel."""
+        given = batches, dates, chances, self.prices, chances, follows
+        return (yield from self.swept(*given, improves=False))[0]
 
 
 def table_times(
@@ -231,7 +250,8 @@ def setting_of(
         widest = min((1 - now) / _FEWEST_INTERVALS, max(np.median(lasts) / _IN_A_LIFE, LEAST_WAIT))
         spacing /= math.ceil(spacing / widest - 0.01)
     periods = np.r_[now, [] if edges is None else edges[1:-1] / model.horizon, 1]
-    line = Timeline.of(np.append(visits, now), spacing, periods, _BLOCK)
+    least = _DATES_FROM_GAUGING if is_well_known(dynamics) else 0
+    line = Timeline.of(np.append(visits, now), spacing, periods, _BLOCK, least)
     if line.count > MOST_DATES + _BLOCK:
         return None
     oldest = lasts.max() * _AGE_MARGINS[not is_steady(model)] / spacing + 3

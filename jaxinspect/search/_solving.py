@@ -134,7 +134,8 @@ def _beside_the_plain_plan(
         found = yield from _chosen(rest, _portion(progress, 0.1, 1))
         return found, None, plain.search.samples + found.search.samples
     # Any score that the plain plan has took no account of the caps, so it is judged afresh.
-    found = yield from _chosen(rest, _portion(progress, 0.1, 1), _Trial(plain.best.case))
+    rival = yield from _glanced(request, plain.best.case)
+    found = yield from _chosen(rest, _portion(progress, 0.1, 1), rival)
     samples, rival = plain.search.samples + found.search.samples, found.rivals[-1]
     # A rough list of dates is not the best one, and so is no baseline.
     best = None if request.dated or not rival.meets else rival.case[1]
@@ -169,10 +170,9 @@ def _chosen(
         free = replace(request, max_failure_probability=None)
         search = free.search(_portion(progress, 0, 1 / 3), calendar)
         uncapped, progress = (yield from search.first()), _portion(progress, 1 / 3, 1)
-        case, few = (search.model, uncapped), max(request.scoring_lives() // _GLANCE, 2)
-        (tally,) = yield from scores_of(request, [case], few, OWN_SEED)
-        if not _trial(request, case, tally).hopeless:
-            *rivals, own = yield from _judged(request, [*rivals, _Trial(case)])
+        own = yield from _glanced(request, (search.model, uncapped))
+        if not own.hopeless:
+            *rivals, own = yield from _judged(request, [*rivals, own])
             if own.meets:
                 return _Choice(_best([*rivals, own]), search, rivals, search.converged)
     search = request.search(progress, calendar)
@@ -205,6 +205,16 @@ def _tightened(request: Request, search: Search, first: _Trial) -> Study[list[_T
 def _best(trials: list[_Trial]) -> _Trial:
     """The cheapest that meets the caps, or else the nearest to them. A tie goes to the last."""
     return min(trials[::-1], key=lambda each: (max(each.loads.max(), 1), each.cost))
+
+
+def _glanced(request: Request, case: Case) -> Study[_Trial]:
+    """With its score on a few lives if those show it to be hopeless, and otherwise unscored."""
+    if request.caps:
+        few = max(request.scoring_lives() // _GLANCE, 2)
+        (tally,) = yield from scores_of(request, [case], few, OWN_SEED)
+        if (trial := _trial(request, case, tally)).hopeless:
+            return trial
+    return _Trial(case)
 
 
 def _judged(request: Request, trials: list[_Trial]) -> Study[list[_Trial]]:

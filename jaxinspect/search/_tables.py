@@ -60,10 +60,14 @@ _PRICE_OF_A_STEP, _PRICE_OF_A_LIMIT, _PRUNING = 1e-4, 2e-5, (0.1, 0.4, 1, 1)
 # A step less likely than this pays less for its limits, so that it still heeds its readings.
 _RARE_STEP = 0.01
 # The most weight that earlier sweeps keep in the average. It is less under a cap, where prices
-# move, and on finds, whose few bands have little noise to fit; and least for a hard plan with both.
+# move, and least for a hard plan on finds.
 _MEMORY, _SHORTER_MEMORY, _SHORTEST_MEMORY = 0.85, 0.72, 0.5
-# The batches of one sweep, those that measure a hard plan's risks, and all that are drawn.
-_WIDTH, _MEASURING, _POOL = 2, 8, 24
+# A choice that is cheaper than its band's pick, but out of order, is charged so many times what it
+# would save. The sweeps then value the plan that will be followed, and its grades adapt to that.
+_REPULSION = 2
+# The batches of one sweep, those that measure a hard plan's risks, and all that are drawn:
+# usually, and at least.
+_WIDTH, _MEASURING, _POOL, _LEAST_POOL = 2, 8, 24, 16
 # A budget can widen the sweeps so many times, before their particles would take too much memory.
 _MOST_WIDENING = 4
 # A search has converged if its last sweep promised less than this share of the cost.
@@ -110,10 +114,15 @@ class _Iterate:
         # Sums over the sweeps, with the `weight` of them all. `mass` is each band's.
         self.costs = _each(np.zeros_like, self.barred)
         self.mass, self.weight = self.costs.bands[..., 0], 0.0
+        # The charge on each band's choices for being out of order.
+        self.disorder = np.zeros_like(self.costs.bands)
         self.multipliers = Multipliers(setting, caps)
+        # Under a cap each batch serves many sweeps, so all are held, and fewer if they are large.
+        self._held_at_once = widening * min(max(setting.room, _LEAST_POOL * bool(caps)), _POOL)
+        self._pool = self._held_at_once if caps else widening * _POOL
         # The hard plans that have been measured.
         self.met: list[_Seen] = []
-        self.sweeps, self.cost, self.promise, self.inertia, self.tidy = 0, 0.0, 0.0, 0.0, False
+        self.sweeps, self.cost, self.promise, self.inertia = 0, 0.0, 0.0, 0.0
 
     def fork(self, skipped: int) -> "_Iterate":
         """A copy that goes on with other batches."""
@@ -140,8 +149,14 @@ class _Iterate:
         keep = min(memory, max(self.sweeps - 1, 0) / (self.sweeps + 1))
         weight = keep * self.weight + 1
         bias = _each(lambda costs, held: keep * costs + weight * held, self.costs, self._held())
+        bias = bias._replace(bands=bias.bands + weight * self.disorder)
         plan = self.dates, self._chances(temperature), self.multipliers.prices(), bias
-        flows, self.reached, costs, mass = yield from self.setting.swept(self._batches(0), *plan)
+        batches, held = self._batches(0), self._held_at_once
+        if batches[0] % held == 0:
+            if self.sweeps and held < self._pool:
+                self.setting.forget()
+            yield from self.setting.drawn(range(batches[0], min(batches[0] + held, self._pool)))
+        flows, self.reached, costs, mass = yield from self.setting.swept(batches, *plan)
         self.costs = _each(lambda old, new: keep * old + new, self.costs, costs)
         self.mass, self.weight = keep * self.mass + mass, weight
         self.cost, self.sweeps = self.setting.cost(flows), self.sweeps + 1
@@ -149,8 +164,8 @@ class _Iterate:
         self._choose()
 
     def prune(self, share: float) -> None:
-        """Close the steps that save under this share of their price. Bands are ordered from now."""
-        self.tidy, self.barred = True, self.forbidden
+        """Close the steps that save under this share of their price."""
+        self.barred = self.forbidden
         price, regrets = share * _PRICE_OF_A_STEP * self.cost, self._regrets()
         regrets = regrets._replace(failure=regrets.failure * self.dates.renews[0])
         closed = closed_steps(self.ahead, regrets, self.reached, price) * np.float32(price)
@@ -159,9 +174,10 @@ class _Iterate:
         self.barred = _each(np.add, self.forbidden, charges)
         self._choose()
 
-    def _batches(self, ahead: int) -> np.ndarray:
+    def _batches(self, ahead: int) -> range:
         width = _WIDTH * self.widening
-        return ((self.sweeps + ahead) * width + np.arange(width)) % (_POOL * self.widening)
+        first = (self.sweeps + ahead) * width % self._pool
+        return range(first, first + width)
 
     @property
     def _units(self) -> np.ndarray:
@@ -185,7 +201,10 @@ class _Iterate:
             odds = np.exp(-np.minimum(own / (unit + 1e-15), 20)) * (own < 20 * unit + 1e-15)
             return odds / odds.sum(-1, keepdims=True)
 
-        bands = softmin(regrets.bands, (units * self.mass / self.weight)[..., None])
+        bands = regrets.bands + self.disorder
+        bands = softmin(
+            bands - bands.min(-1, keepdims=True), (units * self.mass / self.weight)[..., None]
+        )
         return Choices(softmin(regrets.start, units.flat[0]), bands, hard.failure)
 
     def _held(self) -> Choices:
@@ -203,7 +222,8 @@ class _Iterate:
     def _choose(self) -> None:
         regrets, visit, before = self._regrets(), self.ahead.visit, self.picks.bands
         picks = _each(lambda own: own.argmin(-1), regrets)
-        if self.tidy:
+        # The first sweep follows a plan that never inspects, so its bands say nothing of order.
+        if self.sweeps > 1:
             # By [step, class], and then by choice.
             own, barred = (
                 each[visit].reshape(-1, *each.shape[-2:])
@@ -219,6 +239,7 @@ class _Iterate:
         old, new = (
             np.take_along_axis(regrets.bands, each[..., None], -1) for each in (before, picks.bands)
         )
+        self.disorder = _REPULSION * np.maximum(new - regrets.bands, 0)
         self.picks, self.promise = picks, float((old - new)[self.reached > 0].sum())
 
 
@@ -256,8 +277,6 @@ class TableSearch:
 
     def first(self) -> Study[Steps]:
         plan = self._plan
-        sweeps = _POOL if self._caps else len(self._cooling) + len(self._pruning)
-        yield from plan.setting.drawn(min(_WIDTH * sweeps, _POOL) * plan.widening)
         for temperature in self._cooling:
             if self._caps and plan.sweeps > 1:
                 yield from self._priced(plan, temperature)
@@ -300,7 +319,7 @@ class TableSearch:
         return [self._offered(plan.picks)]
 
     def _sweep(self, plan: _Iterate, temperature: float) -> Study[None]:
-        memory = _SHORTER_MEMORY if self._caps or plan.finds else _MEMORY
+        memory = _SHORTER_MEMORY if self._caps else _MEMORY
         yield from plan.sweep(
             temperature, _SHORTEST_MEMORY if plan.inertia and plan.finds else memory
         )

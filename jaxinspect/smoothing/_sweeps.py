@@ -30,6 +30,8 @@ _TILTS = np.array([0, 1.5, -1, 0.75, 2.25, -0.5, 0.4, 1.1, -1.6, 3, -0.25, 1.85]
 _PREPARED, _FLOOR = 1e-5, 1e-4
 # The first columns of `Flows.running`. Three for the moment of a failure follow, and its pieces.
 SERVING, SIZE, DOWN, MOMENTS, PIECES = 0, 1, 2, np.s_[3:6], np.s_[6:]
+# The numbers in a CPU's vector.
+_FEW_ROWS = 16
 
 _product = partial(jnp.matmul, precision="highest")
 
@@ -121,6 +123,14 @@ class _Date:
         """The transpose of `older`."""
         moved = jnp.pad(values[:, self.block :], [(0, 0), (0, self.block)])
         return values * self._stays + moved * self._moves
+
+
+def _inner(first: Array, second: Array) -> Array:
+    """The products of each row of one with each row of the other."""
+    if len(first) > len(second) > _FEW_ROWS and len(second) % _FEW_ROWS:
+        # A CPU pads the right factor to whole vectors, so the odd number of rows goes on the left.
+        return once(_product(second, first.T)).T
+    return _product(first, second.T)
 
 
 def _in_service(due: Array) -> Array:
@@ -220,14 +230,15 @@ def backward(
     beliefs: Beliefs,
     chances: Choices,
     bias: Choices,
-    follows: Array,
+    follows: Array | None,
 ) -> tuple[Choices, Array]:
     """Backward induction: from the horizon, each band takes its cheapest choice under its belief.
 
     Args:
         bias: added to the costs before a choice is made. It holds what earlier batches found, and
             bars what a plan may not do.
-        follows: whether the plan keeps to its `chances`, and is only evaluated.
+        follows: whether the plan keeps to its `chances`, and is only evaluated. None for a plan
+            that never does, whose bands then look up the one row that they take.
 
     Gives the cost of every choice times the chance of facing it, and that chance for each band.
     """
@@ -236,7 +247,7 @@ def backward(
 
     def chosen(costs: Array, biased: Array, given: Array) -> Array:
         best = jax.nn.one_hot((costs + biased).argmin(-1), costs.shape[-1], dtype=costs.dtype)
-        return jnp.where(follows, given, best)
+        return best if follows is None else jnp.where(follows, given, best)
 
     def costs_of(here: _Date, date: Dates, price: Flows, values: Array, joint: Array) -> Any:
         """Of each band's choices, and of each target after each repair; and the bands' chances."""
@@ -244,8 +255,16 @@ def backward(
         renewed += jnp.repeat(price.repairs, nodes)
         outcomes = _product(joint, here.outcomes.T)
         mass = outcomes.sum(1, keepdims=True)
-        going = _product(joint, values.T)[:, date.rows]
+        going = _inner(joint, values)[:, date.rows]
         return jnp.hstack([going, _product(outcomes, renewed.T), mass * price.stops]), renewed, mass
+
+    def going_on(goes: Array, reads: Array, values: Array) -> Array:
+        """[grade, particle]: the cost to come in the bands that continue, as `goes` has them."""
+        if follows is not None:
+            return _summed(_product(goes.swapaxes(1, 2), reads), values)
+        rows, chances = goes.argmax(-1).T, goes.sum(-1).T[..., None]
+        terms = zip(rows, chances, reads, strict=True)
+        return reduce(jnp.add, (values[row] * chance * read for row, chance, read in terms))
 
     def visited(values: Array, index: Array, date: Dates, price: Flows, *own: Any) -> Any:
         here = _Date(batch, index, date)
@@ -258,9 +277,9 @@ def backward(
             costs, renewed, mass = costs_of(here, date, price, values, joint)
             taken = chosen(costs, biased.reshape(costs.shape), given.reshape(costs.shape))
             acts = _product(taken[:, targets:-1], renewed) + taken[:, -1:] * price.stops
-            going = _product(_by_row(date, taken[:, :targets]), values).reshape(grades, classes, -1)
+            goes = _by_row(date, taken[:, :targets]).reshape(grades, classes, -1)
             acting = _product(acts.reshape(grades, classes, -1).swapaxes(1, 2), reads)
-            value = _summed(going, reads) + _summed(acting, here.outcomes)
+            value = going_on(goes, reads, values) + _summed(acting, here.outcomes)
             value = once(value + price.inspections[device])
             row = (date.slot * devices + device) * grades
             values = jax.lax.dynamic_update_slice_in_dim(values, value, row, 0)

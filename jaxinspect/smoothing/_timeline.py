@@ -13,6 +13,8 @@ from jaxinspect.smoothing._sweeps import DOWN, MOMENTS, PIECES, SERVING, SIZE, D
 
 # An interval this near the spacing, as a share of it, needs no date within it.
 _NEARLY = 1e-3
+# Beyond this share of the most slots, fewer would save less time than their kernel takes to compile.
+_NEARLY_ALL = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,11 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, visits: np.ndarray, spacing: float, edges: np.ndarray, block: int = 1
+        cls, visits: np.ndarray, spacing: float, edges: np.ndarray, block: int = 1, least: int = 0
     ) -> "Timeline":
         """With further dates between the `visits`, so that none is over `spacing` from the next.
 
-        The number of dates is a multiple of `block`, and at least one is padding.
+        The number of dates is a multiple of `block`, or else `least`. One or more are padding.
         """
         now = edges[0]
         ends = np.r_[now, visits[visits > now + LAST_MOMENT], 1]
@@ -41,7 +43,7 @@ class Timeline:
         times = np.concatenate(
             [start + spacing * np.arange(count) for start, count in zip(ends, parts, strict=False)]
         )
-        times = np.append(times, np.ones(1 + (block - len(times) % block)))
+        times = np.append(times, np.ones(1 + max(block - len(times) % block, least - len(times))))
         visit = (abs(times[:-1, None] - visits) <= LAST_MOMENT).any(1) & (times[:-1] < 1)
         return cls(times, visit, spacing, edges)
 
@@ -146,8 +148,10 @@ class Ahead:
         """With a slot for every visit within `reach` of another, but no more than `most`."""
         visits = line.times[:-1][line.visit]
         near = np.searchsorted(visits, visits + reach + LAST_MOMENT) - np.arange(len(visits))
-        # One is spare for a date that a history adds, so that like components share a kernel.
-        slots = min(max(near[2:].max(initial=2) + 1, 2), most)
+        # One is spare for a date that a history adds, and a few more where that makes the `most`,
+        # so that like components share a kernel.
+        slots = near[2:].max(initial=2) + 1
+        slots = most if slots > _NEARLY_ALL * most else slots
         return cls.of(line.times, line.visit, slots, each, reach, kept)
 
     @classmethod

@@ -63,7 +63,7 @@ BUSY = {
 def test_the_value_of_a_followed_plan_is_its_forward_cost_and_the_best_choices_cost_less():
     """The backward sweep is the forward one's transpose, so they agree on any plan, to rounding."""
     setting = Request(PIPE.replace(BUSY), adaptive=True).setting
-    complete(setting.drawn(1))
+    complete(setting.drawn([0]))
     line, grades, random = setting.timeline, 2, np.random.default_rng(0)
     ahead = Ahead.within(line, 4, 2 * grades, 1.0)
     dates, targets = line.dates(setting.dynamics, ahead), ahead.steps.shape[1]
@@ -103,3 +103,5 @@ def test_the_value_of_a_followed_plan_is_its_forward_cost_and_the_best_choices_c
     improved, _ = swept(greedy, True)
     assert promised.start @ greedy.start == pytest.approx(improved, rel=1e-4)
     assert improved < 0.9 * cost
+    # Looking up each band's one row gives what the product with its chances does.
+    assert swept(chances, None)[1].start == pytest.approx(promised.start, rel=1e-4)
