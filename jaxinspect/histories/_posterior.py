@@ -24,9 +24,6 @@ from jaxinspect.support import InputError
 
 # Particles times the costs of all findings: a few seconds' work. Then an island's sizes.
 _WORK, _PARTICLES = 2_000_000, (256, 32_768)
-# Gauging pins a wall's two or three unknowns, and the error of its risk is that of the tail's own
-# particles, so a larger island would only take longer.
-_FOR_A_WALL = 1536
 # What moving jumps costs, against moving traits alone.
 _JUMPS_COST = 4
 # With unknown shocks: an island's particles for each defect of the component, and its islands.
@@ -290,9 +287,7 @@ def _shape(dynamics: Dynamics, cycles: list[_Cycle], effort: float) -> tuple[int
     if dynamics.lasting is not None:
         return int(np.clip(particles / _IN_A_GUESS, *_GUESSES)), _IN_A_GUESS
     if not shocks:
-        gauged = is_steady(dynamics) and tracks and all(track.wall for track in tracks)
-        most = (_FOR_A_WALL if gauged else _PARTICLES[1]) * max(effort, 1)
-        return 1, int(np.clip(particles, _PARTICLES[0], most))
+        return 1, int(np.clip(particles, _PARTICLES[0], _PARTICLES[1] * max(effort, 1)))
     inner = int(np.clip(_FOR_EACH_DEFECT * len(tracks), 16, 64)) * (2 if dynamics.failure else 1)
     return int(np.clip(particles / inner, _ISLANDS[0], _ISLANDS[1] * max(effort, 1))), inner
 
