@@ -15,7 +15,7 @@ import jaxinspect as ji
 
 EXAMPLES, COMMANDS = ("fatigue", "corrosion", "wear"), ("fatigue", "corrosion")
 # Nothing was tuned on these models, nor on the piping unit of this seed.
-SEEDS, UNIT, CIRCUITS = range(300, 312), 400, 30
+SEEDS, UNIT, CIRCUITS = range(312, 324), 400, 30
 NAMES = (*EXAMPLES, "spool", *(f"random_{seed}" for seed in SEEDS))
 LIFETIME, ANNUAL = "max_failure_probability", "max_annual_failure_probability"
 # By seed, modulo 12, so that each growth law comes once with one of these and once without.

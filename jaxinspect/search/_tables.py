@@ -138,6 +138,23 @@ class _Iterate:
         self.met = self.met if temperature else [*self.met, seen]
         return seen
 
+    def loosened(self, seen: _Seen) -> Study[None]:
+        """Line search: raise a plan's limits, a class at a time, while it gains within the caps.
+
+        Where many readings are about equally worth a repair, no multiplier spends all of a cap.
+        """
+        own = self.picks
+        while self.multipliers.loads(seen.risks).max() < _TIGHT:
+            bands = seen.picks.bands
+            raised = np.concatenate([bands[..., :1], bands[..., :-1]], -1)
+            barred = np.take_along_axis(self.forbidden.bands, raised[..., None], -1)[..., 0]
+            raised = np.where(barred.any(-1, keepdims=True), bands, raised)
+            self.picks = seen.picks._replace(bands=raised)
+            before, seen = seen, (yield from self.measured(0))
+            if self.rank(seen) >= self.rank(before):
+                break
+        self.picks = own
+
     def rank(self, seen: _Seen) -> tuple[float, float]:
         return self.multipliers.rank(seen.risks, seen.cost)
 
@@ -354,6 +371,11 @@ class TableSearch:
                 break
             plan.inertia *= _STIFFENING
             yield from self._sweep(plan, 0)
+        best, last = min(plan.met, key=plan.rank), plan.met[-1]
+        if not plan.finds and plan.multipliers.loads(best.risks).max() < _TIGHT:
+            yield from plan.loosened(best)
+            if last.cost != best.cost:
+                yield from plan.loosened(last)
 
     def _offered(self, picks: Choices) -> Steps:
         plan = steps_of(self._plan.setting, self._plan.ahead, picks)

@@ -116,7 +116,7 @@ def test_an_adaptive_plan_spends_the_risk_that_its_cap_allows(capped_look):
 @pytest.mark.slow
 @pytest.mark.xfail(
     strict=True,
-    reason="It is 6.6% over: at one price of risk all rates are equally worth sparing, so the "
+    reason="It is 5.2% over: at one price of risk all rates are equally worth sparing, so the "
     "multiplier swings between none and all, and a limit moves only by whole classes.",
 )
 def test_an_adaptive_plan_meets_a_cap_in_closed_form(capped_look):
