@@ -66,7 +66,7 @@ def parsed():
     add("--against", type=Path, metavar="DIR", help="a checkout of an earlier release")
     pieces = {"nargs": "+", "choices": ("caps", *PIECES), "default": PIECES}
     add("--pieces", **pieces, help="in the order to run; caps only derives the models' caps")
-    add("--only", nargs="+", metavar="MODEL", help="such as fatigue, spool or random_303")
+    add("--only", nargs="+", metavar="MODEL", help="such as fatigue, spool or random_315")
     add("--circuits", **count, help="in the piping unit (30)")
     add("--timed", action="store_true", help="leave out the costs, which need no idle machine")
     add("--record", type=Path, metavar="DIR", help="keep measurements here, and reuse those kept")

@@ -13,7 +13,7 @@ from jaxinspect.smoothing._sweeps import DOWN, MOMENTS, PIECES, SERVING, SIZE, D
 
 # An interval this near the spacing, as a share of it, needs no date within it.
 _NEARLY = 1e-3
-# Beyond this share of the most slots, fewer would save less time than their kernel takes to compile.
+# Beyond this share of the most slots, fewer would not repay a kernel of their own.
 _NEARLY_ALL = 0.6
 
 
