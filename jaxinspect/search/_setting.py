@@ -70,7 +70,7 @@ _PARTICLES_FROM_GAUGING = 512, 2048
 _NODES, _FEWEST_PATHS = 8, 8
 # The batches of one draw. Each is spread over the others' gaps.
 _DRAWN_TOGETHER = 4
-# Batches are held in lots of two draws, and in so many bytes, which keeps a process under 1 GB.
+# Batches are held in lots of two draws, and in so many bytes unless one lot needs more.
 _HELD_TOGETHER, _MOST_BYTES = 2 * _DRAWN_TOGETHER, 280 * 2**20
 # Paths get special care down to this share of the risk that matters.
 _RAREST_SHARE = 1 / 30
@@ -173,11 +173,11 @@ class Setting:
     def drawn(self, batches: Iterable[int]) -> Study[None]:
         """Have these batches."""
         line, sizes = self.timeline, self.sizes
-        times = np.pad(line.times, (0, sizes.ages), "edge")[: sizes.ages + 1]
-        given = self.dynamics, times, line.spacing, self.limits
         firsts = sorted({each - each % sizes.batches for each in set(batches) - set(self._batches)})
         if not firsts:
             return
+        times = np.pad(line.times, (0, sizes.ages), "edge")[: sizes.ages + 1]
+        given = self.dynamics, times, line.spacing, self.limits
         keys = [stream(OWN_SEED + first, Purpose.DESCENT) for first in firsts]
         found = yield [Job(_Drawing(sizes), (*given, key, self.rarest)) for key in keys]
         for first, several in zip(firsts, found, strict=True):

@@ -214,14 +214,12 @@ class _Iterate:
         regrets, units = self._regrets(), np.float32(temperature) * self._units
 
         def softmin(own: np.ndarray, unit: np.ndarray) -> np.ndarray:
+            own = own - own.min(-1, keepdims=True)
             # The cut keeps subnormal numbers, which are slow, out of the sweeps.
             odds = np.exp(-np.minimum(own / (unit + 1e-15), 20)) * (own < 20 * unit + 1e-15)
             return odds / odds.sum(-1, keepdims=True)
 
-        bands = regrets.bands + self.disorder
-        bands = softmin(
-            bands - bands.min(-1, keepdims=True), (units * self.mass / self.weight)[..., None]
-        )
+        bands = softmin(regrets.bands + self.disorder, (units * self.mass / self.weight)[..., None])
         return Choices(softmin(regrets.start, units.flat[0]), bands, hard.failure)
 
     def _held(self) -> Choices:

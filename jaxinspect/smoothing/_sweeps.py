@@ -31,7 +31,7 @@ _PREPARED, _FLOOR = 1e-5, 1e-4
 # The first columns of `Flows.running`. Three for the moment of a failure follow, and its pieces.
 SERVING, SIZE, DOWN, MOMENTS, PIECES = 0, 1, 2, np.s_[3:6], np.s_[6:]
 # The numbers in a CPU's vector.
-_FEW_ROWS = 16
+_VECTOR = 16
 
 _product = partial(jnp.matmul, precision="highest")
 
@@ -127,7 +127,7 @@ class _Date:
 
 def _inner(first: Array, second: Array) -> Array:
     """The products of each row of one with each row of the other."""
-    if len(first) > len(second) > _FEW_ROWS and len(second) % _FEW_ROWS:
+    if len(first) > len(second) > _VECTOR and len(second) % _VECTOR:
         # A CPU pads the right factor to whole vectors, so the odd number of rows goes on the left.
         return once(_product(second, first.T)).T
     return _product(first, second.T)

@@ -63,7 +63,6 @@ BUSY = {
 def test_the_value_of_a_followed_plan_is_its_forward_cost_and_the_best_choices_cost_less():
     """The backward sweep is the forward one's transpose, so they agree on any plan, to rounding."""
     setting = Request(PIPE.replace(BUSY), adaptive=True).setting
-    complete(setting.drawn([0]))
     line, grades, random = setting.timeline, 2, np.random.default_rng(0)
     ahead = Ahead.within(line, 4, 2 * grades, 1.0)
     dates, targets = line.dates(setting.dynamics, ahead), ahead.steps.shape[1]
